@@ -1,0 +1,1 @@
+"""The command line, and everything that starts, drives or inspects a cluster."""

@@ -1,0 +1,75 @@
+"""Who may log in, and as what. Kept in a file of its own, because credentials are never journalled."""
+
+import fcntl
+import hashlib
+import hmac
+import re
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Final
+
+import msgspec
+
+from opencross.protocol import Role
+from sequencer.disk import DiskFolder
+
+_ID: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+
+
+class _Login(msgspec.Struct):
+    role: Role
+    sha256: str
+
+
+class Logins:
+    """A new login counts at once: the file is read again whenever it has changed."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._version = (0, 0)
+        self._logins: dict[str, _Login] = {}
+
+    def role(self, id: str) -> Role | None:
+        login = self._load().get(id)
+        return None if login is None else login.role
+
+    def check(self, id: str, secret: str) -> Role | None:
+        """The participant's role, if this is its secret."""
+        login = self._load().get(id)
+        return login.role if login and hmac.compare_digest(login.sha256, _digest(secret)) else None
+
+    def issue(self, roles: Mapping[str, Role]) -> dict[str, str]:
+        """Gives each participant a new secret, in place of its old one."""
+        for id in roles:
+            if not _ID.fullmatch(id):
+                raise ValueError(
+                    f"{id!r} cannot log in: use up to 64 letters, digits, dots, dashes and underscores"
+                )
+        issued = {id: secrets.token_hex(16) for id in roles}
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with self._path.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            logins = self._load() | {id: _Login(roles[id], _digest(secret)) for id, secret in issued.items()}
+            DiskFolder(self._path.parent).create(
+                self._path.name, msgspec.json.format(msgspec.json.encode(logins))
+            )
+        return issued
+
+    def _load(self) -> dict[str, _Login]:
+        try:
+            status = self._path.stat()
+        except FileNotFoundError:
+            return {}
+        if self._version != (status.st_ino, status.st_mtime_ns):
+            try:
+                self._logins = msgspec.json.decode(self._path.read_bytes(), type=dict[str, _Login])
+            except msgspec.DecodeError as error:
+                raise ValueError(f"{self._path} is not a logins file: {error}") from None
+            self._version = (status.st_ino, status.st_mtime_ns)
+        return self._logins
+
+
+def _digest(secret: str) -> str:
+    # Secrets are 128 random bits, so a slow, salted hash would add nothing.
+    return hashlib.sha256(secret.encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""Books and the rules that trade them; the shard process."""

@@ -1,0 +1,77 @@
+"""The public face of the exchange. The names exported here keep working from release to release."""
+
+from opencross.async_client import AsyncClient
+from opencross.client import Client
+from opencross.commands import (
+    Away,
+    BookQuery,
+    BulkQuote,
+    Cancel,
+    Close,
+    Command,
+    MassCancel,
+    Open,
+    Order,
+    Participant,
+    Quote,
+    QuoteItem,
+    Replace,
+    Series,
+    Tick,
+    Underlying,
+)
+from opencross.errors import OpencrossError, Refused, Unreachable
+from opencross.events import (
+    Accepted,
+    Bbo,
+    Book,
+    Cancelled,
+    Closed,
+    Event,
+    Opened,
+    QuotesPulled,
+    Rejected,
+    Replaced,
+    Resting,
+    Trade,
+)
+from opencross.protocol import Report
+from opencross.symbols import Contract
+
+__all__ = [
+    "Accepted",
+    "AsyncClient",
+    "Away",
+    "Bbo",
+    "Book",
+    "BookQuery",
+    "BulkQuote",
+    "Cancel",
+    "Cancelled",
+    "Client",
+    "Close",
+    "Closed",
+    "Command",
+    "Contract",
+    "Event",
+    "MassCancel",
+    "Open",
+    "OpencrossError",
+    "Opened",
+    "Order",
+    "Participant",
+    "Quote",
+    "QuoteItem",
+    "QuotesPulled",
+    "Refused",
+    "Rejected",
+    "Replace",
+    "Replaced",
+    "Report",
+    "Resting",
+    "Series",
+    "Tick",
+    "Trade",
+    "Underlying",
+    "Unreachable",
+]

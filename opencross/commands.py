@@ -1,0 +1,170 @@
+"""What can be asked of the exchange. A scenario line, a client's message and a journal record hold these."""
+
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+Name = Annotated[str, Meta(min_length=1, max_length=64)]
+# MessagePack carries no more. The exchange's own limits are narrower, and breaking one is a rejection.
+Whole = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
+
+Side = Literal["buy", "sell"]
+TimeInForce = Literal["day", "gtc", "ioc", "fok"]
+Origin = Literal[
+    "priority_customer",
+    "non_priority_customer",
+    "firm",
+    "broker_dealer",
+    "market_maker",
+    "non_member_market_maker",
+]
+SelfTrade = Literal["allow", "cancel_newest", "cancel_oldest"]
+
+
+class _Command(Struct, kw_only=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    at: Decimal | None = None
+    """Seconds on a scenario's clock. A live cluster ignores it."""
+
+
+class Underlying(_Command, tag="underlying"):
+    """Lists a stock and its class. Sent again, it changes the settings that it names."""
+
+    symbol: Name
+    ticks: Literal["penny-all", "penny", "nickel"] | None = None
+    allocation: Literal["time", "pro-rata"] | None = None
+
+
+class Series(_Command, tag="series"):
+    """Lists an option by its OSI symbol. The underlying defaults to its root."""
+
+    symbol: Name
+    underlying: Name | None = None
+    close: Decimal | None = None
+
+
+class Participant(_Command, tag="participant"):
+    """Changes the settings that it names."""
+
+    id: Name
+    cancel_on_disconnect: bool | None = None
+    self_trade: SelfTrade | None = None
+
+
+class Open(_Command, tag="open"):
+    """Starts the day in one underlying, or in all."""
+
+    underlying: Name | None = None
+
+
+class Close(_Command, tag="close"):
+    """Ends the day in one underlying, or in all."""
+
+    underlying: Name | None = None
+
+
+class Away(_Command, tag="away"):
+    """Replaces another venue's quote."""
+
+    venue: Name
+    symbol: Name
+    bid: Decimal | None = None
+    bid_qty: Whole = 0
+    ask: Decimal | None = None
+    ask_qty: Whole = 0
+
+
+class Order(_Command, tag="order"):
+    """A limit order, or a market order if it has no price."""
+
+    by: Name
+    id: Name
+    symbol: Name
+    side: Side
+    qty: Whole
+    price: Decimal | None = None
+    tif: TimeInForce = "day"
+    origin: Origin | None = None
+    """Defaults to `firm`, and for an eQuote to `market_maker`."""
+    via: Literal["native", "fix"] = "native"
+    iso: bool = False
+    equote: bool = False
+
+
+class Cancel(_Command, tag="cancel"):
+    by: Name
+    id: Name
+    symbol: Name
+
+
+class Replace(_Command, tag="replace"):
+    """`qty` is the new total, fills included. Only the same price with no more size keeps priority."""
+
+    by: Name
+    id: Name
+    symbol: Name
+    qty: Whole | None = None
+    price: Decimal | None = None
+
+
+class MassCancel(_Command, tag="mass_cancel"):
+    """Cancels a participant's orders and quotes: all of them, or those that fit every field given."""
+
+    by: Name
+    underlying: Name | None = None
+    symbol: Name | None = None
+    side: Side | None = None
+
+
+class Quote(_Command, tag="quote"):
+    """A Standard quote: it replaces the maker's last one. A side left out, or of size 0, is withdrawn."""
+
+    by: Name
+    symbol: Name
+    bid: Decimal | None = None
+    bid_qty: Whole = 0
+    ask: Decimal | None = None
+    ask_qty: Whole = 0
+
+
+class QuoteItem(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    symbol: Name
+    bid: Decimal | None = None
+    bid_qty: Whole = 0
+    ask: Decimal | None = None
+    ask_qty: Whole = 0
+
+
+class BulkQuote(_Command, tag="bulk_quote"):
+    """Standard quotes in series of one class, entered in order with nothing in between."""
+
+    by: Name
+    quotes: Annotated[list[QuoteItem], Meta(min_length=1, max_length=1000)]
+
+
+class Tick(_Command, tag="tick"):
+    """Only moves the clock. Its answer also shows that every shard has done all that came before."""
+
+
+class BookQuery(_Command, tag="book"):
+    """Asks for a book. A participant is shown its own orders and quotes, the operator all."""
+
+    symbol: Name
+
+
+Command = (
+    Order
+    | Cancel
+    | Replace
+    | MassCancel
+    | Quote
+    | BulkQuote
+    | Away
+    | Underlying
+    | Series
+    | Participant
+    | Open
+    | Close
+    | Tick
+    | BookQuery
+)

@@ -1,0 +1,107 @@
+"""What the exchange says has happened."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from opencross.commands import Origin, Side
+
+
+# Unknown fields are ignored, so that a later exchange can tell an earlier client more.
+class _Event(Struct, gc=False):
+    pass
+
+
+class Accepted(_Event, tag="accepted"):
+    by: str
+    id: str
+    symbol: str
+
+
+class Replaced(_Event, tag="replaced"):
+    by: str
+    id: str
+    symbol: str
+    qty: int
+    """The new total, fills included."""
+    price: Decimal | None
+
+
+class Rejected(_Event, tag="rejected"):
+    reason: str
+    text: str
+    by: str | None = None
+    id: str | None = None
+    symbol: str | None = None
+
+
+class Cancelled(_Event, tag="cancelled"):
+    by: str
+    id: str | None
+    """None for a side of a Standard quote."""
+    symbol: str
+    qty: int
+    reason: str
+
+
+class Trade(_Event, tag="trade"):
+    """On a live cluster the other party's name and id are None."""
+
+    symbol: str
+    price: Decimal
+    qty: int
+    buyer: str | None
+    buy_id: str | None
+    seller: str | None
+    sell_id: str | None
+    taker: Side | None
+    buy_origin: Origin
+    sell_origin: Origin
+    match: int
+    """Counts the trades in an underlying, from 1."""
+
+
+class QuotesPulled(_Event, tag="quotes_pulled"):
+    by: str
+    underlying: str
+    reason: str
+
+
+class Bbo(_Event, tag="bbo"):
+    """The exchange's own best shown bid and offer."""
+
+    symbol: str
+    bid: Decimal | None
+    bid_qty: int
+    ask: Decimal | None
+    ask_qty: int
+    bid_firm: bool
+    ask_firm: bool
+
+
+class Opened(_Event, tag="opened"):
+    symbol: str
+    price: Decimal | None
+    qty: int
+
+
+class Closed(_Event, tag="closed"):
+    symbol: str
+
+
+class Resting(Struct, gc=False):
+    by: str
+    id: str | None
+    price: Decimal | None
+    qty: int
+
+
+class Book(_Event, tag="book"):
+    """By booked price and then time priority."""
+
+    symbol: str
+    bids: list[Resting]
+    asks: list[Resting]
+
+
+Event = Accepted | Replaced | Rejected | Cancelled | Trade | QuotesPulled | Bbo | Opened | Closed | Book

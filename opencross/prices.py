@@ -1,0 +1,43 @@
+"""Prices are `Decimal` in messages and whole units inside the cores."""
+
+from decimal import Decimal
+from typing import Final
+
+# Eight places, where a price may have six, so that a midpoint is always whole.
+DOLLAR: Final = 100_000_000
+CENT: Final = 1_000_000
+PRICE_LIMIT: Final = 10_000_000
+
+_FINEST: Final = Decimal("0.000001")
+_CACHE_SIZE: Final = 65_536
+_units: Final[dict[str, int]] = {}
+_decimals: Final[dict[int, Decimal]] = {}
+
+
+def to_units(price: Decimal) -> int:
+    """The price in units, or -1 if it is negative, too large, finer than six places or not a number."""
+    # Keyed by text, because printing a Decimal costs a third of hashing it.
+    text = str(price)
+    known = _units.get(text)
+    if known is not None:
+        return known
+    if not price.is_finite() or not 0 <= price < PRICE_LIMIT or price.quantize(_FINEST) != price:
+        return -1
+    if len(_units) >= _CACHE_SIZE:
+        _units.clear()
+    units = int(price * DOLLAR)
+    if len(text) <= 16:
+        _units[text] = units
+    return units
+
+
+def to_decimal(units: int) -> Decimal:
+    """The price with two places, or as many more as it needs."""
+    known = _decimals.get(units)
+    if known is not None:
+        return known
+    if len(_decimals) >= _CACHE_SIZE:
+        _decimals.clear()
+    places = f"{units % DOLLAR:08d}".rstrip("0").ljust(2, "0")
+    price = _decimals[units] = Decimal(f"{units // DOLLAR}.{places}")
+    return price

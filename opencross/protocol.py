@@ -1,0 +1,99 @@
+"""The native protocol: MessagePack messages, each after a four-byte big-endian length."""
+
+from typing import Annotated, Final, Generic, Literal, TypeVar
+
+from msgspec import Meta, Struct
+
+from opencross.codec import encode
+from opencross.commands import Name
+from opencross.events import Event
+
+VERSION: Final = 1
+MAX_LOGIN_BYTES: Final = 4096
+MAX_FRAME_BYTES: Final = 256 * 1024
+HEARTBEAT_S: Final = 1
+
+Role = Literal["trader", "maker", "operator"]
+Number = Annotated[int, Meta(ge=1, le=2**62)]
+C = TypeVar("C")
+
+
+class Login(Struct, tag="login", omit_defaults=True, forbid_unknown_fields=True):
+    version: int
+    id: Name
+    secret: str
+    session: Annotated[str, Meta(pattern=r"\A[0-9a-f]{16}\Z")] | None = None
+    cursor: bytes | None = None
+    watch: bool = False
+    """For an operator: be sent every event on the exchange."""
+
+
+class Welcome(Struct, tag="welcome"):
+    session: str
+    role: Role
+    cursor: bytes
+
+
+class Commands(Struct, Generic[C], tag="commands", forbid_unknown_fields=True):
+    commands: list[tuple[Number, C]]
+
+
+class Report(Struct, array_like=True, gc=False):
+    """What one command or timer did that concerns this participant."""
+
+    at_ns: int
+    """On the journal's clock."""
+    number: int
+    """The command of this session that it answers, or 0."""
+    done: bool
+    """Whether that command's answer is now complete."""
+    events: list[Event]
+
+
+class Reports(Struct, tag="reports"):
+    """With no reports, a heartbeat."""
+
+    reports: list[Report]
+    cursor: bytes
+    """Present it at the next login to be sent exactly what follows this message."""
+
+
+class Goodbye(Struct, tag="error"):
+    """The last message on a connection that the gateway ends."""
+
+    reason: str
+    text: str
+
+
+class FrameTooLarge(ValueError):
+    pass
+
+
+def frame(message: Struct) -> bytes:
+    body = encode(message)
+    return len(body).to_bytes(4, "big") + body
+
+
+class Frames:
+    """Cuts a byte stream into frames."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> None:
+        self._buffer += data
+
+    def pop(self) -> bytes | None:
+        """The next whole frame. An oversized one is refused by its length, before its body has come."""
+        buffer = self._buffer
+        if len(buffer) < 4:
+            return None
+        length = int.from_bytes(buffer[:4], "big")
+        if length > self.limit:
+            raise FrameTooLarge(f"a frame of {length:,} bytes is over the limit of {self.limit:,}")
+        if len(buffer) < 4 + length:
+            return None
+        body = bytes(buffer[4 : 4 + length])
+        del buffer[: 4 + length]
+        return body

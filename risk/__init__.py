@@ -1,0 +1,1 @@
+"""The checks that a command passes before it is journalled."""

@@ -1,0 +1,1 @@
+"""Orders, stamps, stores and serves a stream, and follows one."""

@@ -1,0 +1,92 @@
+"""The files that a role keeps. Roles see only the protocols, so a simulation can lose their writes."""
+
+import os
+from pathlib import Path
+from typing import Protocol
+
+# macOS has no fdatasync.
+_sync_data = getattr(os, "fdatasync", os.fsync)
+
+
+class File(Protocol):
+    def size(self) -> int: ...
+    def read(self, offset: int, length: int) -> bytes: ...
+    def write(self, offset: int, data: bytes) -> None: ...
+    def truncate(self, size: int) -> None: ...
+    def sync(self) -> None: ...
+    def close(self) -> None: ...
+
+
+class Folder(Protocol):
+    def names(self) -> list[str]: ...
+    def describe(self, name: str) -> str: ...
+    def open(self, name: str, writable: bool) -> File: ...
+    def create(self, name: str, data: bytes) -> None:
+        """Makes the file, durably, whole or not at all."""
+
+    def remove(self, name: str) -> None: ...
+
+
+class DiskFile:
+    def __init__(self, path: Path, flags: int) -> None:
+        self._fd = os.open(path, flags, 0o600)
+
+    def size(self) -> int:
+        return os.fstat(self._fd).st_size
+
+    def read(self, offset: int, length: int) -> bytes:
+        return os.pread(self._fd, length, offset)
+
+    def write(self, offset: int, data: bytes) -> None:
+        written = os.pwrite(self._fd, data, offset)
+        while written < len(data):
+            written += os.pwrite(self._fd, data[written:], offset + written)
+
+    def truncate(self, size: int) -> None:
+        os.ftruncate(self._fd, size)
+
+    def sync(self) -> None:
+        _sync_data(self._fd)
+
+    def close(self) -> None:
+        os.close(self._fd)
+
+
+class DiskFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def names(self) -> list[str]:
+        return sorted(os.listdir(self.path)) if self.path.is_dir() else []
+
+    def describe(self, name: str) -> str:
+        return str(self.path / name)
+
+    def open(self, name: str, writable: bool) -> File:
+        return DiskFile(self.path / name, os.O_RDWR if writable else os.O_RDONLY)
+
+    def create(self, name: str, data: bytes) -> None:
+        if not self.path.is_dir():
+            self.path.mkdir(parents=True, exist_ok=True)
+            _sync_folder(self.path.parent)
+        draft = self.path / f"{name}.draft"
+        file = DiskFile(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
+        try:
+            file.write(0, data)
+            file.sync()
+            draft.replace(self.path / name)
+        finally:
+            file.close()
+            draft.unlink(missing_ok=True)
+        _sync_folder(self.path)
+
+    def remove(self, name: str) -> None:
+        (self.path / name).unlink(missing_ok=True)
+
+
+def _sync_folder(path: Path) -> None:
+    fd = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(fd)
+    finally:
+        os.close(fd)

@@ -1,0 +1,112 @@
+"""What the processes say to each other. Any of it may be lost, repeated or late."""
+
+from typing import Final, Protocol
+
+from msgspec import Struct
+
+MS: Final = 1_000_000
+SECOND: Final = 1_000_000_000
+NEVER: Final = 2**62 - 1
+HEARTBEAT_NS: Final = 500 * MS
+
+# The name of a process that we call, or the routing id of one that called us.
+Peer = str | bytes
+GATEWAY: Final = "gateway"
+RISK: Final = "risk"
+SEQUENCER: Final = "sequencer"
+MARKETDATA: Final = "marketdata"
+
+
+def matcher_name(index: int) -> str:
+    return f"matcher-{index}"
+
+
+class _Message(Struct, array_like=True, gc=False):
+    pass
+
+
+class Follow(_Message, tag=1):
+    """Asks for the log after `position`, and gives back the credit for all up to it."""
+
+    channel: int
+    position: int
+    rewind: bool
+    """Whatever else was sent is lost."""
+    paces: bool
+    """Intake should slow down when this follower falls behind."""
+
+
+class Unfollow(_Message, tag=2):
+    channel: int
+
+
+class Blocks(_Message, tag=3):
+    """With no data, a heartbeat."""
+
+    channel: int
+    head: int
+    data: bytes
+
+
+class Submit(_Message, tag=4):
+    sender: int
+    number: int
+    oldest: int
+    """The sender's oldest unacknowledged number: where a receiver that has restarted takes up."""
+    count: int
+    payload: bytes
+    at_ns: int
+    """Used only on a scenario's clock."""
+
+
+class Ack(_Message, tag=5):
+    """Everything up to `number` is in the journal."""
+
+    sender: int
+    number: int
+
+
+class Claim(_Message, tag=6):
+    """Asks to become the journal's only writer. Only a higher writer than the present one can."""
+
+    writer: int
+
+
+class Claimed(_Message, tag=7):
+    writer: int
+    head: int
+
+
+class Wake(_Message, tag=8):
+    """A shard's next deadline, on the journal's clock."""
+
+    shard: int
+    at_ns: int
+
+
+class Probe(_Message, tag=9):
+    pass
+
+
+class Health(_Message, tag=10):
+    position: int
+    ready: bool
+
+
+Message = Follow | Unfollow | Blocks | Submit | Ack | Claim | Claimed | Wake | Probe | Health
+
+
+class Network(Protocol):
+    def send(self, peer: Peer, message: Message) -> None:
+        """Never blocks, and promises nothing."""
+
+
+class Node(Protocol):
+    """A role without its sockets and clock."""
+
+    def receive(self, peer: Peer, message: Message) -> None: ...
+
+    def step(self, now_ns: int) -> int:
+        """Acts on all that was received, as one batch. Returns when to call again if nothing comes."""
+
+    def health(self) -> Health: ...
