@@ -152,6 +152,12 @@ class BookQuery(_Command, tag="book"):
     symbol: Name
 
 
+class ListingsQuery(_Command, tag="listings"):
+    """Asks what is listed in one underlying or, for the operator, in all."""
+
+    underlying: Name | None = None
+
+
 Command = (
     Order
     | Cancel
@@ -167,4 +173,5 @@ Command = (
     | Close
     | Tick
     | BookQuery
+    | ListingsQuery
 )

@@ -1,10 +1,12 @@
 """What the exchange says has happened."""
 
 from decimal import Decimal
+from typing import Literal
 
 from msgspec import Struct
 
 from opencross.commands import Origin, Side
+from opencross.settings import Settings
 
 
 # Unknown fields are ignored, so that a later exchange can tell an earlier client more.
@@ -104,4 +106,18 @@ class Book(_Event, tag="book"):
     asks: list[Resting]
 
 
-Event = Accepted | Replaced | Rejected | Cancelled | Trade | QuotesPulled | Bbo | Opened | Closed | Book
+class Listing(_Event, tag="listing"):
+    """An underlying and its series. `closes` and `away` (bid, offer) run parallel to `series`."""
+
+    symbol: str
+    state: Literal["closed", "open"]
+    settings: Settings
+    series: list[str]
+    closes: list[Decimal | None]
+    away: list[tuple[Decimal | None, Decimal | None]]
+    stock_away: tuple[Decimal | None, Decimal | None]
+
+
+Event = (
+    Accepted | Replaced | Rejected | Cancelled | Trade | QuotesPulled | Bbo | Opened | Closed | Book | Listing
+)

@@ -92,3 +92,13 @@ decode_batch: Final = msgpack.Decoder(Batch).decode
 decode_sealed_batch: Final = msgpack.Decoder(SealedBatch).decode
 decode_instruction: Final = msgpack.Decoder(Instruction).decode
 decode_outcomes: Final = msgpack.Decoder(Outcomes).decode
+
+
+def risk_answers(first: int, at_ns: int, payload: bytes) -> list[Outcome]:
+    """The outcomes of the entries in a journal block that go to no shard."""
+    entries = decode_sealed_batch(payload).entries if payload else []
+    return [
+        Outcome(position, at_ns, NO_SHARD, 0, entry.session, entry.number, True, list(entry.events))
+        for position, entry in enumerate(entries, first)
+        if entry.underlying == NO_SHARD
+    ]

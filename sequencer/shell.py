@@ -41,10 +41,11 @@ class Shell:
         except zmq.Again:
             pass  # The streams recover it, as they do all that ZeroMQ drops without a word.
 
-    def watch(self, source: "zmq.Socket[bytes] | int", handler: Callable[[], None]) -> None:
+    def watch(self, source: "zmq.Socket[bytes] | int", handler: Callable[[], None] | None) -> None:
         """Calls `handler`, before the node's next step, whenever a socket or descriptor is readable."""
-        self._poller.register(source, zmq.POLLIN)
-        self._handlers[source] = handler
+        self._poller.register(source, 0 if handler is None else zmq.POLLIN)
+        if handler is not None:
+            self._handlers[source] = handler
 
     def run(self, node: Node) -> NoReturn:
         self.watch(self._router, partial(self._read_callers, node))

@@ -96,6 +96,10 @@ class Health(_Message, tag=10):
 Message = Follow | Unfollow | Blocks | Submit | Ack | Claim | Claimed | Wake | Probe | Health
 
 
+class Fenced(Exception):
+    """A successor has taken over, and this process must stop."""
+
+
 class Network(Protocol):
     def send(self, peer: Peer, message: Message) -> None:
         """Never blocks, and promises nothing."""

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+# .venv runs the source as it is; .venv-compiled holds an installed wheel.
+DEV := .venv/bin
+FAST := .venv-compiled/bin
+SOURCE := $(shell find opencross sequencer risk matcher marketdata gateway cluster -type f -not -name '*.pyc')
+
+.PHONY: demo test test-compiled lint bench clean
+
+demo: $(FAST)/.built
+	$(FAST)/opencross demo
+
+test: $(DEV)/.installed
+	$(DEV)/pytest -q -n 2
+
+test-compiled: $(FAST)/.built $(FAST)/.dev
+	$(FAST)/pytest -q -n 2
+
+lint: $(DEV)/.installed
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	$(DEV)/mypy
+	$(DEV)/lint-imports
+
+bench: $(FAST)/.built $(FAST)/.bench
+	$(FAST)/python benchmarks/main.py $(ARGS)
+
+clean:
+	rm -rf .venv .venv-compiled build dist *.egg-info
+
+$(DEV)/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(DEV)/pip install -q -e '.[dev]'
+	touch $@
+
+$(FAST)/.built: pyproject.toml setup.py $(SOURCE)
+	test -d .venv-compiled || $(PYTHON) -m venv .venv-compiled
+	@echo "Compiling the cores with mypyc. This takes a minute or two."
+	rm -rf build
+	$(FAST)/pip install -q .
+	touch $@
+
+# Installing an extra by name finds the package there already, and so does not compile it again.
+$(FAST)/.dev $(FAST)/.bench: pyproject.toml | $(FAST)/.built
+	$(FAST)/pip install -q 'opencross[$(subst .,,$(@F))]'
+	touch $@

@@ -1,0 +1,75 @@
+"""The `opencross` command. Each subcommand's module is imported only when it is used."""
+
+import importlib
+import os
+import sys
+from typing import Any, Final
+
+import click
+
+from cluster.errors import ClusterError
+from cluster.files.text import InputError
+from opencross.errors import OpencrossError
+from sequencer.segment import DamagedLog
+
+_MODULES: Final = {
+    "demo": "demo",
+    "up": "lifecycle",
+    "down": "lifecycle",
+    "status": "lifecycle",
+    "login": "lifecycle",
+    "send": "scenario",
+    "feed": "feed",
+    "load": "load",
+    "run": "scenario",
+    "journal": "journal",
+    "convert": "convert",
+}
+
+
+class _Failure(click.ClickException):
+    def __init__(self, error: Exception, exit_code: int) -> None:
+        super().__init__(str(error))
+        self.exit_code = exit_code  # type: ignore[misc]
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        command: click.Command = getattr(
+            importlib.import_module(f"cluster.cli.{_MODULES[cmd_name]}"), cmd_name
+        )
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            # The reader has what it wanted. Python would complain again as it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except DamagedLog as error:
+            raise _Failure(error, 1) from None
+        except (InputError, ClusterError, OpencrossError, OSError) as error:
+            raise _Failure(error, 2) from None
+        except KeyboardInterrupt:
+            ctx.exit(130)
+
+
+def _print_version(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
+    if asked:
+        from cluster.version import version
+
+        click.echo(version())
+        ctx.exit()
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "--version", is_flag=True, expose_value=False, callback=_print_version, help="Show the version and build."
+)
+def main() -> None:
+    """A US-style options and stock exchange that anyone can run."""

@@ -1,0 +1,114 @@
+"""`opencross up`, `down`, `status` and `login`."""
+
+import sys
+from collections.abc import Callable
+
+import click
+from msgspec import structs
+
+import cluster.status
+from cluster import launch
+from cluster.cli.common import data_option, shards_option
+from cluster.config import Config, read_config
+from cluster.datadir import OPERATOR, DataDir
+from cluster.scenarios import pipeline
+from opencross import Command, Open, Rejected
+from opencross.codec import to_json
+from opencross.protocol import Role
+
+
+@click.command()
+@data_option
+@click.option(
+    "--config", "config_file", metavar="FILE", help="A TOML configuration. The last one is remembered."
+)
+@shards_option
+@click.option(
+    "--chain", metavar="FILE", help="List the series of an option chain, with its quotes as away quotes."
+)
+@click.option("--open", "open_", is_flag=True, help="Open every underlying.")
+@click.option("--detach", is_flag=True, help="Return when the cluster is ready, and leave it running.")
+def up(
+    data: DataDir, config_file: str | None, shards: int | None, chain: str | None, open_: bool, detach: bool
+) -> None:
+    """Start a cluster, or recover the one in DIR."""
+    config = read_config(config_file) if config_file else data.layout().config if data.has_run() else Config()
+    config = structs.replace(config, shards=shards or config.shards)
+    commands: list[Command] = []
+    if chain is not None:
+        from cluster.files.chain import read_chain
+
+        commands += read_chain(chain)
+    if open_:
+        commands.append(Open())
+
+    def serve(let_go: Callable[[], None]) -> None:
+        def when_ready() -> None:
+            _set_up(data, commands)
+            commands.clear()
+            endpoints = ", ".join(f"{name} {address}" for name, address in data.layout().endpoints.items())
+            click.echo(f"ready: {endpoints}", err=True)
+            let_go()
+
+        launch.run_until_stopped(data, config, when_ready)
+
+    if detach:
+        sys.exit(launch.detach(serve, data))
+    serve(lambda: None)
+
+
+def _set_up(data: DataDir, commands: list[Command]) -> None:
+    with data.operator() as operator:
+        for report in pipeline(operator, commands):
+            for event in report.events:
+                if isinstance(event, Rejected):
+                    click.echo(f"rejected {event.symbol or event.id or ''}: {event.text}", err=True)
+
+
+@click.command()
+@data_option
+def down(data: DataDir) -> None:
+    """Stop a cluster. Its data stays."""
+    data.layout()
+    click.echo("stopped" if launch.stop(data) else "it was not running", err=True)
+
+
+@click.command()
+@data_option
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def status(data: DataDir, as_json: bool) -> None:
+    """Show each process and endpoint."""
+    found = cluster.status.status(data)
+    if as_json:
+        click.echo(to_json(found))
+    else:
+        click.echo(f"{'PROCESS':<14}{'PID':>8}  {'STATE':<6}{'POSITION':>12}")
+        for process in found.processes:
+            position = "" if process.position is None else f"{process.position:,}"
+            click.echo(
+                f"{process.name:<14}{process.pid or '':>8}  {'up' if process.up else 'down':<6}{position:>12}"
+            )
+        click.echo()
+        for name, address in found.endpoints.items():
+            click.echo(f"{name:<14}{address}")
+
+
+@click.command()
+@data_option
+@click.argument("id")
+@click.option(
+    "--role", type=click.Choice(["trader", "maker", "operator"]), help="Default: its last role, or trader."
+)
+def login(data: DataDir, id: str, role: Role | None) -> None:
+    """Give a participant a new secret and print it."""
+    if id == OPERATOR and role not in (None, "operator"):
+        raise click.UsageError(f"the name {OPERATOR!r} is kept for the operator")
+    try:
+        secret = data.logins.issue(
+            {id: role or ("operator" if id == OPERATOR else data.logins.role(id)) or "trader"}
+        )[id]
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if id == OPERATOR:
+        data.save_operator_secret(secret)
+    click.echo(secret)

@@ -1,0 +1,106 @@
+"""A cluster's data directory: what it stores, and how to find it while it runs."""
+
+import fcntl
+import os
+from pathlib import Path
+from typing import IO, Any, Final, TypeVar
+
+import msgspec
+
+from cluster.errors import ClusterError
+from cluster.layout import Layout
+from gateway.logins import Logins
+from opencross import Client
+from sequencer.disk import DiskFolder
+
+OPERATOR: Final = "operator"
+T = TypeVar("T")
+
+
+class Pids(msgspec.Struct):
+    supervisor: int
+    processes: dict[str, int]
+
+
+class DataDir:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).absolute()
+        self.logins = Logins(self.path / "logins.json")
+        self.journal = DiskFolder(self.path / "journal")
+        self.log_path = self.path / "cluster.log"
+
+    def events(self, shard: int, shards: int) -> DiskFolder:
+        return DiskFolder(self.path / "events" / f"{shard}-of-{shards}")
+
+    def lock(self) -> IO[bytes]:
+        """Held by the running cluster's processes, so the kernel frees it when the last has gone."""
+        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        file = (self.path / "lock").open("ab")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            raise ClusterError(f"a cluster is already running in {self.path}") from None
+        return file
+
+    def is_running(self) -> bool:
+        try:
+            with (self.path / "lock").open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        except (FileNotFoundError, NotADirectoryError):
+            pass
+        return False
+
+    def has_run(self) -> bool:
+        return (self.path / "cluster.json").is_file()
+
+    def layout(self) -> Layout:
+        if not self.has_run():
+            raise ClusterError(
+                f"{self.path} holds no cluster; start one with: opencross up --data {self.path}"
+            )
+        return self._read("cluster.json", Layout)
+
+    def save_layout(self, layout: Layout) -> None:
+        self._write("cluster.json", layout)
+
+    def pids(self) -> Pids | None:
+        return self._read("pids.json", Pids) if (self.path / "pids.json").is_file() else None
+
+    def save_pids(self, pids: Pids | None) -> None:
+        if pids is None:
+            (self.path / "pids.json").unlink(missing_ok=True)
+        else:
+            self._write("pids.json", pids)
+
+    def endpoint(self, name: str) -> str:
+        layout = self.layout()
+        if not self.is_running():
+            raise ClusterError(f"the cluster in {self.path} is not running")
+        return layout.endpoints[name]
+
+    def operator_secret(self) -> str:
+        """Kept in the clear, for the commands that act as the operator; the file is the owner's alone."""
+        path = self.path / "operator.secret"
+        secret = path.read_text().strip() if path.is_file() else ""
+        if self.logins.check(OPERATOR, secret) != "operator":
+            secret = self.logins.issue({OPERATOR: "operator"})[OPERATOR]
+            self.save_operator_secret(secret)
+        return secret
+
+    def save_operator_secret(self, secret: str) -> None:
+        DiskFolder(self.path).create("operator.secret", f"{secret}\n".encode())
+
+    def operator(self, **options: Any) -> Client:
+        return Client(self.endpoint("native"), OPERATOR, self.operator_secret(), **options)
+
+    def _read(self, name: str, kind: type[T]) -> T:
+        try:
+            return msgspec.json.decode((self.path / name).read_bytes(), type=kind)
+        except msgspec.DecodeError as error:
+            raise ClusterError(f"{self.path / name} cannot be read: {error}") from None
+
+    def _write(self, name: str, value: object) -> None:
+        DiskFolder(self.path).create(name, msgspec.json.format(msgspec.json.encode(value)) + b"\n")

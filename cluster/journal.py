@@ -1,0 +1,109 @@
+"""Reads what a cluster stored: to verify it, to export it, and to print a scenario that it ran."""
+
+import heapq
+from collections.abc import Iterator
+from contextlib import closing
+from decimal import Decimal
+from itertools import takewhile, zip_longest
+
+from msgspec import Struct
+
+from cluster.datadir import DataDir
+from matcher.shard import Shard
+from opencross.codec import clip, to_json
+from opencross.commands import Command, MassCancel, Tick
+from opencross.records import Disconnected, Entry, Outcome, decode_batch, decode_outcomes, risk_answers
+from sequencer.block import Block
+from sequencer.log import Log
+
+
+class Disagreement(Exception):
+    """The journal and the event logs do not tell the same story."""
+
+
+class Verified(Struct):
+    positions: int = 0
+    commands: int = 0
+    events: int = 0
+    unpublished: int = 0
+    """Events after the end of a shard's log: it was behind when it stopped, or still is."""
+
+
+def journal_blocks(data: DataDir) -> Iterator[Block]:
+    with closing(Log(data.journal, writable=False)) as journal:
+        yield from journal.blocks()
+
+
+def journal_entries(data: DataDir) -> Iterator[tuple[Block, Entry | None]]:
+    """Each entry with its block; None for a block that only moves the clock."""
+    for block in journal_blocks(data):
+        for entry in decode_batch(block.payload).entries if block.payload else [None]:
+            yield block, entry
+
+
+def stored_outcomes(data: DataDir) -> Iterator[Outcome]:
+    """Risk's answers and all that the shards published, in journal order."""
+    shards = data.layout().config.shards
+    answers = (
+        outcome
+        for block in journal_blocks(data)
+        for outcome in risk_answers(block.first, block.at_ns, block.payload)
+    )
+    logs = [_published(Log(data.events(index, shards), writable=False)) for index in range(shards)]
+    return heapq.merge(answers, *logs, key=lambda outcome: outcome.position)
+
+
+def verify(data: DataDir) -> Verified:
+    """Replays the journal through fresh shards. On a running cluster, as far as it had come."""
+    shards = data.layout().config.shards
+    # The event logs are opened first, so that they cannot be ahead of the journal as we see it.
+    logs = [Log(data.events(index, shards), writable=False) for index in range(shards)]
+    verified = Verified()
+    numbers: dict[str, int] = {}
+    for block, entry in journal_entries(data):
+        verified.positions = block.last
+        if entry is not None and entry.session and not isinstance(entry.command, Disconnected):
+            if entry.number <= numbers.get(entry.session, 0):
+                raise Disagreement(f"the block at {block.first} repeats command {entry.number} of a session")
+            numbers[entry.session] = entry.number
+            verified.commands += 1
+    for index, log in enumerate(logs):
+        head = log.head
+        for replayed, published in zip_longest(
+            _replay(data, index, shards, verified.positions), _published(log)
+        ):
+            if published is None and replayed.position > head:
+                verified.unpublished += len(replayed.events)
+            elif replayed != published:
+                said, should = (clip(to_json(outcome).decode(), 600) for outcome in (published, replayed))
+                raise Disagreement(f"shard {index} published {said} where the journal gives {should}")
+            else:
+                verified.events += len(replayed.events)
+    return verified
+
+
+def export(data: DataDir) -> Iterator[Command]:
+    """The journal as a scenario, with `at` in seconds since the epoch."""
+    printed_ns = 0
+    for block, entry in journal_entries(data):
+        command = Tick() if entry is None else entry.command
+        if isinstance(command, Disconnected):
+            command = MassCancel(command.by or "")
+        if entry is None and (printed_ns == 0 or block.at_ns == printed_ns):
+            continue
+        command.at = None if block.at_ns == printed_ns else Decimal(block.at_ns).scaleb(-9)
+        printed_ns = block.at_ns
+        yield command
+
+
+def _published(log: Log) -> Iterator[Outcome]:
+    with closing(log):
+        for block in log.blocks():
+            yield from decode_outcomes(block.payload).outcomes
+
+
+def _replay(data: DataDir, index: int, shards: int, head: int) -> Iterator[Outcome]:
+    shard = Shard(index, shards)
+    for block in takewhile(lambda block: block.last <= head, journal_blocks(data)):
+        shard.play(block)
+        yield from shard.take()

@@ -1,0 +1,192 @@
+"""The gateway's side of one native connection, without I/O."""
+
+from collections.abc import Sequence
+from typing import Final
+
+from msgspec import Raw, Struct, msgpack
+
+from gateway.node import GatewayNode, Transport
+from gateway.permissions import check_permitted
+from gateway.reports import Reader
+from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack
+from opencross.commands import Command, Order
+from opencross.events import Rejected
+from opencross.protocol import (
+    HEARTBEAT_S,
+    MAX_FRAME_BYTES,
+    MAX_LOGIN_BYTES,
+    VERSION,
+    Commands,
+    Frames,
+    FrameTooLarge,
+    Goodbye,
+    Login,
+    Report,
+    Reports,
+    Role,
+    Welcome,
+    frame,
+)
+from opencross.refusal import Refusal
+from sequencer.wire import SECOND
+
+LOGIN_WITHIN_S: Final = 4
+
+
+class _Versioned(Struct):
+    version: int
+
+
+_decode_commands: Final = msgpack.Decoder(Commands[Command]).decode
+_decode_sealed: Final = msgpack.Decoder(Commands[Raw]).decode
+
+
+class NativeConversation:
+    def __init__(self, gateway: GatewayNode, transport: Transport) -> None:
+        self._gateway = gateway
+        self._transport = transport
+        self._frames = Frames(MAX_LOGIN_BYTES)
+        self._login: Login | None = None
+        self._role: Role = "trader"
+        self._reader: Reader | None = None
+        self._number = 0
+        self._opened_ns = 0
+        self._beat_ns = 0
+        self._congested = False
+        self._over = False
+
+    def receive(self, data: bytes) -> None:
+        if self._over:
+            return
+        self._frames.feed(data)
+        try:
+            while (body := self._frames.pop()) is not None:
+                if self._reader is not None:
+                    self._forward(self._reader, body)
+                elif self._login is None:
+                    self._log_in(body)
+                else:
+                    raise Refusal("bad_frame", "wait for the welcome before sending more")
+        except FrameTooLarge as error:
+            self._end("frame_too_large", str(error))
+        except Refusal as refusal:
+            self._end(refusal.reason, refusal.text)
+
+    def tick(self, now_ns: int) -> None:
+        self._opened_ns = self._opened_ns or now_ns
+        if self._reader is not None:
+            if now_ns >= self._beat_ns and not self._congested:
+                self._beat_ns = now_ns + HEARTBEAT_S * SECOND
+                self.deliver()
+        elif not self._over:
+            self._welcome(now_ns - self._opened_ns >= LOGIN_WITHIN_S * SECOND)
+
+    def congested(self, congested: bool) -> None:
+        self._congested = congested
+        if self._reader is not None:
+            (self._gateway.dispatch.pause if congested else self._gateway.dispatch.resume)(self._reader)
+
+    def deliver(self) -> None:
+        reader = self._reader
+        if reader is not None:
+            reports, reader.reports = reader.reports, []
+            self._transport.write(frame(Reports(reports, self._gateway.dispatch.place(reader))))
+
+    def displace(self) -> None:
+        self._end("displaced", "this session has logged in on another connection")
+
+    def ended(self) -> None:
+        self._over = True
+        if self._reader is not None:
+            self._gateway.leave(self._reader)
+            self._reader = None
+
+    def _log_in(self, body: bytes) -> None:
+        try:
+            version = msgpack.decode(body, type=_Versioned).version
+            if version != VERSION:
+                raise Refusal("bad_version", f"this exchange speaks version {VERSION}, not {version}")
+            login = msgpack.decode(body, type=Login)
+        except UNREADABLE as error:
+            raise Refusal("bad_frame", f"the first message must be a login: {clip(str(error))}") from None
+        role = self._gateway.authenticate(login.id, login.secret)
+        if role is None:
+            raise Refusal("bad_login", f"wrong secret, or no login for {login.id!r}")
+        if login.watch and role != "operator":
+            raise Refusal("forbidden", "only the operator may watch")
+        self._login, self._role = login, role
+        self._welcome(False)
+
+    def _welcome(self, last_chance: bool) -> None:
+        """A login waits while the gateway finds the journal, or catches up with the client's cursor."""
+        login, dispatch = self._login, self._gateway.dispatch
+        if login is None or not dispatch.ready:
+            if last_chance and login is None:
+                self._end("timeout", f"no login came within {LOGIN_WITHIN_S} s")
+            elif last_chance:
+                self._hang_up()  # With no error, so that the client tries again.
+            return
+        token = login.session or self._gateway.token()
+        try:
+            reader = dispatch.reader(
+                login.id, token + login.id, self._role == "operator", login.watch, login.cursor
+            )
+        except ValueError as error:
+            self._end("bad_cursor", str(error))
+            return
+        if not dispatch.is_ahead(reader):
+            self._reader = reader
+            self._frames.limit = MAX_FRAME_BYTES
+            self._gateway.join(reader, self)
+            self._transport.write(frame(Welcome(token, self._role, dispatch.place(reader))))
+        elif last_chance:
+            self._end("bad_cursor", "the cursor is beyond the end of this exchange's journal")
+
+    def _forward(self, reader: Reader, body: bytes) -> None:
+        for number, command in _read_commands(body):
+            if number <= self._number:
+                raise Refusal("bad_number", f"command number {number} follows number {self._number}")
+            self._number = number
+            try:
+                if isinstance(command, BadCommand):
+                    raise Refusal("bad_command", str(command))
+                check_permitted(command, reader.name, self._role)
+            except Refusal as refusal:
+                self._refuse(reader, number, refusal.rejects(command))
+                continue
+            if isinstance(command, Order) and not reader.operator:
+                command.via = "native"
+            self._gateway.forward(reader.session, number, command)
+
+    def _refuse(self, reader: Reader, number: int, rejection: Rejected) -> None:
+        # Not journalled. If the answer is lost, the client sends the command again and gets the same.
+        reader.reports.append(Report(0, number, True, [rejection]))
+        self._gateway.dispatch.told.add(reader)
+
+    def _end(self, reason: str, text: str) -> None:
+        self._transport.write(frame(Goodbye(reason, text)))
+        self._hang_up()
+
+    def _hang_up(self) -> None:
+        self.ended()
+        self._transport.close()
+
+
+def _read_commands(body: bytes) -> Sequence[tuple[int, Command | BadCommand]]:
+    commands: Sequence[tuple[int, Command | BadCommand]]
+    try:
+        commands = _decode_commands(body).commands
+    except UNREADABLE:
+        # One bad command must not cost the others in its frame their answers.
+        try:
+            commands = [(number, _read_command(raw)) for number, raw in _decode_sealed(body).commands]
+        except UNREADABLE as error:
+            raise Refusal("bad_frame", f"expected a commands message: {clip(str(error))}") from None
+    return commands
+
+
+def _read_command(raw: Raw) -> Command | BadCommand:
+    try:
+        return command_from_msgpack(bytes(raw))
+    except BadCommand as error:
+        return error

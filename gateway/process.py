@@ -1,0 +1,54 @@
+"""The gateway process: the node joined to its client sockets."""
+
+import logging
+import secrets
+from typing import Final, NoReturn
+
+from gateway.logins import Logins
+from gateway.native import NativeConversation
+from gateway.node import GatewayNode
+from gateway.tcp import TcpServer
+from opencross.protocol import Role
+from sequencer.shell import Shell
+from sequencer.wire import Health, Message, Peer
+
+logger: Final = logging.getLogger("opencross")
+
+
+class _Gateway:
+    def __init__(self, shell: Shell, shards: int, logins: Logins) -> None:
+        self.node = GatewayNode(shell, shards, self._authenticate, lambda: secrets.token_hex(8))
+        self.server = TcpServer(lambda: self.node.full)
+        self._shell = shell
+        self._logins = logins
+        self._listening = False
+
+    def receive(self, peer: Peer, message: Message) -> None:
+        self.node.receive(peer, message)
+
+    def step(self, now_ns: int) -> int:
+        wake_ns = min(self.server.tick(now_ns), self.node.step(now_ns))
+        if self.server.unflushed:
+            self.server.flush()
+            # A write can end or unblock a connection, which gives the node more to do.
+            wake_ns = min(wake_ns, self.node.step(now_ns))
+        if self._listening == self.node.full:
+            self._listening = not self._listening
+            self._shell.watch(self.server.selector.fileno(), self.server.poll if self._listening else None)
+        return wake_ns
+
+    def health(self) -> Health:
+        return self.node.health()
+
+    def _authenticate(self, name: str, secret: str) -> Role | None:
+        try:
+            return self._logins.check(name, secret)
+        except (OSError, ValueError) as error:
+            logger.error("nobody can log in: %s", error)
+            return None
+
+
+def serve(shell: Shell, shards: int, logins: Logins, native_address: str) -> NoReturn:
+    gateway = _Gateway(shell, shards, logins)
+    gateway.server.listen(native_address, lambda transport: NativeConversation(gateway.node, transport))
+    shell.run(gateway)

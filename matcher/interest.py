@@ -1,0 +1,97 @@
+"""Orders and quotes as the books hold them.
+
+Each rule is written once, for a buy. A sell's prices are negated, so on either side higher is more
+aggressive, and negating an opposite price puts it in this side's terms.
+"""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import TYPE_CHECKING, Final
+
+from opencross.commands import Origin, SelfTrade, Side
+from opencross.prices import to_decimal
+
+if TYPE_CHECKING:
+    from matcher.book import Book
+    from matcher.ladder import Level
+
+BUY: Final = 1
+SELL: Final = -1
+
+# The limit of a market order; and, negated, the best price of a side that has none.
+UNLIMITED: Final = 1 << 60
+ABSENT: Final = -(1 << 60)
+
+DAY: Final = 0
+GTC: Final = 1
+IOC: Final = 2
+FOK: Final = 3
+TIME_IN_FORCE: Final = {"day": DAY, "gtc": GTC, "ioc": IOC, "fok": FOK}
+
+
+def side_name(sign: int) -> Side:
+    return "buy" if sign == BUY else "sell"
+
+
+def public_price(price: int) -> Decimal | None:
+    if not ABSENT < price < UNLIMITED:
+        return None
+    return to_decimal(price if price > 0 else -price)
+
+
+class Profile:
+    """A participant's choices, which hold in every underlying."""
+
+    def __init__(self) -> None:
+        self.self_trade: SelfTrade = "allow"
+
+
+class Owner:
+    """What one participant has live in one underlying."""
+
+    def __init__(self, name: str, profile: Profile) -> None:
+        self.name = name
+        self.profile = profile
+        self.orders: dict[str, Interest] = {}
+        self.quotes: dict[str, StandardQuote] = {}
+
+
+class Interest:
+    """An order, or one side of a Standard quote. It is live while `left` is above zero."""
+
+    def __init__(self, book: Book, owner: Owner, id: str | None, sign: int, origin: Origin) -> None:
+        self.book = book
+        self.owner = owner
+        self.id = id
+        self.sign = sign
+        self.origin = origin
+        self.limit = 0
+        self.total = 0
+        self.left = 0
+        self.tif = DAY
+        self.arrival = 0
+        self.quote = False  # A side of a Standard quote, or an eQuote.
+        self.iso = False
+        self.stepped = False  # Shown one tick below its booked price.
+        self.managed = False
+        self.level: Level | None = None
+        self.ahead: Interest | None = None
+        self.behind: Interest | None = None
+
+
+class StandardQuote:
+    """A maker's two sides in one series. A new quote reuses them."""
+
+    def __init__(self, book: Book, owner: Owner) -> None:
+        self.bid = Interest(book, owner, None, BUY, "market_maker")
+        self.ask = Interest(book, owner, None, SELL, "market_maker")
+        self.bid.quote = self.ask.quote = True
+
+
+def _arrival(interest: Interest) -> int:
+    return interest.arrival
+
+
+def by_arrival(interests: list[Interest]) -> list[Interest]:
+    return sorted(interests, key=_arrival)

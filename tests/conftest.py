@@ -1,0 +1,11 @@
+import pytest
+
+from cluster.config import Config
+from cluster.launch import private_cluster
+
+
+@pytest.fixture
+def cluster():
+    """A ready, empty cluster of two shards, as a DataDir."""
+    with private_cluster(Config(shards=2)) as data:
+        yield data
