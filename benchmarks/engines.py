@@ -1,0 +1,73 @@
+"""Each engine as a function: it prepares a flow, and returns a run that gives the volume traded.
+
+Commands are built before the clock starts, for every engine.
+"""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from flows import Step
+
+from matcher.shard import Shard
+from opencross import Cancel, Command, Open, Order, Trade, Underlying
+
+Run = Callable[[], int]
+_BATCH = 100
+
+
+def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
+    """Every event is built and looked at, as a listener would."""
+    batches = [commands[start : start + _BATCH] for start in range(0, len(commands), _BATCH)]
+
+    def run() -> int:
+        volume, apply = 0, shard.apply
+        for batch in batches:
+            for command in batch:
+                apply(underlying, "bench", 1, command)
+            for outcome in shard.take():
+                for event in outcome.events:
+                    if type(event) is Trade:
+                        volume += event.qty
+        return volume
+
+    return run
+
+
+def opencross(steps: list[Step]) -> Run:
+    shard = Shard()
+    shard_run(shard, "XYZ", [Underlying("XYZ"), Open()])()
+    commands: list[Command] = [
+        Order("A", str(id), "XYZ", "buy" if buy else "sell", qty, Decimal(cents).scaleb(-2))
+        if qty
+        else Cancel("A", str(id), "XYZ")
+        for id, buy, cents, qty in steps
+    ]
+    return shard_run(shard, "XYZ", commands)
+
+
+def liquibook(steps: list[Step]) -> Run:
+    import liquibook
+
+    class Listener(liquibook.OrderListener):
+        volume = 0
+
+        def on_accept(self, order: object) -> None:
+            pass
+
+        def on_cancel(self, order: object) -> None:
+            pass
+
+        def on_fill(self, order: object, matched: object, qty: int, price: int) -> None:
+            self.volume += qty
+
+    book, listener = liquibook.DepthOrderBook(), Listener()
+    book.set_order_listener(listener)
+    orders = {id: liquibook.SimpleOrder(buy, cents, qty) for id, buy, cents, qty in steps if qty}
+    calls = [(book.add if step.qty else book.cancel, orders[step.id]) for step in steps]
+
+    def run() -> int:
+        for call, order in calls:
+            call(order)
+        return listener.volume
+
+    return run

@@ -1,0 +1,52 @@
+"""Seeded order flow that every engine is given alike."""
+
+import random
+from typing import NamedTuple
+
+
+class Step(NamedTuple):
+    """An order, or with no size, the cancel of one."""
+
+    id: int
+    buy: bool
+    cents: int
+    qty: int
+
+
+def plain_flow(count: int = 200_000, resting: int = 1000, seed: int = 1) -> list[Step]:
+    """One book of about `resting` orders: 45% cancels, 5% marketable orders, and the rest passive."""
+    draw = random.Random(seed)
+    levels: dict[int, dict[int, int]] = {cents: {} for cents in range(9950, 10051)}
+    live: list[Step] = []
+    steps: list[Step] = []
+    size = 0
+    while len(steps) < count:
+        roll, buy = draw.random(), draw.random() < 0.5
+        sign = 1 if buy else -1
+        if size < resting // 2 or roll >= 0.5:
+            step = Step(len(steps), buy, 10000 - sign * draw.randint(1, 50), draw.randint(1, 10) * 100)
+            levels[step.cents][step.id] = step.qty
+            live.append(step)
+            size += 1
+        elif roll < 0.45:
+            index = draw.randrange(len(live))
+            live[index], live[-1] = live[-1], live[index]
+            step = live.pop()._replace(qty=0)
+            if levels[step.cents].pop(step.id, None) is None:
+                continue  # It has traded.
+            size -= 1
+        else:
+            # Larger when the book is above its size, which is what keeps it there.
+            qty = left = draw.randint(1, 20 if size > resting else 4) * 100
+            step = Step(len(steps), buy, 10000 + sign * 50, qty)
+            for distance in range(1, 51):
+                queue = levels[10000 + sign * distance]
+                while left and queue:
+                    first = next(iter(queue))
+                    filled = min(left, queue[first])
+                    left, queue[first] = left - filled, queue[first] - filled
+                    if not queue[first]:
+                        del queue[first]
+                        size -= 1
+        steps.append(step)
+    return steps
