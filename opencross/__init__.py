@@ -37,6 +37,8 @@ from opencross.events import (
     Resting,
     Trade,
 )
+from opencross.feed import Feed
+from opencross.feed_messages import FeedBbo, FeedClosed, FeedMessage, FeedOpened, FeedSnapshot, FeedTrade
 from opencross.protocol import Report
 from opencross.symbols import Contract
 
@@ -56,6 +58,13 @@ __all__ = [
     "Command",
     "Contract",
     "Event",
+    "Feed",
+    "FeedBbo",
+    "FeedClosed",
+    "FeedMessage",
+    "FeedOpened",
+    "FeedSnapshot",
+    "FeedTrade",
     "Listing",
     "ListingsQuery",
     "MassCancel",

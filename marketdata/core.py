@@ -1,0 +1,79 @@
+"""The market data core: the shards' outcomes in, numbered public messages out."""
+
+from collections.abc import Callable
+from typing import Any, Final
+
+from opencross.events import Bbo, Closed, Opened, Trade
+from opencross.feed_messages import FeedBbo, FeedClosed, FeedMessage, FeedOpened, FeedSnapshot, FeedTrade
+from opencross.records import Outcome
+
+# An event is public only if it is here, and then only the fields that are named.
+_PUBLIC: Final[dict[type, Callable[[Any, int, int], FeedMessage]]] = {
+    Bbo: lambda e, n, at: FeedBbo(
+        e.symbol, n, at, e.bid, e.bid_qty, e.ask, e.ask_qty, e.bid_firm, e.ask_firm
+    ),
+    Trade: lambda e, n, at: FeedTrade(e.symbol, n, at, e.price, e.qty, e.taker),
+    Opened: lambda e, n, at: FeedOpened(e.symbol, n, at, e.price, e.qty),
+    Closed: lambda e, n, at: FeedClosed(e.symbol, n, at),
+}
+_STATES: Final[dict[type, str]] = {Opened: "open", Closed: "closed"}
+
+
+class Ticker:
+    """All that the public knows of one symbol."""
+
+    def __init__(self, symbol: str, underlying: str) -> None:
+        self.symbol = symbol
+        self.underlying = underlying
+        self.number = 0
+        self.at_ns = 0
+        self.state = "closed"
+        self.latest: dict[type, Any] = {}  # The last message for each kind of event.
+        self.unsent: list[FeedMessage] = []
+
+    def snapshot(self) -> FeedSnapshot:
+        bbo, trade = self.latest.get(Bbo), self.latest.get(Trade)
+        return FeedSnapshot(self.symbol, self.number, self.at_ns, self.underlying, self.state, bbo, trade)
+
+    def take(self) -> list[FeedMessage]:
+        messages, self.unsent = self.unsent, []
+        return messages
+
+
+class Board:
+    """The tickers of any set of underlyings. A symbol's numbers depend on its own events alone."""
+
+    def __init__(self) -> None:
+        self.tickers: dict[str, Ticker] = {}
+        self.classes: dict[str, list[Ticker]] = {}
+        self._moved: list[Ticker] = []
+
+    def apply(self, outcome: Outcome) -> None:
+        at_ns: int = outcome.at_ns
+        events: list[Any] = outcome.events
+        for event in events:
+            kind = type(event)
+            publish = _PUBLIC.get(kind)
+            if publish is None:
+                continue
+            ticker = self.tickers.get(event.symbol)
+            if ticker is None:
+                ticker = self._add(event.symbol, outcome.underlying)
+            if not ticker.unsent:
+                self._moved.append(ticker)
+            ticker.number += 1
+            ticker.at_ns = at_ns
+            if kind in _STATES:
+                ticker.state = _STATES[kind]
+            message = ticker.latest[kind] = publish(event, ticker.number, at_ns)
+            ticker.unsent.append(message)
+
+    def take(self) -> list[Ticker]:
+        """The tickers with unsent messages. The caller takes those from each."""
+        moved, self._moved = self._moved, []
+        return moved
+
+    def _add(self, symbol: str, underlying: str) -> Ticker:
+        ticker = self.tickers[symbol] = Ticker(symbol, underlying)
+        self.classes.setdefault(underlying, []).append(ticker)
+        return ticker

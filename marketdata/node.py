@@ -1,0 +1,109 @@
+"""The market data role without its sockets: follows the shards, publishes, and answers requests."""
+
+from collections.abc import Callable
+from typing import Final
+
+from marketdata.core import Ticker
+from marketdata.history import HISTORY_BYTES, History
+from marketdata.requests import Desk
+from marketdata.source import Source
+from opencross.codec import encode
+from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, Heartbeat, topic
+from sequencer.wire import MS, SECOND, Blocks, Health, Message, Network, Peer, matcher_name
+
+BEAT_NS: Final = SECOND
+_EARLY_BEAT_NS: Final = 50 * MS
+
+
+class MarketDataNode:
+    """`publish` takes a whole frame and must not block. `run` tells this process from its predecessors."""
+
+    def __init__(
+        self,
+        network: Network,
+        shards: int,
+        publish: Callable[[bytes], None],
+        run: str,
+        replay_port: int,
+        history_bytes: int = HISTORY_BYTES,
+    ) -> None:
+        self._heard = True
+        self._sources: dict[Peer, Source] = {
+            name: Source(network, name) for name in map(matcher_name, range(shards))
+        }
+        self._history = History(history_bytes)
+        self._desk = Desk(self._history, shards, run)
+        self._publish = publish
+        self._run = run
+        self._replay_port = replay_port
+        self._moved: set[Ticker] = set()
+        self._beats = 0
+        self._beat_ns = -BEAT_NS
+        self._pause_ns = BEAT_NS
+
+    def receive(self, peer: Peer, message: Message) -> None:
+        source = self._sources.get(peer)
+        if source is None:
+            return
+        if isinstance(message, Health):
+            source.hear(message)
+        elif isinstance(message, Blocks):
+            source.read(message)
+            if not source.live:
+                self._flush(source)
+                if source.past_history:
+                    source.live = True
+                    self._desk.boards.append(source.board)
+                    self._skip_beat()
+
+    def step(self, now_ns: int) -> int:
+        wake_ns = now_ns + BEAT_NS
+        for source in self._sources.values():
+            self._flush(source)
+            wake_ns = min(wake_ns, source.step(now_ns))
+        if now_ns >= self._beat_ns + self._pause_ns:
+            self._beat_ns, self._pause_ns = now_ns, BEAT_NS
+            self._beat()
+        return min(wake_ns, self._beat_ns + self._pause_ns)
+
+    def health(self) -> Health:
+        position = max(source.follower.position for source in self._sources.values())
+        return Health(position, self._desk.complete)
+
+    def set_heard(self, heard: bool) -> None:
+        """Says whether anyone subscribes. If nobody does, packets are only kept."""
+        if heard and not self._heard:
+            self._skip_beat()
+        self._heard = heard
+
+    def beat_soon(self) -> None:
+        """For a new subscriber, which can do nothing until it has had a heartbeat."""
+        self._pause_ns = _EARLY_BEAT_NS
+
+    def answer(self, request: bytes) -> bytes:
+        for source in self._sources.values():
+            self._flush(source)
+        return encode(self._desk.answer(request))
+
+    def _flush(self, source: Source) -> None:
+        for ticker in source.board.take():
+            messages = ticker.take()
+            packet = encode(messages)
+            self._history.add(ticker.symbol, ticker.number - len(messages) + 1, packet)
+            if source.live and self._heard:
+                self._moved.add(ticker)
+                self._publish(topic(ticker.symbol) + packet)
+
+    def _skip_beat(self) -> None:
+        """After messages that no heartbeat will list: makes subscribers check against a snapshot."""
+        self._beats += 1
+        self.beat_soon()
+
+    def _beat(self) -> None:
+        latest: dict[str, dict[str, int]] = {}
+        for ticker in self._moved:
+            latest.setdefault(ticker.underlying, {})[ticker.symbol] = ticker.number
+        self._moved.clear()
+        self._beats += 1
+        heartbeat = Heartbeat(FEED_VERSION, self._run, self._beats, self._replay_port, latest)
+        self._publish(HEARTBEAT_TOPIC + encode(heartbeat))

@@ -1,0 +1,113 @@
+"""The public feed's messages, and the requests that recover them. None of them names a participant."""
+
+from decimal import Decimal
+from typing import Annotated, Final, Generic, TypeVar
+
+from msgspec import Meta, Struct
+
+from opencross.commands import Name, Side
+
+FEED_VERSION: Final = 1
+HEARTBEAT_TOPIC: Final = b"! "  # No symbol starts so.
+MAX_NAMES: Final = 1000
+MAX_REQUEST_BYTES: Final = 64 * 1024
+
+Count = Annotated[int, Meta(ge=0, le=2**62)]
+Names = Annotated[list[Name], Meta(max_length=MAX_NAMES)]
+P = TypeVar("P")
+
+
+def topic(symbol: str) -> bytes:
+    """ZeroMQ matches by prefix, so without the space XYZ would bring XYZA."""
+    return symbol.encode() + b" "
+
+
+class FeedMessage(Struct, gc=False):
+    """What every kind has. A kind that is newer than this package arrives as a bare `FeedMessage`."""
+
+    symbol: str
+    number: int
+    """A symbol's messages count from 1, without gaps."""
+    at_ns: int
+    """On the journal's clock."""
+
+
+class FeedBbo(FeedMessage, tag="bbo"):
+    bid: Decimal | None
+    bid_qty: int
+    ask: Decimal | None
+    ask_qty: int
+    bid_firm: bool
+    ask_firm: bool
+
+
+class FeedTrade(FeedMessage, tag="trade"):
+    price: Decimal
+    qty: int
+    taker: Side | None
+
+
+class FeedOpened(FeedMessage, tag="opened"):
+    price: Decimal | None
+    qty: int
+
+
+class FeedClosed(FeedMessage, tag="closed"):
+    pass
+
+
+Published = FeedBbo | FeedTrade | FeedOpened | FeedClosed
+
+
+class FeedSnapshot(FeedMessage, tag="snapshot"):
+    """Stands for all of a symbol's messages up to `number`."""
+
+    underlying: str
+    state: str
+    """`open` or `closed`. Expect more."""
+    bbo: FeedBbo | None
+    trade: FeedTrade | None
+
+
+class Heartbeat(Struct, tag="heartbeat"):
+    version: int
+    run: str
+    """Changes when the publisher restarts."""
+    beat: int
+    replay_port: int
+    latest: dict[str, dict[str, int]]
+    """By underlying and symbol, the last number of each symbol that has moved since the previous beat."""
+
+
+class SnapshotRequest(Struct, tag="snapshot", forbid_unknown_fields=True):
+    """With no symbols and no underlyings, asks for everything."""
+
+    symbols: Names = []
+    underlyings: Names = []
+    start: Count = 0
+
+
+class ReplayRequest(Struct, tag="replay", forbid_unknown_fields=True):
+    symbol: Name
+    after: Count
+
+
+class Snapshots(Struct, tag="snapshots"):
+    run: str
+    snapshots: list[FeedSnapshot]
+    next: int | None
+    """The `start` of the next page, if there is one."""
+    complete: bool
+    """False while some shard's symbols are left out, because the publisher has not caught up with it."""
+
+
+class Replay(Struct, Generic[P], tag="replay"):
+    packets: list[P]
+    """As they were published, so the first can begin before the gap."""
+    last: int
+    """The symbol's last number. If the packets end short of it, ask again."""
+
+
+class RequestError(Struct, tag="error"):
+    reason: str
+    text: str

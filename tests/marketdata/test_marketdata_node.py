@@ -1,0 +1,147 @@
+from decimal import Decimal
+
+import msgpack
+import pytest
+
+from marketdata.node import MarketDataNode
+from marketdata.requests import PAGE_SYMBOLS
+from opencross import Accepted, Bbo, Closed, Opened, Trade
+from opencross.codec import encode
+from opencross.records import Outcome, Outcomes
+from sequencer.block import Block
+from sequencer.wire import SECOND, Blocks, Health
+
+
+def bbo(symbol, qty=1):
+    return Bbo(symbol, Decimal("1.00"), qty, None, 0, True, True)
+
+
+class Rig:
+    def __init__(self, shards=1, live=(0,), **options):
+        self.frames = []
+        self.node = MarketDataNode(self, shards, self.frames.append, "run", 9, **options)
+        self.now_ns = 0
+        for shard in live:
+            self.ready(shard, 0)
+
+    def send(self, peer, message):
+        pass
+
+    def ready(self, shard, head):
+        self.node.receive(f"matcher-{shard}", Health(head, True))
+        self.node.receive(f"matcher-{shard}", Blocks(0, head, b""))
+
+    def play(self, first, *commands, shard=0):
+        outcomes = [Outcome(at, at * 10, "XYZ", 0, "s", 1, True, e) for at, e in enumerate(commands, first)]
+        block = Block(first, outcomes[-1].position, 0, encode(Outcomes(outcomes)))
+        self.node.receive(f"matcher-{shard}", Blocks(0, block.last, block.pack()))
+
+    def step(self):
+        """The packets and the heartbeat of a step a second later."""
+        self.now_ns += SECOND
+        self.node.step(self.now_ns)
+        *packets, beat = [msgpack.unpackb(frame.partition(b" ")[2]) for frame in self.frames]
+        self.frames.clear()
+        return packets, beat
+
+    def ask(self, **request):
+        return msgpack.unpackb(self.node.answer(msgpack.packb(request)))
+
+
+def numbers(packets):
+    return [[(message["symbol"], message["number"]) for message in packet] for packet in packets]
+
+
+def test_public_messages_name_no_one():
+    rig = Rig()
+    trade = Trade("XYZ", Decimal("1.10"), 4, "A", "1", "B", "2", "buy", "firm", "market_maker", 1)
+    rig.play(1, [Opened("XYZ", None, 0)], [Accepted("A", "1", "XYZ"), trade], [Closed("XYZ")])
+    head = {"symbol": "XYZ"}
+    assert rig.step()[0] == [
+        [
+            {"type": "opened", **head, "number": 1, "at_ns": 10, "price": None, "qty": 0},
+            {"type": "trade", **head, "number": 2, "at_ns": 20, "price": "1.10", "qty": 4, "taker": "buy"},
+            {"type": "closed", **head, "number": 3, "at_ns": 30},
+        ]
+    ]
+
+
+def test_a_step_gives_one_packet_a_symbol_and_the_heartbeat_lists_each_once():
+    rig = Rig()
+    rig.play(1, [bbo("A"), bbo("B")])
+    rig.play(2, [bbo("A")])
+    packets, beat = rig.step()
+    assert numbers(packets) == [[("A", 1), ("A", 2)], [("B", 1)]]
+    assert beat["latest"] == {"XYZ": {"A": 2, "B": 1}}
+    assert rig.step() == ([], {**beat, "beat": beat["beat"] + 1, "latest": {}})
+
+
+def test_a_block_cut_differently_repeats_nothing():
+    rig = Rig()
+    rig.play(1, [bbo("A", 1)], [bbo("A", 2)])
+    rig.play(2, [bbo("A", 2)], [bbo("A", 3)])
+    assert [(m["number"], m["bid_qty"]) for m in rig.step()[0][0]] == [(1, 1), (2, 2), (3, 3)]
+
+
+def test_the_history_of_a_rebuilding_shard_is_counted_but_not_published():
+    rig = Rig(live=())
+    rig.node.receive("matcher-0", Health(0, False))
+    rig.play(1, [bbo("A")])
+    rig.ready(0, 2)
+    assert rig.ask(type="snapshot")["snapshots"] == []
+    assert rig.ask(type="replay", symbol="A", after=0)["reason"] == "catching_up"
+    rig.play(2, [bbo("A")])
+    rig.play(3, [bbo("A")])
+    assert numbers(rig.step()[0]) == [[("A", 3)]]
+    assert numbers(rig.ask(type="replay", symbol="A", after=1)["packets"]) == [[("A", 2)], [("A", 3)]]
+
+
+def test_a_dead_shard_holds_up_no_other():
+    rig = Rig(shards=2, live=(1,))
+    rig.play(1, [bbo("A")], shard=1)
+    assert numbers(rig.step()[0]) == [[("A", 1)]]
+    page = rig.ask(type="snapshot")
+    assert (len(page["snapshots"]), page["complete"], rig.node.health().ready) == (1, False, False)
+
+
+def test_replay_gives_the_recent_past_and_refuses_the_rest():
+    rig = Rig(history_bytes=2000)
+    for position in range(1, 101):
+        rig.play(position, [bbo("A")])
+        rig.step()
+    replies = [rig.ask(type="replay", symbol="A", after=after) for after in range(101)]
+    oldest = next(after for after, reply in enumerate(replies) if reply["type"] == "replay")
+    assert 80 < oldest < 99
+    assert {reply["reason"] for reply in replies[:oldest]} == {"too_old"}
+    for after in range(oldest, 101):
+        assert numbers(replies[after]["packets"]) == [[("A", n)] for n in range(after + 1, 101)]
+
+
+def test_snapshots_come_in_pages():
+    rig = Rig()
+    symbols = [f"S{index}" for index in range(2 * PAGE_SYMBOLS + 1)]
+    rig.play(1, [bbo(symbol) for symbol in symbols])
+    seen, start = [], 0
+    while start is not None:
+        page = rig.ask(type="snapshot", start=start)
+        seen.append([snapshot["symbol"] for snapshot in page["snapshots"]])
+        start = page["next"]
+    assert seen == [symbols[:PAGE_SYMBOLS], symbols[PAGE_SYMBOLS:-1], symbols[-1:]]
+    assert rig.ask(type="snapshot", start=2**62)["snapshots"] == []
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (b"", "truncated"),
+        (b"x" * 70_000, "over the limit"),
+        (msgpack.packb({"type": "depth"}), "depth"),
+        (msgpack.packb({"type": "replay", "symbol": "A", "after": -1}), "after"),
+        (msgpack.packb({"type": "snapshot", "symbols": ["A"] * 1001}), "1000"),
+    ],
+    ids=["empty", "oversized", "type", "field", "names"],
+)
+def test_a_bad_request_is_told_why(data, cause):
+    reply = msgpack.unpackb(Rig().node.answer(data))
+    assert reply["reason"] == "bad_request"
+    assert cause in reply["text"]
