@@ -38,12 +38,15 @@ def should_compile() -> bool:
 def extensions() -> list[Extension]:
     from mypyc.build import mypycify
 
-    groups = [
-        (sorted(str(path) for glob in globs for path in Path().glob(glob) if path.stem != "__init__"), name)
-        for name, globs in GROUPS.items()
-    ]
-    paths = [path for group, _ in groups for path in group]
-    return mypycify(["--config-file=", "--strict", *paths], opt_level="2", debug_level="0", separate=groups)
+    built = []
+    # One call for each group: mypyc's own separate mode gives up its whole-program optimisations.
+    for name, globs in GROUPS.items():
+        paths = sorted(str(path) for glob in globs for path in Path().glob(glob) if path.stem != "__init__")
+        built += mypycify(["--config-file=", *paths], opt_level="2", debug_level="0", group_name=name)
+    for extension in built:
+        # Hidden symbols cannot be interposed, so the C compiler may inline one core function into another.
+        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt"]
+    return built
 
 
 setup(

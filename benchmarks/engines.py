@@ -5,6 +5,8 @@ Commands are built before the clock starts, for every engine.
 
 from collections.abc import Callable
 from decimal import Decimal
+from itertools import chain
+from operator import attrgetter
 
 from flows import Step
 
@@ -13,6 +15,7 @@ from opencross import Cancel, Command, Open, Order, Trade, Underlying
 
 Run = Callable[[], int]
 _BATCH = 100
+_events_of = attrgetter("events")
 
 
 def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
@@ -24,10 +27,8 @@ def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
         for batch in batches:
             for command in batch:
                 apply(underlying, "bench", 1, command)
-            for outcome in shard.take():
-                for event in outcome.events:
-                    if type(event) is Trade:
-                        volume += event.qty
+            events = chain.from_iterable(map(_events_of, shard.take()))
+            volume += sum([event.qty for event in events if type(event) is Trade])
         return volume
 
     return run

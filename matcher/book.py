@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Final
+
 from matcher.allocation import pro_rata
 from matcher.away import AwayMarket
 from matcher.interest import (
     BUY,
-    FOK,
-    GTC,
-    IOC,
     SELL,
     UNLIMITED,
     Interest,
@@ -18,9 +17,14 @@ from matcher.interest import (
 )
 from matcher.ladder import Ladder, Level
 from matcher.tape import Tape
-from opencross.events import Bbo, Cancelled, Closed, Opened, Trade
+from opencross import events
 from opencross.prices import to_decimal
 from opencross.ticks import Ticks
+
+# Compiled code looks an imported name up at every use, and a Final one never.
+Bbo: Final = events.Bbo
+Cancelled: Final = events.Cancelled
+Trade: Final = events.Trade
 
 
 class Book:
@@ -60,14 +64,14 @@ class Book:
     def enter(self, order: Interest) -> None:
         away = UNLIMITED if order.iso else self.away.facing(order.sign)
         reach = min(order.limit, away)
-        if order.tif == FOK and not self.fills_whole(order, reach):
+        if order.tif == "fok" and not self.fills_whole(order, reach):
             self.cancel(order, "fok")
         opposite = self.ladder(-order.sign)
         while order.left > 0 and -opposite.best_price() <= reach and opposite.levels:
             self.trade_level(order, opposite.levels[-1])
         if order.left == 0:
             return
-        if order.tif == IOC:
+        if order.tif == "ioc":
             self.cancel(order, "ioc")
         elif order.limit == UNLIMITED:
             self.cancel(order, "no_market")
@@ -212,7 +216,7 @@ class Book:
         self.trading = True
         self.quoted = (0, 0, 0, 0)
         self.touch()
-        self.tape.events.append(Opened(self.symbol, None, 0))
+        self.tape.events.append(events.Opened(self.symbol, None, 0))
         if not self.option:
             self.away_changed()
             return
@@ -225,12 +229,12 @@ class Book:
     def close(self) -> None:
         self.trading = False
         for order in self.everything():
-            if order.tif != GTC or order.limit == UNLIMITED:
+            if order.tif != "gtc" or order.limit == UNLIMITED:
                 self.cancel(order, "close")
             elif self.option:
                 self.lift(order)
                 self.rest(order, order.limit)
-        self.tape.events.append(Closed(self.symbol))
+        self.tape.events.append(events.Closed(self.symbol))
 
     def touch(self) -> None:
         if not self.touched:

@@ -3,13 +3,12 @@
 from decimal import Decimal
 from typing import Final
 
+from msgspec.structs import astuple
+
 from matcher.book import Book
 from matcher.interest import (
     BUY,
-    DAY,
-    FOK,
     SELL,
-    TIME_IN_FORCE,
     UNLIMITED,
     Interest,
     Owner,
@@ -23,30 +22,31 @@ from opencross.prices import to_units
 from opencross.refusal import Refusal
 
 MAX_QTY: Final = 999_999
+_Accepted: Final = Accepted
+_fields: Final = astuple
 
 
 def enter_order(book: Book, owner: Owner, command: Order) -> None:
     order = _interest(book, owner, command)
-    if not book.trading and (order.tif == FOK or not book.option):
+    if not book.trading and (order.tif == "fok" or not book.option):
         raise Refusal("not_open", f"{book.symbol} is not open")
-    id = command.id
-    if id in owner.orders:
+    id = order.id or ""
+    if owner.orders.setdefault(id, order) is not order:
         raise Refusal("duplicate_id", f"an order with this id is live in {book.tape.underlying}")
-    owner.orders[id] = order
-    book.tape.events.append(Accepted(owner.name, id, book.symbol))
+    book.tape.events.append(_Accepted(owner.name, id, book.symbol))
     book.receive(order)
 
 
-def live_order(book: Book, owner: Owner, id: str) -> Interest:
+def live_order(owner: Owner, id: str, symbol: str) -> Interest:
     order = owner.orders.get(id)
-    if order is None or order.book is not book:
-        raise Refusal("unknown_order", f"no order with this id is live in {book.symbol}")
+    if order is None or order.book.symbol != symbol:
+        raise Refusal("unknown_order", f"no order with this id is live in {symbol}")
     return order
 
 
-def replace_order(book: Book, owner: Owner, command: Replace) -> None:
-    order = live_order(book, owner, command.id)
-    qty, price = command.qty, command.price
+def replace_order(owner: Owner, command: Replace) -> None:
+    order = live_order(owner, command.id, command.symbol)
+    book, qty, price = order.book, command.qty, command.price
     total = order.total if qty is None else _qty(qty)
     limit = order.limit if price is None else order.sign * _price(book, price)
     if not book.trading and not book.option:
@@ -106,18 +106,19 @@ def pull_quotes(owner: Owner, reason: str, only: Book | None = None, sign: int =
 
 
 def _interest(book: Book, owner: Owner, command: Order) -> Interest:
-    origin, price, equote = command.origin, command.price, command.equote
+    # One call is much cheaper than reading each field by name.
+    _, id, _, side, qty, price, tif, origin, _, iso, equote, _ = _fields(command)
     if origin is None:
         origin = "market_maker" if equote else "firm"
-    order = Interest(book, owner, command.id, BUY if command.side == "buy" else SELL, origin)
-    order.total = order.left = _qty(command.qty)
+    order = Interest(book, owner, id, BUY if side == "buy" else SELL, origin)
+    order.total = order.left = _qty(qty)
     order.limit = UNLIMITED if price is None else order.sign * _price(book, price)
-    order.tif = TIME_IN_FORCE[command.tif]
+    order.tif = tif
     order.quote = equote
-    order.iso = command.iso
+    order.iso = iso
     if order.iso and price is None:
         raise Refusal("bad_order", "an ISO needs a price")
-    if equote and (not book.option or price is None or order.tif != DAY or origin != "market_maker"):
+    if equote and (not book.option or price is None or order.tif != "day" or origin != "market_maker"):
         raise Refusal("bad_order", "an eQuote is a day limit order in an option, of origin market_maker")
     return order
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 from decimal import Decimal
 from typing import TYPE_CHECKING, Final
 
-from opencross.commands import Origin, SelfTrade, Side
+from opencross.commands import Origin, SelfTrade, Side, TimeInForce
 from opencross.prices import to_decimal
 
 if TYPE_CHECKING:
@@ -22,12 +22,6 @@ SELL: Final = -1
 # The limit of a market order; and, negated, the best price of a side that has none.
 UNLIMITED: Final = 1 << 60
 ABSENT: Final = -(1 << 60)
-
-DAY: Final = 0
-GTC: Final = 1
-IOC: Final = 2
-FOK: Final = 3
-TIME_IN_FORCE: Final = {"day": DAY, "gtc": GTC, "ioc": IOC, "fok": FOK}
 
 
 def side_name(sign: int) -> Side:
@@ -69,7 +63,7 @@ class Interest:
         self.limit = 0
         self.total = 0
         self.left = 0
-        self.tif = DAY
+        self.tif: TimeInForce = "day"
         self.arrival = 0
         self.quote = False  # A side of a Standard quote, or an eQuote.
         self.iso = False

@@ -1,5 +1,7 @@
 """The shard core: journal entries in, outcomes out."""
 
+from typing import Final
+
 from matcher.interest import Profile
 from matcher.underlying import Underlying
 from opencross.commands import Participant, Tick
@@ -13,6 +15,8 @@ from opencross.records import (
     shard_of,
 )
 from sequencer.block import Block
+
+_Outcome: Final = Outcome
 
 
 class Shard:
@@ -63,7 +67,7 @@ class Shard:
         events = underlying.apply(command)
         if events or final:
             self._outcomes.append(
-                Outcome(self.position, self.now_ns, underlying.symbol, first, session, number, final, events)
+                _Outcome(self.position, self.now_ns, underlying.symbol, first, session, number, final, events)
             )
 
     def _owns(self, underlying: str) -> bool:

@@ -3,18 +3,22 @@
 from decimal import Decimal
 from typing import Final, Literal
 
-from matcher import entry
 from matcher.book import Book
+from matcher.entry import enter_order, enter_quote, live_order, pull_quotes, replace_order, update_away
 from matcher.interest import BUY, SELL, Interest, Owner, Profile, by_arrival, public_price
 from matcher.tape import Rules, Tape
 from opencross import commands, events
-from opencross.commands import Away, BulkQuote, Cancel, MassCancel, Order, Quote, Replace
+from opencross.commands import BulkQuote, MassCancel, Replace
 from opencross.prices import to_units
 from opencross.records import Disconnected, Instruction
 from opencross.refusal import Refusal
 from opencross.ticks import Ticks
 
 _STOCK_TICKS: Final = Ticks("stock")
+Order: Final = commands.Order
+Cancel: Final = commands.Cancel
+Quote: Final = commands.Quote
+Away: Final = commands.Away
 
 
 class Underlying:
@@ -35,18 +39,19 @@ class Underlying:
         return self.tape.take()
 
     def _dispatch(self, command: Instruction) -> None:
-        if isinstance(command, Order):
-            entry.enter_order(self._book(command.symbol), self._owner(command.by), command)
-        elif isinstance(command, Cancel):
-            book = self._book(command.symbol)
-            book.cancel(entry.live_order(book, self._owner(command.by), command.id), "user")
-        elif isinstance(command, Quote):
-            entry.enter_quote(self._book(command.symbol), self._owner(command.by), command)
-        elif isinstance(command, Away):
-            entry.update_away(self._book(command.symbol), command)
-        elif isinstance(command, Replace):
-            entry.replace_order(self._book(command.symbol), self._owner(command.by), command)
-        elif isinstance(command, BulkQuote):
+        # Not isinstance: for a msgspec class, each one that fails costs a call to the metaclass.
+        if type(command) is Order:
+            enter_order(self._book(command.symbol), self._owner(command.by), command)
+        elif type(command) is Cancel:
+            order = live_order(self._owner(command.by), command.id, command.symbol)
+            order.book.cancel(order, "user")
+        elif type(command) is Quote:
+            enter_quote(self._book(command.symbol), self._owner(command.by), command)
+        elif type(command) is Away:
+            update_away(self._book(command.symbol), command)
+        elif type(command) is Replace:
+            replace_order(self._owner(command.by), command)
+        elif type(command) is BulkQuote:
             self._bulk_quote(command)
         else:
             self._administer(command)
@@ -72,7 +77,7 @@ class Underlying:
             self.tape.events.append(self._listing())
 
     def _book(self, symbol: str) -> Book:
-        book = self.books.get(symbol)
+        book = self.stock if symbol == self.symbol else self.books.get(symbol)
         if book is None:
             raise Refusal("unknown_symbol", f"{symbol} is not listed in {self.symbol}")
         return book
@@ -87,7 +92,7 @@ class Underlying:
         owner = self._owner(command.by)
         for item in command.quotes:
             try:
-                entry.enter_quote(self._book(item.symbol), owner, item)
+                enter_quote(self._book(item.symbol), owner, item)
             except Refusal as refusal:
                 self.tape.events.append(
                     events.Rejected(refusal.reason, refusal.text, owner.name, None, item.symbol)
@@ -96,7 +101,7 @@ class Underlying:
     def _cancel_all(self, name: str, reason: str, only: Book | None, sign: int) -> None:
         owner = self.owners.get(name)
         if owner is not None:
-            entry.pull_quotes(owner, reason, only, sign)
+            pull_quotes(owner, reason, only, sign)
             for order in by_arrival(list(owner.orders.values())):
                 if order.sign != -sign and (only is None or order.book is only):
                     order.book.cancel(order, reason)
@@ -129,7 +134,7 @@ class Underlying:
         if self.state != "closed":
             self.state = "closed"
             for owner in self.owners.values():
-                entry.pull_quotes(owner, "close")
+                pull_quotes(owner, "close")
             for book in self.books.values():
                 book.close()
 

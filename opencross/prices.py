@@ -16,7 +16,7 @@ _decimals: Final[dict[int, Decimal]] = {}
 
 def to_units(price: Decimal) -> int:
     """The price in units, or -1 if it is negative, too large, finer than six places or not a number."""
-    # Keyed by text, because printing a Decimal costs a third of hashing it.
+    # Keyed by text, because printing a Decimal costs a quarter of hashing it.
     text = str(price)
     known = _units.get(text)
     if known is not None:
