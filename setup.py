@@ -22,6 +22,12 @@ GROUPS = {
         "sequencer/follow.py",
         "sequencer/submit.py",
     ],
+    "marketdata._core": [
+        "marketdata/core.py",
+        "marketdata/history.py",
+        "marketdata/node.py",
+        "marketdata/source.py",
+    ],
     "risk._core": ["risk/core.py", "risk/listings.py", "risk/node.py"],
 }
 

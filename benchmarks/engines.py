@@ -37,10 +37,12 @@ def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
 def opencross(steps: list[Step]) -> Run:
     shard = Shard()
     shard_run(shard, "XYZ", [Underlying("XYZ"), Open()])()
+    ids = {step.id: str(step.id) for step in steps}
+    prices = {step.cents: Decimal(step.cents).scaleb(-2) for step in steps}
     commands: list[Command] = [
-        Order("A", str(id), "XYZ", "buy" if buy else "sell", qty, Decimal(cents).scaleb(-2))
+        Order("A", ids[id], "XYZ", "buy" if buy else "sell", qty, prices[cents])
         if qty
-        else Cancel("A", str(id), "XYZ")
+        else Cancel("A", ids[id], "XYZ")
         for id, buy, cents, qty in steps
     ]
     return shard_run(shard, "XYZ", commands)

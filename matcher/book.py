@@ -7,6 +7,7 @@ from typing import Final
 from matcher.allocation import pro_rata
 from matcher.away import AwayMarket
 from matcher.interest import (
+    ABSENT,
     BUY,
     SELL,
     UNLIMITED,
@@ -41,7 +42,8 @@ class Book:
         self.last_price = 0  # Of the last trade, or else the close that it was listed with.
         self.managed: dict[Interest, None] | None = None  # Most books never have any.
         self.touched = False
-        self.quoted = (0, 0, 0, 0)
+        self.bid = self.ask = ABSENT  # As last published.
+        self.bid_qty = self.ask_qty = -1
 
     def ladder(self, sign: int) -> Ladder:
         return self.bids if sign == BUY else self.asks
@@ -148,7 +150,7 @@ class Book:
     def rest(self, order: Interest, price: int, stepped: bool = False) -> None:
         order.stepped = stepped
         self.ladder(order.sign).add(order, price)
-        self.touch()
+        self.changed(order.sign, price)
 
     def manage(self, order: Interest, away: int) -> None:
         """Books it at the away offer and shows it a tick below, so that it locks nobody."""
@@ -163,7 +165,7 @@ class Book:
         level = order.level
         if level is not None:
             self.ladder(order.sign).remove(order, level)
-            self.touch()
+            self.changed(order.sign, level.price)
         if order.managed and self.managed is not None:
             order.managed = False
             del self.managed[order]
@@ -178,7 +180,7 @@ class Book:
             level.size -= qty
             if order.stepped:
                 level.stepped -= qty
-            self.touch()
+            self.changed(order.sign, level.price)
 
     def withdraw(self, order: Interest) -> None:
         """Ends it without an event."""
@@ -214,7 +216,7 @@ class Book:
 
     def open(self) -> None:
         self.trading = True
-        self.quoted = (0, 0, 0, 0)
+        self.bid_qty = -1  # So that the open always publishes a quote.
         self.touch()
         self.tape.events.append(events.Opened(self.symbol, None, 0))
         if not self.option:
@@ -236,6 +238,11 @@ class Book:
                 self.rest(order, order.limit)
         self.tape.events.append(events.Closed(self.symbol))
 
+    def changed(self, sign: int, price: int) -> None:
+        """A change behind the published price cannot change the quote."""
+        if price >= (self.bid if sign == BUY else self.ask) or not self.trading:
+            self.touch()
+
     def touch(self) -> None:
         if not self.touched:
             self.touched = True
@@ -247,9 +254,8 @@ class Book:
             return
         bid, bid_qty = self.bids.shown(self.ticks)
         ask, ask_qty = self.asks.shown(self.ticks)
-        old = self.quoted
-        if bid != old[0] or bid_qty != old[1] or ask != old[2] or ask_qty != old[3]:
-            self.quoted = (bid, bid_qty, ask, ask_qty)
+        if bid != self.bid or bid_qty != self.bid_qty or ask != self.ask or ask_qty != self.ask_qty:
+            self.bid, self.bid_qty, self.ask, self.ask_qty = bid, bid_qty, ask, ask_qty
             self.tape.events.append(
                 Bbo(self.symbol, public_price(bid), bid_qty, public_price(ask), ask_qty, True, True)
             )

@@ -14,6 +14,7 @@ from matcher.interest import (
     Owner,
     StandardQuote,
     public_price,
+    signed,
 )
 from opencross.codec import clip
 from opencross.commands import Away, Order, Quote, QuoteItem, Replace
@@ -48,7 +49,7 @@ def replace_order(owner: Owner, command: Replace) -> None:
     order = live_order(owner, command.id, command.symbol)
     book, qty, price = order.book, command.qty, command.price
     total = order.total if qty is None else _qty(qty)
-    limit = order.limit if price is None else order.sign * _price(book, price)
+    limit = order.limit if price is None else signed(order.sign, _price(book, price))
     if not book.trading and not book.option:
         raise Refusal("not_open", f"{book.symbol} is not open")
     filled = order.total - order.left
@@ -112,7 +113,7 @@ def _interest(book: Book, owner: Owner, command: Order) -> Interest:
         origin = "market_maker" if equote else "firm"
     order = Interest(book, owner, id, BUY if side == "buy" else SELL, origin)
     order.total = order.left = _qty(qty)
-    order.limit = UNLIMITED if price is None else order.sign * _price(book, price)
+    order.limit = UNLIMITED if price is None else signed(order.sign, _price(book, price))
     order.tif = tif
     order.quote = equote
     order.iso = iso

@@ -28,6 +28,11 @@ def side_name(sign: int) -> Side:
     return "buy" if sign == BUY else "sell"
 
 
+def signed(sign: int, price: int) -> int:
+    # Compiled, a product of large or negative numbers takes the slow path.
+    return price if sign == BUY else -price
+
+
 def public_price(price: int) -> Decimal | None:
     if not ABSENT < price < UNLIMITED:
         return None
