@@ -1,9 +1,11 @@
 """Compiles the cores with mypyc. Everything else about the package is in pyproject.toml."""
 
+import multiprocessing
 import os
 import shutil
 import sys
 import sysconfig
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -28,6 +30,12 @@ GROUPS = {
         "marketdata/node.py",
         "marketdata/source.py",
     ],
+    "cluster._core": [
+        "cluster/load/agents.py",
+        "cluster/load/audit.py",
+        "cluster/load/crowd.py",
+        "cluster/load/market.py",
+    ],
     "risk._core": ["risk/core.py", "risk/listings.py", "risk/node.py"],
 }
 
@@ -44,11 +52,21 @@ def should_compile() -> bool:
 def extensions() -> list[Extension]:
     from mypyc.build import mypycify
 
-    built = []
-    # One call for each group: mypyc's own separate mode gives up its whole-program optimisations.
-    for name, globs in GROUPS.items():
-        paths = sorted(str(path) for glob in globs for path in Path().glob(glob) if path.stem != "__init__")
-        built += mypycify(["--config-file=", *paths], opt_level="2", debug_level="0", group_name=name)
+    # One mypyc run for each group: its own separate mode gives up the whole-program optimisations.
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
+        runs = []
+        for group, globs in GROUPS.items():
+            paths = sorted(
+                str(path) for glob in globs for path in Path().glob(glob) if path.stem != "__init__"
+            )
+            folder = f"build/{group}"
+            arguments = ["--config-file=", "--ignore-missing-imports", f"--cache-dir={folder}/cache", *paths]
+            runs.append(
+                pool.submit(
+                    mypycify, arguments, opt_level="2", debug_level="0", group_name=group, target_dir=folder
+                )
+            )
+        built = [extension for run in runs for extension in run.result()]
     for extension in built:
         # Hidden symbols cannot be interposed, so the C compiler may inline one core function into another.
         extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt"]

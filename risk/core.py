@@ -4,11 +4,23 @@
 journal's entries, so a verdict once given is never judged again.
 """
 
+from typing import Any, Final
+
 from opencross import commands
-from opencross.commands import Away, BulkQuote, Cancel, Order, Quote, Replace
+from opencross.commands import BulkQuote
 from opencross.records import ALL_SHARDS, NO_SHARD, Disconnected, Entry, Instruction
 from opencross.refusal import Refusal
 from risk.listings import Listings
+
+# The commands that name one book. They are nearly all of the traffic, and change nothing here.
+_FOR_A_BOOK: Final = {
+    commands.Order,
+    commands.Cancel,
+    commands.Quote,
+    commands.Away,
+    commands.Replace,
+    commands.BookQuery,
+}
 
 
 class Risk:
@@ -22,7 +34,7 @@ class Risk:
         if entry.number <= self.sessions.get(entry.session, 0):
             return []
         command = entry.command
-        if isinstance(command, Disconnected):
+        if type(command) is Disconnected:
             entries = self._disconnect(entry, command)
         else:
             try:
@@ -36,9 +48,9 @@ class Risk:
 
     def record(self, entry: Entry) -> None:
         self.sessions[entry.session] = entry.number
-        if entry.underlying == NO_SHARD:
-            return
         command = entry.command
+        if type(command) in _FOR_A_BOOK or entry.underlying == NO_SHARD:
+            return
         if isinstance(command, commands.Series):
             self.listings.add_series(command, entry.underlying)
         elif isinstance(command, commands.Underlying):
@@ -48,9 +60,8 @@ class Risk:
 
     def _route(self, command: Instruction) -> str:
         listings = self.listings
-        if isinstance(command, (Order, Cancel, Quote, Away, Replace, commands.BookQuery)):
-            command.symbol = listings.symbol(command.symbol)
-            return listings.underlying_of[command.symbol]
+        if type(command) in _FOR_A_BOOK:
+            return self._route_by_symbol(command)
         if isinstance(command, BulkQuote):
             return self._route_bulk(command)
         if isinstance(command, commands.Series):
@@ -63,10 +74,15 @@ class Risk:
         underlying: str | None = getattr(command, "underlying", None)
         return ALL_SHARDS if underlying is None else listings.underlying(underlying)
 
+    def _route_by_symbol(self, command: Any) -> str:
+        underlying = self.listings.underlying_of.get(command.symbol)
+        if underlying is None:
+            command.symbol = self.listings.symbol(command.symbol)
+            return self.listings.underlying_of[command.symbol]
+        return underlying
+
     def _route_bulk(self, command: BulkQuote) -> str:
-        for item in command.quotes:
-            item.symbol = self.listings.symbol(item.symbol)
-        underlyings = {self.listings.underlying_of[item.symbol] for item in command.quotes}
+        underlyings = {self._route_by_symbol(item) for item in command.quotes}
         if len(underlyings) != 1:
             raise Refusal("bad_order", "the quotes of a bulk quote must all be in one class")
         return underlyings.pop()
