@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import time
 from pathlib import Path
 from typing import IO, Any, Final, TypeVar
 
@@ -11,9 +12,11 @@ from cluster.errors import ClusterError
 from cluster.layout import Layout
 from gateway.logins import Logins
 from opencross import Client
+from opencross.codec import UNREADABLE
 from sequencer.disk import DiskFolder
 
 OPERATOR: Final = "operator"
+_LOCK_WITHIN_S: Final = 1
 T = TypeVar("T")
 
 
@@ -36,12 +39,17 @@ class DataDir:
         """Held by the running cluster's processes, so the kernel frees it when the last has gone."""
         self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
         file = (self.path / "lock").open("ab")
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            file.close()
-            raise ClusterError(f"a cluster is already running in {self.path}") from None
-        return file
+        # `is_running` holds it for an instant, and so do the processes of a launcher that was just killed.
+        deadline = time.monotonic() + _LOCK_WITHIN_S
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                return file
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    file.close()
+                    raise ClusterError(f"a cluster is already running in {self.path}") from None
+                time.sleep(0.005)
 
     def is_running(self) -> bool:
         try:
@@ -67,7 +75,10 @@ class DataDir:
         self._write("cluster.json", layout)
 
     def pids(self) -> Pids | None:
-        return self._read("pids.json", Pids) if (self.path / "pids.json").is_file() else None
+        try:
+            return self._read("pids.json", Pids)
+        except FileNotFoundError:
+            return None
 
     def save_pids(self, pids: Pids | None) -> None:
         if pids is None:
@@ -84,8 +95,12 @@ class DataDir:
     def operator_secret(self) -> str:
         """Kept in the clear, for the commands that act as the operator; the file is the owner's alone."""
         path = self.path / "operator.secret"
-        secret = path.read_text().strip() if path.is_file() else ""
-        if self.logins.check(OPERATOR, secret) != "operator":
+        secret = path.read_text(errors="replace").strip() if path.is_file() else ""
+        try:
+            role = self.logins.check(OPERATOR, secret)
+        except ValueError as error:
+            raise ClusterError(str(error)) from None
+        if role != "operator":
             secret = self.logins.issue({OPERATOR: "operator"})[OPERATOR]
             self.save_operator_secret(secret)
         return secret
@@ -99,7 +114,7 @@ class DataDir:
     def _read(self, name: str, kind: type[T]) -> T:
         try:
             return msgspec.json.decode((self.path / name).read_bytes(), type=kind)
-        except msgspec.DecodeError as error:
+        except UNREADABLE as error:
             raise ClusterError(f"{self.path / name} cannot be read: {error}") from None
 
     def _write(self, name: str, value: object) -> None:

@@ -29,9 +29,20 @@ def private_cluster(config: Config, scenario_clock: bool = False) -> Iterator[Da
 
 def run_until_stopped(data: DataDir, config: Config, when_ready: Callable[[], None]) -> None:
     """Runs a cluster until Ctrl-C, SIGTERM or SIGHUP."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        numbers.append(signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        # A second Ctrl-C must not cut the tidying short.
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
     with suppress(KeyboardInterrupt), Supervisor(data, config) as supervisor:
+        supervisor.hold_lock_until_exit()
         when_ready()
         supervisor.watch(threading.Event().wait)
 

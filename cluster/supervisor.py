@@ -3,9 +3,10 @@
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from os import getpid
+from os import dup, getpid
 from pathlib import Path
 from typing import Self
 
@@ -31,6 +32,7 @@ class Supervisor:
         data = self._data
         with ExitStack() as cleanup:
             self._lock = cleanup.enter_context(data.lock())
+            data.save_pids(None)  # A killed launcher's, which may be other processes' by now.
             self._log = cleanup.enter_context(data.log_path.open("ab"))
             self._log_start = self._log.tell()
             earlier = data.layout() if data.has_run() else None
@@ -57,6 +59,10 @@ class Supervisor:
         while not stopped(0.2):
             self._check()
 
+    def hold_lock_until_exit(self) -> None:
+        """So that whoever waits for the cluster to stop waits for this process too."""
+        dup(self._lock.fileno())
+
     def _start(self, name: str) -> None:
         self._processes[name] = spawn(
             "cluster.node",
@@ -74,6 +80,8 @@ class Supervisor:
             for name, health in probe(waiting, 0.1).items():
                 if health.ready:
                     del waiting[name]
+            if waiting:
+                time.sleep(0.02)  # They answer at once while they replay, and need the processor.
 
     def _check(self) -> None:
         for name, process in self._processes.items():

@@ -11,6 +11,7 @@ from typing import Final
 
 import msgspec
 
+from opencross.codec import UNREADABLE
 from opencross.protocol import Role
 from sequencer.disk import DiskFolder
 
@@ -23,11 +24,11 @@ class _Login(msgspec.Struct):
 
 
 class Logins:
-    """A new login counts at once: the file is read again whenever it has changed."""
+    """A new login counts at once: the file is read each time, and decoded again if it has changed."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._version = (0, 0)
+        self._stored: bytes | None = None
         self._logins: dict[str, _Login] = {}
 
     def role(self, id: str) -> Role | None:
@@ -47,7 +48,7 @@ class Logins:
                     f"{id!r} cannot log in: use up to 64 letters, digits, dots, dashes and underscores"
                 )
         issued = {id: secrets.token_hex(16) for id in roles}
-        self._path.parent.mkdir(parents=True, exist_ok=True)
+        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with self._path.with_suffix(".lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             logins = self._load() | {id: _Login(roles[id], _digest(secret)) for id, secret in issued.items()}
@@ -58,15 +59,15 @@ class Logins:
 
     def _load(self) -> dict[str, _Login]:
         try:
-            status = self._path.stat()
+            stored = self._path.read_bytes()
         except FileNotFoundError:
             return {}
-        if self._version != (status.st_ino, status.st_mtime_ns):
+        if stored != self._stored:
             try:
-                self._logins = msgspec.json.decode(self._path.read_bytes(), type=dict[str, _Login])
-            except msgspec.DecodeError as error:
+                self._logins = msgspec.json.decode(stored, type=dict[str, _Login])
+            except UNREADABLE as error:
                 raise ValueError(f"{self._path} is not a logins file: {error}") from None
-            self._version = (status.st_ino, status.st_mtime_ns)
+            self._stored = stored
         return self._logins
 
 

@@ -31,6 +31,7 @@ from opencross.refusal import Refusal
 from sequencer.wire import SECOND
 
 LOGIN_WITHIN_S: Final = 4
+_HINTS_PER_TICK: Final = 25  # A flood of misspelt commands must not hold up the other clients.
 
 
 class _Versioned(Struct):
@@ -50,6 +51,7 @@ class NativeConversation:
         self._role: Role = "trader"
         self._reader: Reader | None = None
         self._number = 0
+        self._hints = _HINTS_PER_TICK
         self._opened_ns = 0
         self._beat_ns = 0
         self._congested = False
@@ -74,6 +76,7 @@ class NativeConversation:
 
     def tick(self, now_ns: int) -> None:
         self._opened_ns = self._opened_ns or now_ns
+        self._hints = _HINTS_PER_TICK
         if self._reader is not None:
             if now_ns >= self._beat_ns and not self._congested:
                 self._beat_ns = now_ns + HEARTBEAT_S * SECOND
@@ -143,7 +146,7 @@ class NativeConversation:
             self._end("bad_cursor", "the cursor is beyond the end of this exchange's journal")
 
     def _forward(self, reader: Reader, body: bytes) -> None:
-        for number, command in _read_commands(body):
+        for number, command in self._read_commands(body):
             if number <= self._number:
                 raise Refusal("bad_number", f"command number {number} follows number {self._number}")
             self._number = number
@@ -158,6 +161,27 @@ class NativeConversation:
                 command.via = "native"
             self._gateway.forward(reader.session, number, command)
 
+    def _read_commands(self, body: bytes) -> Sequence[tuple[int, Command | BadCommand]]:
+        commands: Sequence[tuple[int, Command | BadCommand]]
+        try:
+            commands = _decode_commands(body).commands
+        except UNREADABLE:
+            # One bad command must not cost the others in its frame their answers.
+            try:
+                commands = [
+                    (number, self._read_command(raw)) for number, raw in _decode_sealed(body).commands
+                ]
+            except UNREADABLE as error:
+                raise Refusal("bad_frame", f"expected a commands message: {clip(str(error))}") from None
+        return commands
+
+    def _read_command(self, raw: Raw) -> Command | BadCommand:
+        try:
+            return command_from_msgpack(bytes(raw), hint=self._hints > 0)
+        except BadCommand as error:
+            self._hints -= 1
+            return BadCommand(str(error))  # Without the traceback, which would keep its frames alive.
+
     def _refuse(self, reader: Reader, number: int, rejection: Rejected) -> None:
         # Not journalled. If the answer is lost, the client sends the command again and gets the same.
         reader.reports.append(Report(0, number, True, [rejection]))
@@ -170,23 +194,3 @@ class NativeConversation:
     def _hang_up(self) -> None:
         self.ended()
         self._transport.close()
-
-
-def _read_commands(body: bytes) -> Sequence[tuple[int, Command | BadCommand]]:
-    commands: Sequence[tuple[int, Command | BadCommand]]
-    try:
-        commands = _decode_commands(body).commands
-    except UNREADABLE:
-        # One bad command must not cost the others in its frame their answers.
-        try:
-            commands = [(number, _read_command(raw)) for number, raw in _decode_sealed(body).commands]
-        except UNREADABLE as error:
-            raise Refusal("bad_frame", f"expected a commands message: {clip(str(error))}") from None
-    return commands
-
-
-def _read_command(raw: Raw) -> Command | BadCommand:
-    try:
-        return command_from_msgpack(bytes(raw))
-    except BadCommand as error:
-        return error

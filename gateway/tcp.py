@@ -24,6 +24,9 @@ class Connection:
     def __init__(self, server: "TcpServer", client: socket.socket, greet: Greeter) -> None:
         client.setblocking(False)
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if hasattr(socket, "TCP_USER_TIMEOUT"):
+            # A client whose host has vanished acknowledges no heartbeat, and must count as disconnected.
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, STALLED_S * 1000)
         self._server = server
         self._socket = client
         self._backlog = bytearray()

@@ -1,6 +1,7 @@
 """The asyncio client."""
 
 import asyncio
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,7 +38,7 @@ class AsyncClient:
 
     @property
     def cursor(self) -> bytes | None:
-        """Marks the end of the reports received so far. Store it once `receive` has returned them."""
+        """Where to resume. It never passes a report that `receive` has yet to return."""
         return self._session.cursor
 
     @property
@@ -76,11 +77,10 @@ class AsyncClient:
         """Returns the reports that have come, waiting up to `timeout` seconds for the first."""
         reports = self._session.reports
         await self._wait(lambda: bool(reports), timeout)
-        taken = list(reports)
-        reports.clear()
-        return taken
+        return self._session.take()
 
     async def close(self) -> None:
+        """Does not wait: a command that is still unanswered may or may not take effect."""
         self._flush()
         self._fail(ValueError("the client is closed"))
         if self._reading is not None:
@@ -140,7 +140,9 @@ class AsyncClient:
         except BaseException as error:
             self._drop()
             if isinstance(error, OSError):
-                cause = str(error) or "the login was not answered"
+                # asyncio words a failed connect without its cause.
+                cause = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+                cause = cause or "the login was not answered"
                 raise Unreachable(f"no exchange at {self._address}: {cause}") from error
             raise
         self._flush()

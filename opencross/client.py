@@ -4,10 +4,11 @@ import selectors
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Self
 
 from opencross.commands import Command
-from opencross.errors import Unreachable
+from opencross.errors import Refused, Unreachable
 from opencross.events import Event
 from opencross.protocol import Report
 from opencross.session import LOGIN_TIMEOUT_S, RETRY_S, SILENCE_S, WINDOW, Session, split_address
@@ -39,6 +40,7 @@ class Client:
         self._unwritten = bytearray()
         self._heard_at = time.monotonic()
         self._lost_at: float | None = None
+        self._refusal: Refused | None = None
         self._closed = False
         try:
             self._connect()
@@ -48,7 +50,7 @@ class Client:
 
     @property
     def cursor(self) -> bytes | None:
-        """Marks the end of the reports received so far. Store it once `receive` has returned them."""
+        """Where to resume. It never passes a report that `receive` has yet to return."""
         return self._session.cursor
 
     @property
@@ -82,14 +84,21 @@ class Client:
     def receive(self, timeout: float | None = None) -> list[Report]:
         """Returns the reports that have come, waiting up to `timeout` seconds for the first."""
         reports = self._session.reports
-        self._wait(lambda: bool(reports), timeout)
-        taken = list(reports)
-        reports.clear()
-        return taken
+        try:
+            self._wait(lambda: bool(reports), timeout)
+        except (Refused, Unreachable):
+            # What came before the end is handed over first; the next call raises.
+            if not reports:
+                raise
+        return self._session.take()
 
     def close(self) -> None:
+        """Does not wait: a command that is still unanswered may or may not take effect."""
         if not self._closed:
             self._closed = True
+            if self._socket is not None:
+                with suppress(OSError):
+                    self._socket.send(self._unwritten + self._session.outgoing())
             self._drop()
             self._selector.close()
 
@@ -112,12 +121,20 @@ class Client:
         return True
 
     def _exchange(self, timeout: float) -> None:
-        if self._socket is None:
-            self._reconnect(timeout)
-            return
+        if self._refusal is not None:
+            raise self._refusal
         try:
-            self._unwritten += self._session.outgoing()
-            self._transfer(self._socket, timeout)
+            if self._socket is None:
+                self._reconnect(timeout)
+            else:
+                self._unwritten += self._session.outgoing()
+                self._transfer(self._socket, timeout)
+        except Refused as refusal:
+            self._refusal = refusal
+            self._drop()
+            raise
+        except Unreachable:
+            raise
         except OSError:
             self._drop()
 
@@ -126,6 +143,7 @@ class Client:
         try:
             if self._unwritten:
                 del self._unwritten[: connection.send(self._unwritten)]
+                timeout = 0  # That may be all that the caller is waiting for.
         except BlockingIOError:
             pass
         self._selector.modify(

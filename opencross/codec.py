@@ -33,11 +33,14 @@ def command_from_json(line: str | bytes) -> Command:
         raise BadCommand(_explain(error, line, msgspec.json.decode)) from None
 
 
-def command_from_msgpack(data: bytes) -> Command:
+def command_from_msgpack(data: bytes, hint: bool = True) -> Command:
+    """`hint` adds the nearest known name to an error, which costs far more than reading a command."""
     try:
         return _msgpack.decode(data)
     except UNREADABLE as error:
-        raise BadCommand(_explain(error, data, msgspec.msgpack.decode)) from None
+        raise BadCommand(
+            _explain(error, data, msgspec.msgpack.decode) if hint else clip(str(error))
+        ) from None
 
 
 def type_name(message: msgspec.Struct) -> str:

@@ -1,9 +1,9 @@
 """A client's side of the native protocol, without I/O: numbering, resending and resuming."""
 
 from collections import deque
-from typing import Final
+from typing import Final, get_args
 
-from msgspec import Raw, msgpack
+from msgspec import Raw, ValidationError, msgpack
 
 from opencross.codec import UNREADABLE, encode
 from opencross.commands import Command
@@ -34,6 +34,7 @@ WINDOW: Final = 10_000  # Unanswered commands before `submit` waits.
 _ROOM_BYTES: Final = MAX_FRAME_BYTES - 64
 _NUMBER_BYTES: Final = 10
 _decode: Final = msgpack.Decoder(Welcome | Reports | Goodbye).decode
+_EVENT_TYPES: Final = frozenset(kind.__struct_config__.tag for kind in get_args(Event))
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -48,11 +49,12 @@ class Session:
 
     def __init__(self, id: str, secret: str, cursor: bytes | None = None, watch: bool = False) -> None:
         self.id = id
-        self.cursor = cursor
+        self.cursor = cursor  # Never past a report that is still in `reports`.
         self.role: Role | None = None
         self.logged_in = False
         self.reports: deque[Report] = deque()
         self.unanswered: dict[int, Raw] = {}
+        self._received = cursor
         self._secret = secret
         self._watch = watch
         self._name: str | None = None
@@ -65,7 +67,7 @@ class Session:
         """The first bytes to write on a new connection."""
         self.logged_in = False
         self._frames = Frames(MAX_LOGIN_BYTES)
-        return frame(Login(VERSION, self.id, self._secret, self._name, self.cursor, self._watch))
+        return frame(Login(VERSION, self.id, self._secret, self._name, self._received, self._watch))
 
     def submit(self, command: Command) -> int:
         body = encode(command)
@@ -75,6 +77,12 @@ class Session:
         raw = self.unanswered[self._number] = Raw(body)
         self._unsent.append((self._number, raw))
         return self._number
+
+    def take(self) -> list[Report]:
+        taken = list(self.reports)
+        self.reports.clear()
+        self.cursor = self._received
+        return taken
 
     def claim(self, number: int) -> list[Event]:
         """Diverts a command's answer from `reports` into the list returned."""
@@ -105,25 +113,49 @@ class Session:
         self._frames.feed(data)
         try:
             while (body := self._frames.pop()) is not None:
-                self._handle(_decode(body))
+                self._handle(_read(body))
         except (FrameTooLarge, *UNREADABLE) as error:
             text = f"the other end does not speak version {VERSION} of the opencross native protocol"
             raise Refused("bad_protocol", text) from error
 
     def _handle(self, message: Welcome | Reports | Goodbye) -> None:
         if isinstance(message, Goodbye):
+            if message.reason == "timeout":
+                # An overloaded gateway reads nobody, so another try may well succeed.
+                raise TimeoutError(message.text)
             raise Refused(message.reason, message.text)
-        self.cursor = message.cursor
         if isinstance(message, Welcome):
             self._name, self.role, self.logged_in = message.session, message.role, True
             self._unsent = list(self.unanswered.items())
             # One answer is never split, and an operator's `open` on a large market is large.
             self._frames.limit = 2**32
-            return
-        for report in message.reports:
+        else:
+            self._sort(message.reports)
+        self._received = message.cursor
+        if not self.reports:
+            self.cursor = message.cursor
+
+    def _sort(self, reports: list[Report]) -> None:
+        for report in reports:
             if report.done:
                 self.unanswered.pop(report.number, None)
             if self._claimed and report.number in self._claimed:
                 self._claimed[report.number] += report.events
             else:
                 self.reports.append(report)
+
+
+def _read(body: bytes) -> Welcome | Reports | Goodbye:
+    message: Welcome | Reports | Goodbye
+    try:
+        message = _decode(body)
+    except ValidationError:
+        # A later exchange may have kinds of event that this client has never heard of.
+        try:
+            fields = msgpack.decode(body)
+            for report in fields["reports"]:
+                report[3] = [event for event in report[3] if event["type"] in _EVENT_TYPES]
+        except (LookupError, TypeError):
+            raise ValidationError("not a message of this protocol") from None
+        message = _decode(encode(fields))
+    return message

@@ -1,7 +1,7 @@
 """Scenarios: commands as JSON Lines, on a clock of their own."""
 
 from collections.abc import Iterator
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import Decimal
 from typing import Final
 
 from msgspec.structs import replace
@@ -11,8 +11,6 @@ from opencross.codec import BadCommand, clip, command_from_json, to_json
 from opencross.commands import Command
 
 AT_LIMIT_S: Final = 4_000_000_000
-
-_NANOSECOND: Final = Decimal("1e-9")
 
 
 def read_scenario(path: str) -> Iterator[tuple[int, Command]]:
@@ -25,24 +23,19 @@ def read_scenario(path: str) -> Iterator[tuple[int, Command]]:
         try:
             command = command_from_json(line.encode())
         except UnicodeEncodeError:
-            raise InputError(path, number, "this line is not UTF-8; save the file as UTF-8") from None
+            raise InputError.at(path, number, "this line is not UTF-8; save the file as UTF-8") from None
         except BadCommand as error:
-            raise InputError(path, number, f"{error}{_hint(line)}") from None
+            raise InputError.at(path, number, f"{error}{_hint(line)}") from None
         if (at := command.at) is not None:
             if not at.is_finite() or not 0 <= at < AT_LIMIT_S:
                 cause = f"at is {clip(str(at), 40)}; it must be seconds, from 0 to under {AT_LIMIT_S:,}"
-                raise InputError(path, number, cause)
+                raise InputError.at(path, number, cause)
             if at < clock:
-                raise InputError(
+                raise InputError.at(
                     path, number, clip(f"the clock never runs back, but at goes from {clock} to {at}")
                 )
             clock = at
         yield number, command
-
-
-def at_ns(at: Decimal) -> int:
-    """Seconds as whole nanoseconds. A half goes away from zero."""
-    return int(at.quantize(_NANOSECOND, ROUND_HALF_UP).scaleb(9))
 
 
 def scenario_line(command: Command) -> str:

@@ -34,12 +34,9 @@ _NOT_TEXT: Final = {
 class InputError(Exception):
     """A file that cannot be used. The text gives the file, the line if there is one, and the cause."""
 
-    def __init__(self, path: str, line: int | None, cause: str) -> None:
-        super().__init__(path, line, cause)
-        self.path, self.line, self.cause = path, line, cause
-
-    def __str__(self) -> str:
-        return f"{place(self.path, self.line)}: {self.cause}"
+    @classmethod
+    def at(cls, path: str, line: int | None, cause: str) -> "InputError":
+        return cls(f"{place(path, line)}: {cause}")
 
 
 def place(path: str, line: int | None = None) -> str:
@@ -61,19 +58,21 @@ def read_lines(path: str) -> Iterator[tuple[int, str]]:
                 number += 1
                 line = line.removesuffix("\n")
                 if len(line) > MAX_LINE_CHARS:
-                    raise InputError(path, number, f"a line may have at most {MAX_LINE_CHARS:,} characters")
+                    raise InputError.at(
+                        path, number, f"a line may have at most {MAX_LINE_CHARS:,} characters"
+                    )
                 if "\0" in line:
-                    raise InputError(path, number, "this is not a text file: it holds a zero byte")
+                    raise InputError.at(path, number, "this is not a text file: it holds a zero byte")
                 # Joined files keep a mark at each seam, and DOS tools end a file with Ctrl-Z.
                 yield number, line.lstrip("\ufeff").rstrip("\x1a")
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(path, number + 1, f"the gzip data is cut short or damaged ({error})") from None
+        raise InputError.at(path, number + 1, f"the gzip data is cut short or damaged ({error})") from None
     except UnicodeDecodeError as error:
-        raise InputError(
+        raise InputError.at(
             path, None, f"not valid {error.encoding} after line {number}: {error.reason}"
         ) from None
     except OSError as error:
-        raise InputError(path, None, (error.strerror or str(error)).lower()) from None
+        raise InputError.at(path, None, (error.strerror or str(error)).lower()) from None
 
 
 def _open(path: str, stack: ExitStack) -> io.TextIOWrapper:
@@ -82,7 +81,7 @@ def _open(path: str, stack: ExitStack) -> io.TextIOWrapper:
     if stream.head.startswith(b"\x1f\x8b"):
         stream = _Peeked(stack.enter_context(gzip.GzipFile(fileobj=io.BufferedReader(stream))))
     if stream.head in _NOT_TEXT:
-        raise InputError(path, None, f"this is {_NOT_TEXT[stream.head]}")
+        raise InputError.at(path, None, f"this is {_NOT_TEXT[stream.head]}")
     return io.TextIOWrapper(io.BufferedReader(stream), _encoding(stream.head), "surrogateescape")
 
 

@@ -1,0 +1,159 @@
+"""Sends a source's commands over native connections, from one thread, on a schedule or flat out."""
+
+import select
+from time import monotonic_ns
+from typing import Final, Protocol
+
+from cluster.load.audit import Audit, Summary
+from cluster.load.link import Link
+from opencross.commands import Command
+from opencross.errors import Unreachable
+from opencross.events import Event
+from opencross.session import LOGIN_TIMEOUT_S
+
+FLAT_OUT_WINDOW: Final = 4000  # Unanswered commands, over all clients.
+PACED_WINDOW: Final = 50_000  # Bounds memory in an overload. What it holds back still counts as due.
+PATIENCE_S: Final = 15.0
+
+_SECOND: Final = 1_000_000_000
+_BURST: Final = 1000  # Commands made between two looks at the sockets.
+_POLL_NS: Final = 50_000_000
+
+
+class Source(Protocol):
+    """Where commands come from. A client is an index into the driver's logins."""
+
+    def take(self, count: int) -> list[tuple[int, Command]]:
+        """Up to `count` commands, each with the client to send it. None at all ends the run."""
+
+    def hear(self, client: int, events: list[Event]) -> None:
+        """Takes the events of one report."""
+
+
+class Script:
+    """A source of commands that were made beforehand."""
+
+    def __init__(self, commands: list[tuple[int, Command]]) -> None:
+        self._commands = commands
+        self._taken = 0
+
+    def take(self, count: int) -> list[tuple[int, Command]]:
+        self._taken += count
+        return self._commands[self._taken - count : self._taken]
+
+    def hear(self, client: int, events: list[Event]) -> None:
+        pass
+
+
+class Driver:
+    """Good for one run. `underlying_of` needs only the series, since trades are numbered by underlying."""
+
+    def __init__(
+        self, address: str, secrets: dict[str, str], source: Source, underlying_of: dict[str, str]
+    ) -> None:
+        self.audit = Audit(list(secrets), underlying_of)
+        self.stopping = False
+        self._address = address
+        self._source = source
+        self._links = [Link(address, id, secret) for id, secret in secrets.items()]
+
+    def stop(self) -> None:
+        """Ends the sending early. Safe from a signal handler or another thread."""
+        self.stopping = True
+
+    def run(
+        self, rate: float, seconds: float, window: int = FLAT_OUT_WINDOW, patience_s: float = PATIENCE_S
+    ) -> Summary:
+        """Rate 0 is flat out, within `window`. After `patience_s` with no answer, the rest are lost."""
+        audit, patience_ns = self.audit, int(patience_s * _SECOND)
+        try:
+            self._log_in()
+            start_ns = monotonic_ns()
+            end_ns = start_ns + int(seconds * _SECOND)
+            unsent = self._send(rate, start_ns, end_ns, PACED_WINDOW if rate else window, patience_ns)
+            sent_ns = monotonic_ns()
+            while audit.answered < audit.sent and not self._given_up(patience_ns):
+                self._exchange(_POLL_NS)
+            self._linger()
+        finally:
+            for link in self._links:
+                link.close()
+        elapsed_ns = max(sent_ns, audit.answered_at_ns) - start_ns
+        return audit.summary(elapsed_ns / _SECOND, unsent, sum([link.reconnects for link in self._links]))
+
+    def _log_in(self) -> None:
+        deadline_ns = monotonic_ns() + int(2 * LOGIN_TIMEOUT_S * _SECOND)
+        for link in self._links:
+            while not link.session.logged_in:
+                if monotonic_ns() > deadline_ns:
+                    raise Unreachable(f"no exchange at {self._address}: {link.trouble}")
+                self._exchange(_POLL_NS)
+
+    def _send(self, rate: float, start_ns: int, end_ns: int, window: int, patience_ns: int) -> int:
+        """Returns how many commands fell due and were not sent."""
+        audit = self.audit
+        gap_ns = min(_SECOND / rate, float(end_ns - start_ns)) if rate else 0.0
+        planned = max(1, round((end_ns - start_ns) / gap_ns)) if rate else 0
+        due = 0
+        while not self.stopping and not self._given_up(patience_ns):
+            now_ns = monotonic_ns()
+            room = min(window - (audit.sent - audit.answered), _BURST)
+            if rate:
+                due = min(int((now_ns - start_ns) / gap_ns) + 1, planned)
+                count = min(room, due - audit.sent)
+                first_ns = start_ns + int(audit.sent * gap_ns)
+            else:
+                # Topping up in dribs would spend the processor on system calls.
+                count = room if room >= min(window // 4, _BURST) else 0
+                first_ns = now_ns
+            if count > 0 and not self._submit(count, first_ns, gap_ns):
+                return 0
+            if now_ns >= end_ns:
+                break
+            wake_ns = end_ns
+            if rate and room > count and audit.sent < planned:
+                wake_ns = start_ns + int(audit.sent * gap_ns)
+            elif count > 0:
+                wake_ns = now_ns
+            self._exchange(min(wake_ns - monotonic_ns(), _POLL_NS))
+        return max(due - audit.sent, 0)
+
+    def _submit(self, count: int, first_ns: int, gap_ns: float) -> bool:
+        audit, links = self.audit, self._links
+        if audit.sent == audit.answered:
+            audit.answered_at_ns = monotonic_ns()  # Patience runs only while something is owed.
+        commands = self._source.take(count)
+        for index, (client, command) in enumerate(commands):
+            audit.expect(client, links[client].session.submit(command), first_ns + int(index * gap_ns))
+        return bool(commands)
+
+    def _given_up(self, patience_ns: int) -> bool:
+        audit = self.audit
+        return audit.answered < audit.sent and monotonic_ns() - audit.answered_at_ns > patience_ns
+
+    def _linger(self) -> None:
+        """The other side of the last trade, or a duplicate, may come after the last answer."""
+        until_ns = monotonic_ns() + _POLL_NS
+        while monotonic_ns() < until_ns:
+            self._exchange(until_ns - monotonic_ns())
+
+    def _exchange(self, wait_ns: int) -> None:
+        now_ns = monotonic_ns()
+        clients: dict[int, int] = {}
+        blocked: list[int] = []
+        for client, link in enumerate(self._links):
+            link.check_pulse(now_ns)
+            link.write(now_ns)
+            if link.descriptor >= 0:
+                clients[link.descriptor] = client
+                if link.unwritten:
+                    blocked.append(link.descriptor)
+        # Unlike epoll, select does not round a wait up to a millisecond, which would count as latency.
+        wait_s = max(now_ns + wait_ns - monotonic_ns(), 0) / _SECOND
+        for descriptor in select.select(list(clients), blocked, [], wait_s)[0]:
+            client = clients[descriptor]
+            reports = self._links[client].read(monotonic_ns())
+            self.audit.check(client, reports, monotonic_ns())
+            for report in reports:
+                if report.events:
+                    self._source.hear(client, report.events)

@@ -1,0 +1,178 @@
+"""The simulated clients' shared view of what things are worth. Prices are in units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Final
+
+from opencross.events import Listing
+from opencross.prices import CENT, DOLLAR, PRICE_LIMIT, to_units
+from opencross.ticks import Ticks
+
+Dice = Callable[[], float]
+"""Returns a number in [0, 1). All chance comes from here, so a seed decides everything."""
+
+_STOCK_TICKS: Final = Ticks("stock")
+_UNKNOWN_STOCK: Final = 50 * DOLLAR
+_DEAREST: Final = PRICE_LIMIT * DOLLAR // 2
+_STEP: Final = 0.00005  # The most that a stock moves at once, as a fraction of its price.
+_PULL: Final = 0.002  # Towards its first price, since a chain's own away quotes stand still.
+_MONTH_SIGMA: Final = 0.08
+_RECENT: Final = 64
+
+
+class Stock:
+    """A mean-reverting random walk, which takes a step whenever its class gets attention."""
+
+    def __init__(self, price: int) -> None:
+        self.first = price
+        self.move = 0.0
+
+    def step(self, roll: float) -> None:
+        self.move += (2 * roll - 1) * _STEP * self.first - _PULL * self.move
+
+
+class Instrument:
+    """A stock or a series, priced at its first value plus delta times the stock's move."""
+
+    def __init__(self, symbol: str, chain: Chain, first: int, delta: float, edge: int) -> None:
+        self.symbol = symbol
+        self.chain = chain
+        self.option = symbol != chain.symbol
+        self.ticks = chain.ticks if self.option else _STOCK_TICKS
+        self.edge = max(edge, self.ticks.increment(first))  # Half of a usual spread.
+        self._first = min(first, _DEAREST)
+        self._delta = delta
+
+    def value(self) -> int:
+        return max(self._first + int(self._delta * self.chain.stock.move), self.ticks.lowest)
+
+    def bid(self, edges: float) -> int:
+        """A tick that many edges below the value, or 0 if there is none."""
+        price = self.value() - int(edges * self.edge)
+        return self.ticks.below(price) if price > 0 else 0
+
+    def ask(self, edges: float) -> int:
+        """A tick that many edges above the value."""
+        return self.ticks.above(max(self.value() + int(edges * self.edge), 0))
+
+    def limit(self, buy: bool, edges: float) -> int:
+        """An order's price. Negative `edges` reach across the spread."""
+        return max(self.bid(edges), self.ticks.lowest) if buy else self.ask(edges)
+
+
+class Chain:
+    """An underlying and its series. A series is priced when first used, as most of a real chain never is."""
+
+    def __init__(self, listing: Listing) -> None:
+        self.symbol = listing.symbol
+        self.open = listing.state == "open"
+        self.ticks = Ticks(listing.settings.ticks)
+        self.size = len(listing.series)
+        self._listing = listing
+        price = _middle(listing.stock_away) or _implied_stock(listing)
+        self.stock = Stock(price)
+        self.shares = Instrument(self.symbol, self, price, 1.0, price // 10_000)
+        expiries = sorted({_expiry(symbol) for symbol in listing.series})
+        self._months = {expiry: index + 1 for index, expiry in enumerate(expiries)}
+        distances = [
+            abs(_strike(symbol) / price - 1) + 0.01 * self._months[_expiry(symbol)]
+            for symbol in listing.series
+        ]
+        self._rows = sorted(range(self.size), key=distances.__getitem__)
+        self._series: list[Instrument | None] = [None] * self.size
+
+    def series(self, rank: int) -> Instrument:
+        """Rank 0 is nearest to the money and to expiry."""
+        known = self._series[rank]
+        if known is None:
+            known = self._series[rank] = self._price(self._rows[rank])
+        return known
+
+    def pick(self, roll: float) -> Instrument:
+        """A series, most likely near the money; the stock if it has none."""
+        return self.series(int(roll * roll * roll * self.size)) if self.size else self.shares
+
+    def _price(self, row: int) -> Instrument:
+        """Takes the price that the exchange knows, or else Bachelier's, with expiries a month apart."""
+        symbol = self._listing.series[row]
+        sign = 1 if symbol[-9] == "C" else -1
+        sigma = self.stock.first * _MONTH_SIGMA * math.sqrt(self._months[_expiry(symbol)])
+        depth = sign * (self.stock.first - _strike(symbol)) / sigma
+        chance = (1 + math.erf(depth / math.sqrt(2))) / 2
+        model = sigma * (depth * chance + math.exp(-depth * depth / 2) / math.sqrt(2 * math.pi))
+        first = _known_price(self._listing, row) or max(int(model), CENT)
+        edge = first // 100
+        bid, ask = self._listing.away[row]
+        if bid is not None and ask is not None:
+            edge = min(edge, (to_units(ask) - to_units(bid)) // 2)
+        return Instrument(symbol, self, first, sign * chance, edge)
+
+
+class Market:
+    """Chooses what is traded next. While any underlying is open, the closed ones are left alone."""
+
+    def __init__(self, listings: list[Listing], dice: Dice) -> None:
+        chosen = [listing for listing in listings if listing.state == "open"]
+        # Only options take orders before the open.
+        chosen = chosen or [listing for listing in listings if listing.series] or listings
+        self.chains = [Chain(listing) for listing in sorted(chosen, key=_busiest_first)]
+        self._dice = dice
+        self._recent = [self.chains[0].pick(0.0)] * _RECENT
+        self._turn = 0
+
+    def chain(self) -> Chain:
+        roll = self._dice()
+        chain = self.chains[int(roll * roll * len(self.chains))]
+        chain.stock.step(self._dice())
+        return chain
+
+    def quoted(self, instrument: Instrument) -> None:
+        self._turn = (self._turn + 1) % _RECENT
+        self._recent[self._turn] = instrument
+
+    def lately_quoted(self) -> Instrument:
+        """Orders follow quotes. Spread evenly over a large chain, they would hardly ever meet one."""
+        return self._recent[int(self._dice() * _RECENT)]
+
+
+def _busiest_first(listing: Listing) -> tuple[int, str]:
+    return -len(listing.series), listing.symbol
+
+
+def _expiry(symbol: str) -> str:
+    return symbol[-15:-9]
+
+
+def _strike(symbol: str) -> int:
+    return int(symbol[-8:]) * (DOLLAR // 1000)
+
+
+def _middle(quote: tuple[Decimal | None, Decimal | None]) -> int:
+    prices = [to_units(price) for price in quote if price is not None]
+    return sum(prices) // len(prices) if prices else 0
+
+
+def _known_price(listing: Listing, row: int) -> int:
+    close = listing.closes[row]
+    bid, ask = listing.away[row]
+    if bid is None and ask is not None:
+        return to_units(ask) // 2
+    return _middle((bid, ask)) or (0 if close is None else to_units(close))
+
+
+def _implied_stock(listing: Listing) -> int:
+    """By put-call parity at the first expiry, or else the middle strike."""
+    if not listing.series:
+        return _UNKNOWN_STOCK
+    first = min([_expiry(symbol) for symbol in listing.series])
+    calls: dict[int, int] = {}
+    puts: dict[int, int] = {}
+    for row, symbol in enumerate(listing.series):
+        if _expiry(symbol) == first:
+            (calls if symbol[-9] == "C" else puts)[_strike(symbol)] = _known_price(listing, row)
+    implied = [strike + call - puts[strike] for strike, call in calls.items() if call and puts.get(strike)]
+    prices = sorted(implied or list(calls) + list(puts))
+    return max(prices[len(prices) // 2], CENT)

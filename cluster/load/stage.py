@@ -1,0 +1,137 @@
+"""Gets a running cluster ready for simulated clients."""
+
+import fcntl
+import gc
+import itertools
+import secrets
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import Final, NamedTuple
+
+from cluster.datadir import DataDir
+from cluster.errors import ClusterError
+from cluster.load.crowd import Crowd
+from cluster.load.driver import Driver
+from opencross import (
+    Client,
+    Command,
+    Contract,
+    Listing,
+    ListingsQuery,
+    MassCancel,
+    Open,
+    Rejected,
+    Series,
+    Underlying,
+)
+
+_ANSWER_WITHIN_S: Final = 60
+# Each with its middle strike and the step between strikes.
+_OWN_MARKET: Final = (
+    (Underlying("ALFA", "penny-all", "time"), 180, 5),
+    (Underlying("BRAVO", "penny", "pro-rata"), 65, 2),
+    (Underlying("ECHO", "penny-all", "pro-rata"), 420, 10),
+    (Underlying("KILO", "nickel", "time"), 30, 1),
+)
+
+
+class Stage(NamedTuple):
+    crowd: Crowd
+    driver: Driver
+    description: str
+    closed: bool
+    """No underlying is open, so nothing can trade."""
+
+
+@contextmanager
+def stage(data: DataDir, clients: int, seed: int) -> Iterator[Stage]:
+    """Lists a market if there is none, makes logins, and cancels what they left in an earlier run."""
+    address = data.endpoint("native")
+    with _free_prefix(data) as prefix:
+        with data.operator() as operator:
+            listings = _listings(operator)
+            if not listings:
+                _send_all(operator, own_market(date.today()))
+                listings = _listings(operator)
+            crowd = Crowd(listings, clients, seed, secrets.token_hex(3) + "-", prefix)
+            _send_all(operator, (MassCancel(name) for name in crowd.roles if data.logins.role(name)))
+        underlying_of = {series: listing.symbol for listing in listings for series in listing.series}
+        driver = Driver(address, data.logins.issue(crowd.roles), crowd, underlying_of)
+        opened = sum(listing.state == "open" for listing in listings)
+        description = f"{len(listings):,} underlyings ({opened:,} open) and {len(underlying_of):,} series"
+        # A collection that walked a large chain would pause the clients and be counted as latency.
+        gc.freeze()
+        try:
+            yield Stage(crowd, driver, description, not opened)
+        finally:
+            gc.unfreeze()
+
+
+@contextmanager
+def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C, SIGTERM or SIGHUP calls `stop`. The next raises KeyboardInterrupt."""
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+    def handle(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)
+        stop()
+
+    earlier = [signal.signal(number, handle) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, earlier, strict=True):
+            signal.signal(number, handler)
+
+
+def own_market(today: date) -> Iterator[Command]:
+    """Four made-up stocks, each with calls and puts at seven strikes in the next two months."""
+    expiries = [_third_friday(today, months) for months in (1, 2)]
+    for underlying, middle, step in _OWN_MARKET:
+        yield underlying
+        for expiry, steps in itertools.product(expiries, range(-3, 4)):
+            strike = Decimal(middle + steps * step)
+            yield Series(Contract(underlying.symbol, expiry, "C", strike).symbol)
+            yield Series(Contract(underlying.symbol, expiry, "P", strike).symbol)
+        yield Open(underlying.symbol)
+
+
+def _third_friday(today: date, months_ahead: int) -> date:
+    year, month = divmod(today.year * 12 + today.month - 1 + months_ahead, 12)
+    earliest = date(year, month + 1, 15)
+    return earliest + timedelta((4 - earliest.weekday()) % 7)
+
+
+@contextmanager
+def _free_prefix(data: DataDir) -> Iterator[str]:
+    """Loads that run at the same time must not share logins: the first is `sim`, the next `sim2`."""
+    for slot in itertools.count(1):
+        prefix = "sim" if slot == 1 else f"sim{slot}"
+        with (data.path / f"{prefix}.lock").open("ab") as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            yield prefix
+            return
+
+
+def _listings(operator: Client) -> list[Listing]:
+    return [event for event in operator.send(ListingsQuery(), _ANSWER_WITHIN_S) if isinstance(event, Listing)]
+
+
+def _send_all(operator: Client, commands: Iterable[Command]) -> None:
+    for command in commands:
+        operator.submit(command)
+    while operator.unanswered:
+        reports = operator.receive(_ANSWER_WITHIN_S)
+        if not reports:
+            raise ClusterError(f"the cluster has not answered in {_ANSWER_WITHIN_S} s")
+        for report in reports:
+            for event in report.events:
+                if isinstance(event, Rejected):
+                    raise ClusterError(f"the market could not be set up: {event.text}")

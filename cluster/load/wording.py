@@ -1,0 +1,28 @@
+"""A load's figures, for people."""
+
+from cluster.load.audit import Summary
+
+
+def duration(microseconds: int) -> str:
+    if microseconds >= 1_000_000:
+        return f"{microseconds / 1e6:.2f} s"
+    return f"{microseconds / 1000:.2f} ms"
+
+
+def describe(summary: Summary) -> str:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in sorted(summary.rejected.items()))
+    rows = {
+        "sent": f"{summary.sent:,} in {summary.seconds:.1f} s",
+        "answered": f"{summary.answered:,} ({summary.per_second:,.0f} a second)",
+        "lost": f"{summary.lost:,}",
+        "duplicated": f"{summary.duplicated:,}",
+        "trades": f"{summary.trades:,}",
+        "rejected": reasons or "0",
+        "latency": f"p50 {duration(summary.p50_us)}, p99 {duration(summary.p99_us)}, "
+        f"p99.9 {duration(summary.p999_us)}, max {duration(summary.max_us)}",
+    }
+    if summary.unsent:
+        rows["unsent"] = f"{summary.unsent:,} more fell due: the rate was not kept up"
+    if summary.reconnects:
+        rows["reconnects"] = f"{summary.reconnects:,}"
+    return "\n".join(f"{name:<12}{text}" for name, text in rows.items())

@@ -1,0 +1,93 @@
+"""`opencross load` on real clusters."""
+
+import json
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from click.testing import CliRunner
+
+from cluster.cli import main
+from cluster.config import Config
+from cluster.datadir import DataDir
+from cluster.load.audit import Audit
+from cluster.load.stage import stage
+from cluster.supervisor import Supervisor
+from opencross import Series, Underlying
+
+
+def load(data, *flags):
+    return CliRunner().invoke(main, ["load", "--data", str(data.path), "--seconds", "0.5", "--json", *flags])
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def test_it_lists_a_market_and_can_run_again(cluster):
+    for rate in ("2000", "0"):
+        result = load(cluster, "--rate", rate)
+        assert result.exit_code == 0, result.output
+        figures = json.loads(result.stdout)
+        assert (figures["lost"], figures["duplicated"]) == (0, 0)
+        assert figures["sent"] == figures["answered"] > figures["trades"] > 0
+        assert 0 < figures["p50_us"] <= figures["p99_us"] <= figures["p999_us"]
+        assert set(figures["rejected"]) <= {"unknown_order"}
+
+
+def test_it_says_when_the_market_is_closed(cluster):
+    with cluster.operator() as operator:
+        operator.send(Underlying("XYZ"))
+        operator.send(Series("XYZ270115C00050000"))
+    result = load(cluster)
+    assert result.exit_code == 0
+    assert "the market is closed" in result.stderr
+    assert json.loads(result.stdout)["trades"] == 0
+
+
+def test_a_duplicate_fails_the_run(cluster, monkeypatch):
+    check = Audit.check
+    monkeypatch.setattr(Audit, "check", lambda audit, who, reports, at: check(audit, who, reports * 2, at))
+    result = load(cluster)
+    assert result.exit_code == 1
+    assert json.loads(result.stdout)["duplicated"] > 0
+
+
+def test_two_loads_at_once_do_not_share_logins(cluster):
+    with stage(cluster, 3, 1) as one, stage(cluster, 3, 1) as other:
+        assert not one.crowd.roles.keys() & other.crowd.roles.keys()
+
+
+def test_it_rides_through_a_restart_of_every_process(tmp_path):
+    data = DataDir(tmp_path)
+    with ThreadPoolExecutor(1) as pool:
+        with Supervisor(data, Config(shards=2)), stage(data, 10, 1) as ready:
+            driver = ready.driver
+            running = pool.submit(driver.run, 2000, 60)
+            wait_for(lambda: driver.audit.answered > 500)
+        sent = driver.audit.sent
+        with Supervisor(data, Config(shards=2)):
+            wait_for(lambda: driver.audit.answered > sent + 500)
+            driver.stop()
+            summary = running.result()
+    assert (summary.lost, summary.duplicated) == (0, 0)
+    assert summary.reconnects >= 10
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ([], "holds no cluster"),
+        (["--rate", "-1"], "--rate"),
+        (["--rate", "nan"], "--rate"),
+        (["--seconds", "inf"], "--seconds"),
+        (["--clients", "0"], "--clients"),
+    ],
+)
+def test_bad_usage_names_its_cause(tmp_path, flags, cause):
+    result = load(DataDir(tmp_path), *flags)
+    assert result.exit_code == 2
+    assert cause in result.stderr

@@ -1,0 +1,115 @@
+"""The simulated clients against the real shard core, with no socket."""
+
+from collections import Counter
+from datetime import date
+from decimal import Decimal
+from typing import get_args
+
+import pytest
+
+from cluster.load.agents import MAX_RESTING
+from cluster.load.crowd import FULL_ROSTER, Crowd
+from cluster.load.stage import own_market
+from gateway.permissions import check_permitted
+from gateway.views import view
+from matcher.shard import Shard
+from opencross import Away, BookQuery, ListingsQuery, Open, Order, Rejected, Series, Trade, Underlying
+from opencross.codec import type_name
+from opencross.commands import Origin
+from opencross.prices import DOLLAR
+from opencross.records import Entry
+from risk.core import Risk
+
+OWN = list(own_market(date(2027, 1, 4)))
+ODD = [
+    Underlying("PENNY"),
+    Away("X", "PENNY", Decimal("0.0001"), 1, Decimal("0.0002"), 1),
+    Underlying("DEAR"),
+    Away("X", "DEAR", Decimal("9999998"), 1, Decimal("9999999"), 1),
+    Underlying("FAR", "nickel"),
+    Series("FAR270115C00000500", close=Decimal("2.987")),
+    Series("FAR270115C99999000"),
+    Series("FAR270115P00000000"),
+    Open(),
+]
+
+
+class Floor:
+    def __init__(self, commands):
+        self.risk, self.shard, self.number = Risk(), Shard(), 0
+        for command in commands:
+            assert not any(isinstance(event, Rejected) for event in self.send(command))
+
+    def send(self, command):
+        self.number += 1
+        (entry,) = self.risk.admit(Entry("", "test", self.number, command))
+        if entry.events:
+            return list(entry.events)
+        self.shard.apply(entry.underlying, "test", self.number, command)
+        return [event for outcome in self.shard.take() for event in outcome.events]
+
+    def crowd(self, seed=1, clients=FULL_ROSTER):
+        return Crowd(self.send(ListingsQuery()), clients, seed)
+
+    def trade(self, crowd, count):
+        commands, events = [], []
+        for _ in range(count):
+            ((client, command),) = crowd.take(1)
+            name = crowd.agents[client].name
+            check_permitted(command, name, crowd.roles[name])
+            caused = self.send(command)
+            for index, agent in enumerate(crowd.agents):
+                crowd.hear(index, view(caused, agent.name, index == client))
+            commands.append(command)
+            events += caused
+        return commands, events
+
+
+def flow(listed, count, **options):
+    floor = Floor(listed)
+    return floor.trade(floor.crowd(**options), count)
+
+
+def test_a_seed_decides_the_flow():
+    assert flow(OWN, 1000, seed=7) == flow(OWN, 1000, seed=7) != flow(OWN, 1000, seed=8)
+
+
+def test_every_kind_of_command_is_sent_and_both_stocks_and_options_trade():
+    commands, events = flow(OWN, 4000)
+    orders = [command for command in commands if isinstance(command, Order)]
+    assert set(map(type_name, commands)) == {"order", "cancel", "replace", "quote", "bulk_quote", "away"}
+    assert {order.origin for order in orders} == set(get_args(Origin))
+    assert {order.tif for order in orders} == {"day", "gtc", "ioc", "fok"}
+    assert any(order.equote for order in orders)
+    assert any(order.price is None for order in orders)
+    assert {len(event.symbol) > 15 for event in events if isinstance(event, Trade)} == {True, False}
+
+
+@pytest.mark.parametrize("clients", [1, 2, FULL_ROSTER])
+@pytest.mark.parametrize("listed", [OWN, ODD], ids=["own", "odd"])
+def test_with_no_report_in_flight_nothing_is_rejected(listed, clients):
+    _, events = flow(listed, 3000, clients=clients)
+    assert [event for event in events if isinstance(event, Rejected)] == []
+    assert any(isinstance(event, Trade) for event in events)
+
+
+def test_a_closed_market_gets_only_what_may_rest_before_the_open():
+    _, events = flow([command for command in OWN if not isinstance(command, Open)], 2000)
+    assert set(map(type_name, events)) == {"accepted", "cancelled", "replaced"}
+
+
+def test_books_stay_bounded():
+    floor = Floor(OWN)
+    floor.trade(floor.crowd(), 30_000)
+    books = [floor.send(BookQuery(symbol))[0] for symbol in floor.risk.listings.underlying_of]
+    orders = Counter(row.by for book in books for row in book.bids + book.asks if row.id is not None)
+    assert 0 < max(orders.values()) <= MAX_RESTING
+
+
+def test_a_real_chain_is_priced_from_its_away_quotes():
+    call, put = "XYZ270115C00050000", "XYZ270115P00050000"
+    listed = [Underlying("XYZ"), Series(call), Series(put, close=Decimal("1.00"))]
+    listed.append(Away("X", call, Decimal("3.90"), 1, Decimal("4.10"), 1))
+    (chain,) = Floor(listed).crowd().market.chains
+    assert [chain.series(0).value(), chain.series(1).value()] == [4 * DOLLAR, 1 * DOLLAR]
+    assert chain.shares.value() == 53 * DOLLAR
