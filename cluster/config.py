@@ -2,13 +2,14 @@
 
 import re
 import tomllib
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import msgspec
 from msgspec import Meta, Struct
 
 from cluster.files.text import InputError, read_lines
 from opencross.codec import nearest
+from risk.schedule import Schedule
 
 MAX_SHARDS = 64
 Port = Annotated[int, Meta(ge=0, le=65535)]
@@ -30,6 +31,7 @@ class Config(_Section, frozen=True):
     shards: Annotated[int, Meta(ge=1, le=MAX_SHARDS)] = 1
     host: str = "127.0.0.1"
     ports: Ports = Ports()
+    schedule: Schedule | None = None
 
 
 def read_config(path: str) -> Config:
@@ -49,5 +51,6 @@ def _check_keys(table: dict[str, Any], section: type[Struct], prefix: str) -> No
             raise ValueError(
                 f"unknown key {prefix + key!r}; the nearest is {prefix + nearest(key, fields)!r}"
             )
-        if isinstance(value, dict) and isinstance(fields[key], type) and issubclass(fields[key], Struct):
-            _check_keys(value, fields[key], f"{prefix}{key}.")
+        for kind in get_args(fields[key]) or [fields[key]]:
+            if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, Struct):
+                _check_keys(value, kind, f"{prefix}{key}.")

@@ -12,21 +12,23 @@ class Engine:
         self.risk = Risk()
         self.shard = Shard()
         self._number = 0
+        self._now_ns = 0
 
     def run(self, command: Command) -> list[Outcome]:
         """Commands are numbered from 1, as a client's are."""
         shard = self.shard
         self._number += 1
         if command.at is not None:
-            shard.now_ns = max(shard.now_ns, int(command.at * SECOND))
+            self._now_ns = max(self._now_ns, int(command.at * SECOND))
         outcomes: list[Outcome] = []
         for entry in self.risk.admit(Entry(NO_SHARD, "scenario", self._number, command)):
-            shard.position += 1
+            shard.advance(self._now_ns, entry.number)
+            outcomes += shard.take()
             if entry.underlying == NO_SHARD:
                 events = list(entry.events)
                 outcomes.append(
                     Outcome(
-                        shard.position, shard.now_ns, NO_SHARD, 0, entry.session, entry.number, True, events
+                        shard.position, self._now_ns, NO_SHARD, 0, entry.session, entry.number, True, events
                     )
                 )
             else:

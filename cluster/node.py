@@ -12,6 +12,7 @@ from typing import NoReturn
 from cluster.datadir import DataDir
 from cluster.layout import Layout
 from cluster.lifeline import end_with_parent
+from risk.schedule import Bells
 from sequencer.log import Log
 from sequencer.segment import DamagedLog
 from sequencer.shell import Shell
@@ -35,7 +36,11 @@ def run_node(name: str, data: DataDir, layout: Layout) -> NoReturn:
         from risk.node import RiskNode
 
         network = shell(SEQUENCER)
-        network.run(RiskNode(network, Risk(), secrets.randbits(32), layout.scenario_clock))
+        schedule = layout.config.schedule
+        bells = None if schedule is None else Bells(schedule, time.time_ns)
+        network.run(
+            RiskNode(network, Risk(bells is not None), secrets.randbits(32), layout.scenario_clock, bells)
+        )
     if name == GATEWAY:
         import gateway.process
 

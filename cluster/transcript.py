@@ -1,6 +1,8 @@
 """Prints outcomes as the JSON lines of `run` and `send`."""
 
+import heapq
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from opencross.codec import to_json
 from opencross.commands import Command, Series, Underlying
@@ -40,10 +42,19 @@ class Transcript:
             yield from self._position(group)
 
     def _position(self, outcomes: list[Outcome]) -> Iterator[bytes]:
-        events = outcomes[0].events
+        line = self._lines[outcomes[0].number]
         if len(outcomes) > 1:
-            outcomes.sort(key=lambda outcome: self._listed[outcome.underlying])
-            events = [event for outcome in outcomes for event in outcome.events]
+            outcomes.sort(key=lambda outcome: self._listed.get(outcome.underlying, 0))
+        timers = [outcome for outcome in outcomes if outcome.rank]
+        if timers:
+            # A merge, not a sort, so that each underlying's own order is kept.
+            each = [list(own) for _, own in groupby(timers, key=lambda outcome: outcome.underlying)]
+            for outcome in heapq.merge(*each, key=lambda outcome: (outcome.at_ns, outcome.rank)):
+                for event in outcome.events:
+                    yield event_line(event, outcome.at_ns, line)
+        answers = [outcome for outcome in outcomes if not outcome.rank]
+        events = [event for outcome in answers for event in outcome.events]
+        if len(answers) > 1:
             events.sort(key=lambda event: self._listed[event.symbol] if isinstance(event, Bbo) else -1)
         for event in events:
-            yield event_line(event, outcomes[0].at_ns, self._lines[outcomes[0].number])
+            yield event_line(event, answers[0].at_ns, line)

@@ -12,6 +12,7 @@ from opencross.events import (
     QuotesPulled,
     Rejected,
     Replaced,
+    Routed,
     Trade,
 )
 
@@ -23,7 +24,7 @@ def parties(events: list[Event]) -> list[str]:
         if isinstance(event, Trade):
             _add(names, event.buyer)
             _add(names, event.seller)
-        elif isinstance(event, (Accepted, Cancelled, Replaced, QuotesPulled)):
+        elif isinstance(event, (Accepted, Cancelled, Replaced, Routed, QuotesPulled)):
             _add(names, event.by)
     return names
 
@@ -34,7 +35,7 @@ def view(events: list[Event], name: str, asked: bool) -> list[Event]:
     for event in events:
         if isinstance(event, Bbo):
             continue
-        if isinstance(event, (Accepted, Cancelled, Replaced, QuotesPulled)):
+        if isinstance(event, (Accepted, Cancelled, Replaced, Routed, QuotesPulled)):
             if event.by == name:
                 seen.append(event)
         elif isinstance(event, Trade):

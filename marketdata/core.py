@@ -3,8 +3,19 @@
 from collections.abc import Callable
 from typing import Any, Final
 
-from opencross.events import Bbo, Closed, Opened, Trade
-from opencross.feed_messages import FeedBbo, FeedClosed, FeedMessage, FeedOpened, FeedSnapshot, FeedTrade
+from opencross.events import Bbo, Closed, Halted, Imbalance, LiquidityRefresh, Opened, RouteNotice, Trade
+from opencross.feed_messages import (
+    FeedBbo,
+    FeedClosed,
+    FeedHalted,
+    FeedImbalance,
+    FeedLiquidityRefresh,
+    FeedMessage,
+    FeedOpened,
+    FeedRouteNotice,
+    FeedSnapshot,
+    FeedTrade,
+)
 from opencross.records import Outcome
 
 # An event is public only if it is here, and then only the fields that are named.
@@ -15,8 +26,13 @@ _PUBLIC: Final[dict[type, Callable[[Any, int, int], FeedMessage]]] = {
     Trade: lambda e, n, at: FeedTrade(e.symbol, n, at, e.price, e.qty, e.taker),
     Opened: lambda e, n, at: FeedOpened(e.symbol, n, at, e.price, e.qty),
     Closed: lambda e, n, at: FeedClosed(e.symbol, n, at),
+    Halted: lambda e, n, at: FeedHalted(e.symbol, n, at),
+    Imbalance: lambda e, n, at: FeedImbalance(e.symbol, n, at, e.price, e.paired, e.surplus, e.side),
+    LiquidityRefresh: lambda e, n, at: FeedLiquidityRefresh(e.symbol, n, at, e.side, e.qty, e.price),
+    RouteNotice: lambda e, n, at: FeedRouteNotice(e.symbol, n, at, e.side, e.qty, e.price),
 }
-_STATES: Final[dict[type, str]] = {Opened: "open", Closed: "closed"}
+_STATES: Final[dict[type, str]] = {Opened: "open", Halted: "halted", Closed: "closed"}
+_AUCTIONS: Final = {LiquidityRefresh, RouteNotice}
 
 
 class Ticker:
@@ -32,8 +48,10 @@ class Ticker:
         self.unsent: list[FeedMessage] = []
 
     def snapshot(self) -> FeedSnapshot:
-        bbo, trade = self.latest.get(Bbo), self.latest.get(Trade)
-        return FeedSnapshot(self.symbol, self.number, self.at_ns, self.underlying, self.state, bbo, trade)
+        bbo, trade, imbalance = self.latest.get(Bbo), self.latest.get(Trade), self.latest.get(Imbalance)
+        return FeedSnapshot(
+            self.symbol, self.number, self.at_ns, self.underlying, self.state, bbo, trade, imbalance
+        )
 
     def take(self) -> list[FeedMessage]:
         messages, self.unsent = self.unsent, []
@@ -46,6 +64,7 @@ class Board:
     def __init__(self) -> None:
         self.tickers: dict[str, Ticker] = {}
         self.classes: dict[str, list[Ticker]] = {}
+        self.notices: list[FeedMessage] = []  # Those that are repeated on a topic of their own.
         self._moved: list[Ticker] = []
 
     def apply(self, outcome: Outcome) -> None:
@@ -63,10 +82,13 @@ class Board:
                 self._moved.append(ticker)
             ticker.number += 1
             ticker.at_ns = at_ns
-            if kind in _STATES:
-                ticker.state = _STATES[kind]
             message = ticker.latest[kind] = publish(event, ticker.number, at_ns)
             ticker.unsent.append(message)
+            if kind in _STATES:
+                ticker.state = _STATES[kind]
+                ticker.latest.pop(Imbalance, None)
+            if kind in _AUCTIONS or (kind in _STATES and ticker.symbol == ticker.underlying):
+                self.notices.append(message)
 
     def take(self) -> list[Ticker]:
         """The tickers with unsent messages. The caller takes those from each."""

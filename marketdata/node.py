@@ -8,7 +8,7 @@ from marketdata.history import HISTORY_BYTES, History
 from marketdata.requests import Desk
 from marketdata.source import Source
 from opencross.codec import encode
-from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, Heartbeat, topic
+from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, NOTICE_TOPIC, Heartbeat, topic
 from sequencer.wire import MS, SECOND, Blocks, Health, Message, Network, Peer, matcher_name
 
 BEAT_NS: Final = SECOND
@@ -93,6 +93,10 @@ class MarketDataNode:
             if source.live and self._heard:
                 self._moved.add(ticker)
                 self._publish(topic(ticker.symbol) + packet)
+        if source.live and self._heard:
+            for notice in source.board.notices:
+                self._publish(NOTICE_TOPIC + encode([notice]))
+        source.board.notices.clear()
 
     def _skip_beat(self) -> None:
         """After messages that no heartbeat will list: makes subscribers check against a snapshot."""

@@ -16,8 +16,11 @@ def in_time(queue: list[Interest], qty: int) -> list[Fill]:
     return fills
 
 
-def pro_rata(queue: list[Interest], qty: int) -> list[Fill]:
-    """Priority customers in time; then quotes, pro rata; then the rest, pro rata."""
+def pro_rata(queue: list[Interest], qty: int, cap: int, cap_after: int) -> list[Fill]:
+    """Priority customers in time; then quotes, pro rata; then the rest, pro rata.
+
+    What arrived after `cap_after` counts for at most `cap` (SR-MIAX-2014-17).
+    """
     customers: list[Interest] = []
     quotes: list[Interest] = []
     others: list[Interest] = []
@@ -29,15 +32,15 @@ def pro_rata(queue: list[Interest], qty: int) -> list[Fill]:
         else:
             others.append(interest)
     fills = in_time(customers, qty)
-    fills += _by_size(quotes, qty - _total(fills))
-    fills += _by_size(others, qty - _total(fills))
+    fills += _by_size(quotes, qty - _total(fills), cap, cap_after)
+    fills += _by_size(others, qty - _total(fills), cap, cap_after)
     return fills
 
 
-def _by_size(tier: list[Interest], qty: int) -> list[Fill]:
+def _by_size(tier: list[Interest], qty: int, cap: int, cap_after: int) -> list[Fill]:
     if qty == 0 or len(tier) < 2:
         return in_time(tier, qty)
-    sizes = [interest.left for interest in tier]
+    sizes = [min(interest.left, cap) if interest.arrival > cap_after else interest.left for interest in tier]
     total = sum(sizes)
     qty = min(qty, total)
     shares = [qty * size // total for size in sizes]

@@ -13,6 +13,10 @@ class VenueQuote:
         self.ask = ABSENT
         self.ask_qty = 0
 
+    def set(self, bid: int, bid_qty: int, ask: int, ask_qty: int) -> None:
+        self.bid, self.bid_qty = (bid if bid_qty else ABSENT), bid_qty
+        self.ask, self.ask_qty = (ask if ask_qty else ABSENT), ask_qty
+
 
 class AwayMarket:
     def __init__(self) -> None:
@@ -22,14 +26,24 @@ class AwayMarket:
         self.crossed = False
 
     def update(self, venue: str, bid: int, bid_qty: int, ask: int, ask_qty: int) -> None:
-        quote = self._quote(venue)
-        quote.bid, quote.bid_qty = (bid if bid_qty else ABSENT), bid_qty
-        quote.ask, quote.ask_qty = (ask if ask_qty else ABSENT), ask_qty
-        self.bid = self.ask = ABSENT
-        for quote in self.quotes:
-            self.bid = max(self.bid, quote.bid)
-            self.ask = max(self.ask, quote.ask)
-        self.crossed = self.bid + self.ask > 0
+        self._quote(venue).set(bid, bid_qty, ask, ask_qty)
+        self._find_best()
+
+    def take(self, sign: int, qty: int) -> list[tuple[str, int]]:
+        """Uses up to `qty` of the size at the away offer, by venue name, and says where."""
+        fills: list[tuple[str, int]] = []
+        for quote in sorted(self.quotes, key=_venue):
+            bought = min(qty, quote.ask_qty) if sign == BUY and quote.ask == self.ask else 0
+            sold = min(qty, quote.bid_qty) if sign != BUY and quote.bid == self.bid else 0
+            if bought or sold:
+                fills.append((quote.venue, bought + sold))
+                qty -= bought + sold
+                quote.set(quote.bid, quote.bid_qty - sold, quote.ask, quote.ask_qty - bought)
+        self._find_best()
+        return fills
+
+    def venues(self) -> int:
+        return len([quote for quote in self.quotes if quote.bid_qty or quote.ask_qty])
 
     def facing(self, sign: int) -> int:
         """The away offer that a buy may not trade through, or a sell's away bid. A crossed ABBO is none."""
@@ -37,9 +51,20 @@ class AwayMarket:
             return UNLIMITED
         return -self.ask if sign == BUY else -self.bid
 
+    def _find_best(self) -> None:
+        self.bid = self.ask = ABSENT
+        for quote in self.quotes:
+            self.bid = max(self.bid, quote.bid)
+            self.ask = max(self.ask, quote.ask)
+        self.crossed = self.bid + self.ask > 0
+
     def _quote(self, venue: str) -> VenueQuote:
         for quote in self.quotes:
             if quote.venue == venue:
                 return quote
         self.quotes.append(VenueQuote(venue))
         return self.quotes[-1]
+
+
+def _venue(quote: VenueQuote) -> str:
+    return quote.venue

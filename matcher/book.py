@@ -4,21 +4,12 @@ from __future__ import annotations
 
 from typing import Final
 
-from matcher.allocation import pro_rata
 from matcher.away import AwayMarket
-from matcher.interest import (
-    ABSENT,
-    BUY,
-    SELL,
-    UNLIMITED,
-    Interest,
-    by_arrival,
-    public_price,
-    side_name,
-)
+from matcher.interest import ABSENT, BUY, SELL, UNLIMITED, Interest, by_arrival, public_price, side_name
 from matcher.ladder import Ladder, Level
 from matcher.tape import Tape
 from opencross import events
+from opencross.commands import Side
 from opencross.prices import to_decimal
 from opencross.ticks import Ticks
 
@@ -39,117 +30,121 @@ class Book:
         self.asks = Ladder()
         self.away = AwayMarket()
         self.trading = False
-        self.last_price = 0  # Of the last trade, or else the close that it was listed with.
+        self.last_price = 0
         self.managed: dict[Interest, None] | None = None  # Most books never have any.
         self.touched = False
-        self.bid = self.ask = ABSENT  # As last published.
+        # The quote as last published.
+        self.bid = self.ask = ABSENT
         self.bid_qty = self.ask_qty = -1
+        self.bid_firm = self.ask_firm = True
+
+    def check(self, order: Interest) -> None:
+        """Raises Refusal if the book cannot take this order now."""
+        raise NotImplementedError
+
+    def receive(self, order: Interest) -> None:
+        """A new arrival."""
+        raise NotImplementedError
+
+    def enter_again(self, order: Interest) -> None:
+        raise NotImplementedError
+
+    def stop_trading(self) -> None:
+        self.trading = False
+
+    def review(self) -> None:
+        """Called at the end of a command or timer that has changed it while it is not open."""
+
+    def is_firm(self, sign: int) -> bool:
+        return True
 
     def ladder(self, sign: int) -> Ladder:
         return self.bids if sign == BUY else self.asks
 
+    def ladder_of(self, order: Interest) -> Ladder:
+        return self.ladder(order.sign)
+
     def ranked(self, sign: int) -> list[Interest]:
+        """By booked price and then time priority."""
         return self.ladder(sign).ranked()
 
     def everything(self) -> list[Interest]:
         return by_arrival(self.ranked(BUY) + self.ranked(SELL))
 
-    def receive(self, order: Interest) -> None:
-        """A new arrival."""
-        order.arrival = self.tape.stamp()
-        if self.trading:
-            self.enter(order)
-        else:
-            order.iso = False
-            self.rest(order, order.limit)
+    def national(self, sign: int) -> int:
+        """The national best price on one side, from the away market and what we show."""
+        return max(-self.away.facing(-sign), self.ladder(sign).shown(self.ticks)[0])
 
-    def enter(self, order: Interest) -> None:
-        away = UNLIMITED if order.iso else self.away.facing(order.sign)
-        reach = min(order.limit, away)
-        if order.tif == "fok" and not self.fills_whole(order, reach):
-            self.cancel(order, "fok")
-        opposite = self.ladder(-order.sign)
-        while order.left > 0 and -opposite.best_price() <= reach and opposite.levels:
-            self.trade_level(order, opposite.levels[-1])
-        if order.left == 0:
-            return
-        if order.tif == "ioc":
-            self.cancel(order, "ioc")
-        elif order.limit == UNLIMITED:
-            self.cancel(order, "no_market")
-        elif away <= order.limit:
-            self.manage(order, away)
-        else:
-            self.rest(order, order.limit)
+    def levels_within(self, order: Interest, reach: int) -> list[Level]:
+        """The levels that it may trade with, in turn."""
+        return self.ladder(-order.sign).down_to(-reach)
 
-    def enter_again(self, order: Interest) -> None:
-        self.lift(order)
-        order.iso = False
-        self.enter(order)
+    def can_be_taken(self, resting: Interest) -> bool:
+        return True
 
     def fills_whole(self, order: Interest, reach: int) -> bool:
         needed = order.left
-        for level in reversed(self.ladder(-order.sign).levels):
-            if -level.price > reach:
-                break
+        by_size = self.option and self.tape.rules.pro_rata
+        for level in self.levels_within(order, reach):
             resting = level.first
-            while resting is not None and (needed > 0 or self.shares_by_size()):
-                if resting.owner is not order.owner or order.owner.profile.self_trade == "allow":
-                    needed -= resting.left
-                elif self_trade_loser(order, resting) is order:
-                    return False
+            while resting is not None and (needed > 0 or by_size):
+                if self.can_be_taken(resting):
+                    if not is_self_trade(order, resting):
+                        needed -= resting.left
+                    elif self_trade_loser(order, resting) is order:
+                        return False
                 resting = resting.behind
             if needed <= 0:
                 return True
         return False
 
-    def shares_by_size(self) -> bool:
-        return self.option and self.tape.rules.pro_rata
-
-    def trade_level(self, taker: Interest, level: Level) -> None:
-        if not self.shares_by_size():
-            resting = level.first
-            while resting is not None and taker.left > 0:
-                if not self.prevents(taker, resting):
-                    self.trade(taker, resting, level.price, min(taker.left, resting.left))
-                resting = level.first
-            return
-        queue = [resting for resting in level.queue() if taker.left > 0 and not self.prevents(taker, resting)]
-        for resting, share in pro_rata(queue, taker.left):
-            self.trade(taker, resting, level.price, share)
+    def take_in_time(self, taker: Interest, level: Level) -> None:
+        resting = level.first
+        while resting is not None and taker.left > 0:
+            behind = resting.behind
+            if self.can_be_taken(resting) and not self.prevents(taker, resting):
+                self.take(taker, resting, level.price, min(taker.left, resting.left))
+            resting = behind
 
     def prevents(self, taker: Interest, resting: Interest) -> bool:
         """Cancels one of the two if they have the same owner and it does not trade with itself."""
-        if resting.owner is not taker.owner or taker.owner.profile.self_trade == "allow":
+        if not is_self_trade(taker, resting):
             return False
         self.cancel(self_trade_loser(taker, resting), "self_trade")
         return True
 
-    def trade(self, taker: Interest, resting: Interest, price: int, qty: int) -> None:
-        buy, sell = (taker, resting) if taker.sign == BUY else (resting, taker)
-        self.last_price = price if price > 0 else -price
-        self.tape.matches += 1
-        self.tape.events.append(
+    def take(self, taker: Interest, resting: Interest, price: int, qty: int) -> None:
+        if taker.sign == BUY:
+            self.trade(taker, resting, abs(price), qty, side_name(BUY))
+        else:
+            self.trade(resting, taker, abs(price), qty, side_name(SELL))
+
+    def trade(self, buy: Interest, sell: Interest, price: int, qty: int, taker: Side | None) -> None:
+        tape = self.tape
+        tape.matches += 1
+        self.last_price = price
+        buyer, seller, amount = buy.owner.name, sell.owner.name, to_decimal(price)
+        tape.events.append(
             Trade(
                 self.symbol,
-                to_decimal(self.last_price),
+                amount,
                 qty,
-                buy.owner.name,
+                buyer,
                 buy.id,
-                sell.owner.name,
+                seller,
                 sell.id,
-                side_name(taker.sign),
+                taker,
                 buy.origin,
                 sell.origin,
-                self.tape.matches,
+                tape.matches,
             )
         )
-        self.reduce(resting, qty)
-        self.reduce(taker, qty)
+        self.reduce(buy, qty)
+        self.reduce(sell, qty)
 
     def rest(self, order: Interest, price: int, stepped: bool = False) -> None:
-        order.stepped = stepped
-        self.ladder(order.sign).add(order, price)
+        order.stepped = stepped or not self.ticks.holds(abs(price))
+        self.ladder_of(order).add(order, price)
         self.changed(order.sign, price)
 
     def manage(self, order: Interest, away: int) -> None:
@@ -161,14 +156,16 @@ class Book:
         self.managed[order] = None
 
     def lift(self, order: Interest) -> None:
-        """Takes it off the book. It stays live."""
+        """Takes it off the book, and out of any hold. It stays live."""
         level = order.level
         if level is not None:
-            self.ladder(order.sign).remove(order, level)
+            self.ladder_of(order).remove(order, level)
             self.changed(order.sign, level.price)
         if order.managed and self.managed is not None:
             order.managed = False
             del self.managed[order]
+        if order.hold is not None:
+            order.hold.release(order)
 
     def reduce(self, order: Interest, qty: int) -> None:
         if qty == order.left:
@@ -194,53 +191,41 @@ class Book:
         self.withdraw(order)
 
     def away_changed(self) -> None:
-        if self.managed and self.trading:
+        self.follow_away()
+
+    def follow_away(self) -> bool:
+        """Enters again each managed order whose away offer has risen or gone. True if there was one."""
+        moved = False
+        if self.managed:
             for sign in (BUY, SELL):
                 for order in by_arrival([order for order in self.managed if order.sign == sign]):
-                    if (
-                        order.managed
-                        and order.level is not None
-                        and self.away.facing(sign) > order.level.price
-                    ):
+                    if order.managed and self.away.facing(sign) > order.booked():
+                        moved = True
                         self.enter_again(order)
+        return moved
 
-    def change_ticks(self, ticks: Ticks) -> None:
-        """What rests at a price that is no longer a tick shows at the tick below."""
-        self.ticks = ticks
-        for level in self.bids.levels + self.asks.levels:
-            if not ticks.holds(abs(level.price)):
-                level.stepped = level.size
-                for order in level.queue():
-                    order.stepped = True
-        self.touch()
-
-    def open(self) -> None:
+    def start_trading(self, price: int, qty: int) -> None:
         self.trading = True
         self.bid_qty = -1  # So that the open always publishes a quote.
         self.touch()
-        self.tape.events.append(events.Opened(self.symbol, None, 0))
-        if not self.option:
-            self.away_changed()
-            return
-        queued = self.everything()
-        for order in queued:
-            self.lift(order)
-        for order in queued:
-            self.enter_again(order)
+        self.tape.events.append(events.Opened(self.symbol, to_decimal(price) if qty else None, qty))
+
+    def halt(self) -> None:
+        self.stop_trading()
+        self.tape.events.append(events.Halted(self.symbol))
 
     def close(self) -> None:
-        self.trading = False
+        self.stop_trading()
         for order in self.everything():
             if order.tif != "gtc" or order.limit == UNLIMITED:
                 self.cancel(order, "close")
-            elif self.option:
-                self.lift(order)
-                self.rest(order, order.limit)
         self.tape.events.append(events.Closed(self.symbol))
 
     def changed(self, sign: int, price: int) -> None:
-        """A change behind the published price cannot change the quote."""
-        if price >= (self.bid if sign == BUY else self.ask) or not self.trading:
+        if not self.trading:
+            self.tape.stirred.add(self)
+        elif price >= (self.bid if sign == BUY else self.ask):
+            # A change behind the published price cannot change the quote.
             self.touch()
 
     def touch(self) -> None:
@@ -254,11 +239,19 @@ class Book:
             return
         bid, bid_qty = self.bids.shown(self.ticks)
         ask, ask_qty = self.asks.shown(self.ticks)
-        if bid != self.bid or bid_qty != self.bid_qty or ask != self.ask or ask_qty != self.ask_qty:
-            self.bid, self.bid_qty, self.ask, self.ask_qty = bid, bid_qty, ask, ask_qty
-            self.tape.events.append(
-                Bbo(self.symbol, public_price(bid), bid_qty, public_price(ask), ask_qty, True, True)
-            )
+        bid_firm, ask_firm = self.is_firm(BUY), self.is_firm(SELL)
+        same_bid = bid == self.bid and bid_qty == self.bid_qty and bid_firm == self.bid_firm
+        if same_bid and ask == self.ask and ask_qty == self.ask_qty and ask_firm == self.ask_firm:
+            return
+        self.bid, self.bid_qty, self.bid_firm = bid, bid_qty, bid_firm
+        self.ask, self.ask_qty, self.ask_firm = ask, ask_qty, ask_firm
+        self.tape.events.append(
+            Bbo(self.symbol, public_price(bid), bid_qty, public_price(ask), ask_qty, bid_firm, ask_firm)
+        )
+
+
+def is_self_trade(one: Interest, other: Interest) -> bool:
+    return one.owner is other.owner and one.owner.profile.self_trade != "allow"
 
 
 def self_trade_loser(one: Interest, other: Interest) -> Interest:

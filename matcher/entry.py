@@ -16,6 +16,7 @@ from matcher.interest import (
     public_price,
     signed,
 )
+from matcher.protection import check_price_through
 from opencross.codec import clip
 from opencross.commands import Away, Order, Quote, QuoteItem, Replace
 from opencross.events import Accepted, QuotesPulled, Replaced
@@ -23,14 +24,15 @@ from opencross.prices import to_units
 from opencross.refusal import Refusal
 
 MAX_QTY: Final = 999_999
+_MOST_TICKS: Final = 10**9
 _Accepted: Final = Accepted
 _fields: Final = astuple
 
 
 def enter_order(book: Book, owner: Owner, command: Order) -> None:
     order = _interest(book, owner, command)
-    if not book.trading and (order.tif == "fok" or not book.option):
-        raise Refusal("not_open", f"{book.symbol} is not open")
+    _check_limits(order, order.total, order.limit)
+    book.check(order)
     id = order.id or ""
     if owner.orders.setdefault(id, order) is not order:
         raise Refusal("duplicate_id", f"an order with this id is live in {book.tape.underlying}")
@@ -56,8 +58,11 @@ def replace_order(owner: Owner, command: Replace) -> None:
     if total <= filled:
         book.cancel(order, "user")
         return
+    keeps_priority = limit == order.limit and total <= order.total
+    if not keeps_priority:
+        _check_limits(order, total, limit)
     book.tape.events.append(Replaced(owner.name, command.id, book.symbol, total, public_price(limit)))
-    if limit == order.limit and total <= order.total:
+    if keeps_priority:
         book.reduce(order, order.total - total)
         order.total = total
         return
@@ -99,29 +104,66 @@ def pull_quotes(owner: Owner, reason: str, only: Book | None = None, sign: int =
     pulled = [
         side for side in sides if side.left and side.sign != -sign and (only is None or side.book is only)
     ]
-    for side in pulled:
-        side.book.withdraw(side)
     if pulled:
         tape = pulled[0].book.tape
         tape.events.append(QuotesPulled(owner.name, tape.underlying, reason))
+    for side in pulled:
+        side.book.withdraw(side)
 
 
 def _interest(book: Book, owner: Owner, command: Order) -> Interest:
     # One call is much cheaper than reading each field by name.
-    _, id, _, side, qty, price, tif, origin, _, iso, equote, _ = _fields(command)
+    _, id, _, side, qty, price, tif, origin, via, iso, equote, route, hidden, midpoint, alo, ndr, ticks, _ = (
+        _fields(command)
+    )
     if origin is None:
         origin = "market_maker" if equote else "firm"
     order = Interest(book, owner, id, BUY if side == "buy" else SELL, origin)
     order.total = order.left = _qty(qty)
     order.limit = UNLIMITED if price is None else signed(order.sign, _price(book, price))
-    order.tif = tif
-    order.quote = equote
-    order.iso = iso
-    if order.iso and price is None:
-        raise Refusal("bad_order", "an ISO needs a price")
-    if equote and (not book.option or price is None or order.tif != "day" or origin != "market_maker"):
-        raise Refusal("bad_order", "an eQuote is a day limit order in an option, of origin market_maker")
+    order.tif, order.by_fix, order.quote, order.iso, order.route = tif, via == "fix", equote, iso, route
+    order.hidden, order.midpoint, order.alo, order.ndr = hidden, midpoint, alo, ndr
+    if order.midpoint:
+        order.hidden = True
+    if ticks is not None:
+        if ticks < 0:
+            raise Refusal("bad_order", "protection_ticks cannot be negative")
+        order.protection_ticks = min(ticks, _MOST_TICKS)
+    conflict = _conflict(order)
+    if conflict is not None:
+        raise Refusal("bad_order", conflict)
     return order
+
+
+def _conflict(order: Interest) -> str | None:
+    """Says which of its fields do not go together."""
+    market, tif = order.limit == UNLIMITED, order.tif
+    if order.iso and market:
+        return "an ISO needs a price"
+    if not order.book.option and (order.route or order.quote or tif == "opg" or tif == "aoc"):
+        return "route, equote, OPG and AOC are for options"
+    if order.quote and (market or tif != "day" or order.origin != "market_maker"):
+        return "an eQuote is a day limit order of origin market_maker"
+    if order.route and order.origin != "priority_customer" and order.origin != "non_priority_customer":
+        return "only a customer's order can be routed"
+    if not (order.hidden or order.alo or order.ndr):
+        return None
+    if market or order.book.option:
+        return "hidden, midpoint, alo and ndr are for limit orders in stocks"
+    if order.alo and (tif == "ioc" or tif == "fok" or order.ndr or order.hidden != order.midpoint):
+        return "an ALO cannot be IOC, FOK, ndr, or hidden other than at the midpoint"
+    if order.ndr and (tif == "ioc" or not order.hidden):
+        return "ndr is for a hidden or midpoint order that can rest"
+    return None
+
+
+def _check_limits(order: Interest, total: int, limit: int) -> None:
+    """The checks that are off by default."""
+    most, book = order.owner.profile.max_order_qty, order.book
+    if most and total > most:
+        raise Refusal("max_order_qty", f"the size is {total - most:,} over the limit of {most:,}")
+    if book.tape.rules.price_check and book.trading and not order.quote:
+        check_price_through(book, order.sign, limit)
 
 
 def _requote(side: Interest, limit: int, qty: int) -> None:

@@ -14,6 +14,7 @@ from opencross.prices import to_decimal
 
 if TYPE_CHECKING:
     from matcher.book import Book
+    from matcher.holds import Hold
     from matcher.ladder import Level
 
 BUY: Final = 1
@@ -44,6 +45,8 @@ class Profile:
 
     def __init__(self) -> None:
         self.self_trade: SelfTrade = "allow"
+        self.return_unopened = False
+        self.max_order_qty = 0
 
 
 class Owner:
@@ -70,13 +73,31 @@ class Interest:
         self.left = 0
         self.tif: TimeInForce = "day"
         self.arrival = 0
+        self.priority = 0
         self.quote = False  # A side of a Standard quote, or an eQuote.
+        self.by_fix = False
         self.iso = False
+        self.route = False
+        self.hidden = False  # True of a midpoint order too.
+        self.midpoint = False
+        self.alo = False
+        self.ndr = False
+        self.protection_ticks = -1  # The class's.
+        self.bound = UNLIMITED
+        self.ranged = False  # Its bound is a range bound.
+        self.range_holds = 0
         self.stepped = False  # Shown one tick below its booked price.
         self.managed = False
+        self.hold: Hold | None = None  # As a member, or as a response.
         self.level: Level | None = None
         self.ahead: Interest | None = None
         self.behind: Interest | None = None
+
+    def reach(self) -> int:
+        return min(self.limit, self.bound)
+
+    def booked(self) -> int:
+        return ABSENT if self.level is None else self.level.price
 
 
 class StandardQuote:

@@ -20,17 +20,30 @@ class Level:
             interest = interest.behind
         return queue
 
+    def has_quote(self) -> bool:
+        interest = self.first
+        while interest is not None and not interest.quote:
+            interest = interest.behind
+        return interest is not None
+
 
 class Ladder:
     def __init__(self) -> None:
         # Best last, where nearly all changes are. `make bench` compares this list with a SortedDict.
         self.levels: list[Level] = []
 
-    def best(self) -> Level | None:
-        return self.levels[-1] if self.levels else None
-
     def best_price(self) -> int:
         return self.levels[-1].price if self.levels else ABSENT
+
+    def has_within(self, reach: int) -> bool:
+        """Whether an opposite order with this reach gets to the best level."""
+        return len(self.levels) > 0 and -self.levels[-1].price <= reach
+
+    def down_to(self, price: int) -> list[Level]:
+        """The levels at this price or better, best first."""
+        levels = self.levels[self._index(price) :]
+        levels.reverse()
+        return levels
 
     def add(self, interest: Interest, price: int) -> None:
         index = self._index(price)
@@ -40,12 +53,18 @@ class Ladder:
             level = Level(price)
             self.levels.insert(index, level)
         ahead = level.last
-        interest.level, interest.ahead = level, ahead
+        behind: Interest | None = None
+        while ahead is not None and ahead.priority > interest.priority:
+            ahead, behind = ahead.ahead, ahead
+        interest.level, interest.ahead, interest.behind = level, ahead, behind
         if ahead is None:
             level.first = interest
         else:
             ahead.behind = interest
-        level.last = interest
+        if behind is None:
+            level.last = interest
+        else:
+            behind.ahead = interest
         level.size += interest.left
         if interest.stepped:
             level.stepped += interest.left
@@ -80,6 +99,22 @@ class Ladder:
             if below != 0 and below >= best:
                 best, size = below, size + level.stepped
         return best, size
+
+    def protected(self, ticks: Ticks, round_lot: int) -> int:
+        """The best shown price at or better than which the shown size adds up to a round lot."""
+        size = stepped = below = 0  # `stepped` has yet to be counted, at the price `below`.
+        for index in range(len(self.levels) - 1, -1, -1):
+            level = self.levels[index]
+            if stepped and below >= level.price:
+                size, stepped = size + stepped, 0
+                if size >= round_lot:
+                    return below
+            size += level.size - level.stepped
+            if size >= round_lot:
+                return level.price
+            if level.stepped and ticks.below(level.price):
+                stepped, below = stepped + level.stepped, ticks.below(level.price)
+        return below if size + stepped >= round_lot else ABSENT
 
     def ranked(self) -> list[Interest]:
         return [interest for level in reversed(self.levels) for interest in level.queue()]

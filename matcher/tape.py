@@ -1,38 +1,32 @@
-"""What the books of one underlying share: their rules, their counters and the events they are writing."""
+"""What the books of one underlying share: their rules, clock and counters, and the events being written."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from matcher.clock import Clock
+from matcher.rules import Rules
 from opencross.events import Event
 from opencross.settings import Settings
-from opencross.ticks import Ticks
 
 if TYPE_CHECKING:
     from matcher.book import Book
 
 
-class Rules:
-    """The settings, in the units that the books use."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.ticks = Ticks(settings.ticks)
-        self.pro_rata = settings.allocation == "pro-rata"
-
-
 class Tape:
-    def __init__(self, underlying: str) -> None:
+    def __init__(self, underlying: str, clock: Clock) -> None:
         self.underlying = underlying
+        self.clock = clock
         self.rules = Rules(Settings())
         self.events: list[Event] = []
-        self.touched: list[Book] = []
+        self.touched: list[Book] = []  # Open books whose quote may have changed.
+        self.stirred: set[Book] = set()  # Unopened books that have changed.
         self.published = 0
         self.matches = 0
         self.stamps = 0
 
     def stamp(self) -> int:
-        """The next place in arrival order."""
+        """The next place in arrival order, and in time priority."""
         self.stamps += 1
         return self.stamps
 
@@ -40,7 +34,7 @@ class Tape:
         """Ends a command or a timer: the changed quotes come last, in listing order."""
         if self.touched:
             if len(self.touched) > 1:
-                self.touched.sort(key=_listing_order)
+                self.touched.sort(key=listing_order)
             for book in self.touched:
                 book.publish()
             self.touched.clear()
@@ -49,5 +43,5 @@ class Tape:
         return events
 
 
-def _listing_order(book: Book) -> int:
+def listing_order(book: Book) -> int:
     return book.index

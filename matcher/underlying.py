@@ -1,20 +1,23 @@
 """One stock and its option class: turns each command into calls on the right books."""
 
 from decimal import Decimal
-from typing import Final, Literal
+from typing import Final
 
 from matcher.book import Book
+from matcher.clock import Clock
 from matcher.entry import enter_order, enter_quote, live_order, pull_quotes, replace_order, update_away
-from matcher.interest import BUY, SELL, Interest, Owner, Profile, by_arrival, public_price
-from matcher.tape import Rules, Tape
+from matcher.interest import ABSENT, BUY, SELL, Owner, Profile, by_arrival, public_price
+from matcher.midpoint import Stock
+from matcher.opening import Indicator, Opening
+from matcher.rules import Rules
+from matcher.series import Series
+from matcher.tape import Tape, listing_order
 from opencross import commands, events
 from opencross.commands import BulkQuote, MassCancel, Replace
 from opencross.prices import to_units
 from opencross.records import Disconnected, Instruction
 from opencross.refusal import Refusal
-from opencross.ticks import Ticks
 
-_STOCK_TICKS: Final = Ticks("stock")
 Order: Final = commands.Order
 Cancel: Final = commands.Cancel
 Quote: Final = commands.Quote
@@ -22,13 +25,15 @@ Away: Final = commands.Away
 
 
 class Underlying:
-    def __init__(self, symbol: str, profiles: dict[str, Profile]) -> None:
+    def __init__(self, symbol: str, clock: Clock, profiles: dict[str, Profile]) -> None:
         self.symbol = symbol
-        self.tape = Tape(symbol)
-        self.stock = Book(symbol, 0, self.tape, _STOCK_TICKS, False)
-        self.books = {symbol: self.stock}
+        self.tape = Tape(symbol, clock)
+        self.stock = Stock(self.tape)
+        self.series: dict[str, Series] = {}
+        self.indicator = Indicator(self.tape)
         self.owners: dict[str, Owner] = {}
-        self.state: Literal["closed", "open"] = "closed"
+        self.state: events.State = "closed"
+        self.awaits: events.WaitingFor | None = "open"  # Before the series' opening processes start.
         self._profiles = profiles
 
     def apply(self, command: Instruction) -> list[events.Event]:
@@ -36,7 +41,29 @@ class Underlying:
             self._dispatch(command)
         except Refusal as refusal:
             self.tape.events.append(refusal.rejects(command))
-        return self.tape.take()
+        return self.finish()
+
+    def finish(self) -> list[events.Event]:
+        """Does what follows from a command or a timer, and gives all of its events."""
+        tape = self.tape
+        if self.stock.hidden:
+            self.stock.reprice()
+        if self.awaits is not None and self.awaits == "stock_trade" and self.stock.last_price:
+            self._start_openings()
+        while tape.stirred:
+            stirred = sorted(tape.stirred, key=listing_order)
+            tape.stirred.clear()
+            for book in stirred:
+                book.review()
+        return tape.take()
+
+    def waiting(self) -> dict[str, events.WaitingFor]:
+        """What each unopened series is waiting for."""
+        return {
+            symbol: book.opening.waiting_for if book.opening is not None else self.awaits or "open"
+            for symbol, book in self.series.items()
+            if not book.trading
+        }
 
     def _dispatch(self, command: Instruction) -> None:
         # Not isinstance: for a msgspec class, each one that fails costs a call to the metaclass.
@@ -48,7 +75,10 @@ class Underlying:
         elif type(command) is Quote:
             enter_quote(self._book(command.symbol), self._owner(command.by), command)
         elif type(command) is Away:
-            update_away(self._book(command.symbol), command)
+            book = self._book(command.symbol)
+            update_away(book, command)
+            if book is self.stock and self.awaits == "stock_quote":
+                self._start_openings()
         elif type(command) is Replace:
             replace_order(self._owner(command.by), command)
         elif type(command) is BulkQuote:
@@ -68,6 +98,10 @@ class Underlying:
             self._cancel_all(command.by, "disconnect", None, 0)
         elif isinstance(command, commands.Open):
             self._open()
+        elif isinstance(command, commands.Resume):
+            self._resume()
+        elif isinstance(command, commands.Halt):
+            self._halt()
         elif isinstance(command, commands.Close):
             self._close()
         elif isinstance(command, commands.BookQuery):
@@ -77,7 +111,7 @@ class Underlying:
             self.tape.events.append(self._listing())
 
     def _book(self, symbol: str) -> Book:
-        book = self.stock if symbol == self.symbol else self.books.get(symbol)
+        book = self.stock if symbol == self.symbol else self.series.get(symbol)
         if book is None:
             raise Refusal("unknown_symbol", f"{symbol} is not listed in {self.symbol}")
         return book
@@ -103,51 +137,83 @@ class Underlying:
         if owner is not None:
             pull_quotes(owner, reason, only, sign)
             for order in by_arrival(list(owner.orders.values())):
-                if order.sign != -sign and (only is None or order.book is only):
+                if order.left and order.sign != -sign and (only is None or order.book is only):
                     order.book.cancel(order, reason)
 
     def _list(self, command: commands.Series) -> None:
-        book = self.books.get(command.symbol)
+        book = self.series.get(command.symbol)
         if book is None:
-            book = Book(command.symbol, len(self.books), self.tape, self.tape.rules.ticks, True)
-            self.books[book.symbol] = book
-            if self.state == "open":
-                book.open()
+            book = Series(command.symbol, len(self.series) + 1, self.tape, self.indicator)
+            self.series[book.symbol] = book
+            if self.awaits is None:
+                self._start_opening(book)
         if command.close is not None:
-            book.last_price = to_units(command.close)
+            book.close_price = to_units(command.close)
 
     def _configure(self, command: commands.Underlying) -> None:
         old = self.tape.rules.settings
-        rules = self.tape.rules = Rules(old.changed_by(command))
-        if rules.settings.ticks != old.ticks:
-            for book in self.books.values():
-                if book.option:
-                    book.change_ticks(rules.ticks)
+        self.tape.rules = Rules(old.changed_by(command))
+        new = self.tape.rules.settings
+        for book in self.series.values():
+            if new.ticks != old.ticks:
+                book.change_ticks()
+            if not book.trading:
+                self.tape.stirred.add(book)
+        if self.indicator.serial and new.imbalance_ms != old.imbalance_ms:
+            self.indicator.schedule(self.tape.clock.now_ns)
 
     def _open(self) -> None:
         if self.state != "open":
+            self.state, self.stock.last_price = "open", 0
+            self.stock.open()
+            open_on = self.tape.rules.settings.open_on
+            if open_on == "bell":
+                self._start_openings()
+            else:
+                self.awaits = "stock_quote" if open_on == "quote" else "stock_trade"
+
+    def _resume(self) -> None:
+        if self.state == "halted":
             self.state = "open"
-            for book in self.books.values():
-                book.open()
+            self.stock.open()
+            self._start_openings()
+
+    def _start_openings(self) -> None:
+        self.awaits = None
+        for book in self.series.values():
+            self._start_opening(book)
+
+    def _start_opening(self, book: Series) -> None:
+        book.opening = Opening(book)
+        self.tape.stirred.add(book)
+
+    def _halt(self) -> None:
+        if self.state != "closed":
+            self.state, self.awaits = "halted", "resume"
+            for book in self._pull_all_quotes("halt"):
+                book.halt()
 
     def _close(self) -> None:
-        if self.state != "closed":
-            self.state = "closed"
-            for owner in self.owners.values():
-                pull_quotes(owner, "close")
-            for book in self.books.values():
-                book.close()
+        self.state, self.awaits = "closed", "open"
+        for book in self._pull_all_quotes("close"):
+            book.close()
+
+    def _pull_all_quotes(self, reason: str) -> list[Book]:
+        for name in sorted(self.owners):
+            pull_quotes(self.owners[name], reason)
+        return [self.stock, *self.series.values()]
 
     def _listing(self) -> events.Listing:
-        series = [book for book in self.books.values() if book.option]
+        series = list(self.series.values())
         return events.Listing(
             self.symbol,
             self.state,
             self.tape.rules.settings,
-            [book.symbol for book in series],
-            [public_price(book.last_price) if book.last_price else None for book in series],
+            list(self.series),
+            [public_price(book.last_price or book.close_price or ABSENT) for book in series],
             [_away(book) for book in series],
             _away(self.stock),
+            self.waiting(),
         )
 
 
@@ -157,9 +223,6 @@ def _away(book: Book) -> tuple[Decimal | None, Decimal | None]:
 
 def _resting(book: Book, sign: int) -> list[events.Resting]:
     return [
-        events.Resting(order.owner.name, order.id, _booked(order), order.left) for order in book.ranked(sign)
+        events.Resting(order.owner.name, order.id, public_price(order.booked()), order.left)
+        for order in book.ranked(sign)
     ]
-
-
-def _booked(order: Interest) -> Decimal | None:
-    return None if order.level is None else public_price(order.level.price)

@@ -10,7 +10,7 @@ Name = Annotated[str, Meta(min_length=1, max_length=64)]
 Whole = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 
 Side = Literal["buy", "sell"]
-TimeInForce = Literal["day", "gtc", "ioc", "fok"]
+TimeInForce = Literal["day", "gtc", "ioc", "fok", "opg", "aoc"]
 Origin = Literal[
     "priority_customer",
     "non_priority_customer",
@@ -20,6 +20,8 @@ Origin = Literal[
     "non_member_market_maker",
 ]
 SelfTrade = Literal["allow", "cancel_newest", "cancel_oldest"]
+# One amount, or bands of [from_price, amount].
+Amount = Decimal | list[tuple[Decimal, Decimal]]
 
 
 class _Command(Struct, kw_only=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
@@ -33,6 +35,22 @@ class Underlying(_Command, tag="underlying"):
     symbol: Name
     ticks: Literal["penny-all", "penny", "nickel"] | None = None
     allocation: Literal["time", "pro-rata"] | None = None
+    protection: Literal["none", "nom", "miax"] | None = None
+    protection_ticks: Whole | None = None
+    refresh_ms: Whole | None = None
+    route_ms: Whole | None = None
+    trade_range: Amount | None = None
+    range_ms: Whole | None = None
+    range_steps: Whole | None = None
+    price_check: bool | None = None
+    open_on: Literal["bell", "quote", "trade"] | None = None
+    open_venues: Whole | None = None
+    open_wait_ms: Whole | None = None
+    return_ms: Whole | None = None
+    imbalance_ms: Whole | None = None
+    valid_width: Amount | None = None
+    open_range: Amount | None = None
+    round_lot: Whole | None = None
 
 
 class Series(_Command, tag="series"):
@@ -49,10 +67,23 @@ class Participant(_Command, tag="participant"):
     id: Name
     cancel_on_disconnect: bool | None = None
     self_trade: SelfTrade | None = None
+    return_unopened: bool | None = None
+    max_order_qty: Whole | None = None
+    """0 lifts the limit."""
 
 
 class Open(_Command, tag="open"):
     """Starts the day in one underlying, or in all."""
+
+    underlying: Name | None = None
+
+
+class Halt(_Command, tag="halt"):
+    underlying: Name | None = None
+
+
+class Resume(_Command, tag="resume"):
+    """Ends a halt. Each series reopens by a cross."""
 
     underlying: Name | None = None
 
@@ -89,6 +120,12 @@ class Order(_Command, tag="order"):
     via: Literal["native", "fix"] = "native"
     iso: bool = False
     equote: bool = False
+    route: bool = False
+    hidden: bool = False
+    midpoint: bool = False
+    alo: bool = False
+    ndr: bool = False
+    protection_ticks: Whole | None = None
 
 
 class Cancel(_Command, tag="cancel"):
@@ -170,6 +207,8 @@ Command = (
     | Series
     | Participant
     | Open
+    | Halt
+    | Resume
     | Close
     | Tick
     | BookQuery

@@ -8,6 +8,11 @@ from msgspec import Struct
 from opencross.commands import Origin, Side
 from opencross.settings import Settings
 
+State = Literal["closed", "open", "halted"]
+WaitingFor = Literal[
+    "open", "resume", "stock_quote", "stock_trade", "uncrossed_away", "valid_width", "quotes_or_time"
+]
+
 
 # Unknown fields are ignored, so that a later exchange can tell an earlier client more.
 class _Event(Struct, gc=False):
@@ -63,6 +68,18 @@ class Trade(_Event, tag="trade"):
     """Counts the trades in an underlying, from 1."""
 
 
+class Routed(_Event, tag="routed"):
+    """A fill at an away venue."""
+
+    by: str
+    id: str
+    symbol: str
+    venue: str
+    price: Decimal
+    qty: int
+    side: Side
+
+
 class QuotesPulled(_Event, tag="quotes_pulled"):
     by: str
     underlying: str
@@ -85,6 +102,38 @@ class Opened(_Event, tag="opened"):
     symbol: str
     price: Decimal | None
     qty: int
+
+
+class Imbalance(_Event, tag="imbalance"):
+    """Where an unopened series would cross now. With no price, it could not."""
+
+    symbol: str
+    price: Decimal | None
+    paired: int
+    surplus: int
+    side: Side | None
+
+
+class LiquidityRefresh(_Event, tag="liquidity_refresh"):
+    """A refresh pause has begun. AOC orders on the other side respond to it."""
+
+    symbol: str
+    side: Side
+    qty: int
+    price: Decimal
+
+
+class RouteNotice(_Event, tag="route_notice"):
+    """A route timer has begun. AOC orders on the other side respond to it."""
+
+    symbol: str
+    side: Side
+    qty: int
+    price: Decimal
+
+
+class Halted(_Event, tag="halted"):
+    symbol: str
 
 
 class Closed(_Event, tag="closed"):
@@ -110,14 +159,31 @@ class Listing(_Event, tag="listing"):
     """An underlying and its series. `closes` and `away` (bid, offer) run parallel to `series`."""
 
     symbol: str
-    state: Literal["closed", "open"]
+    state: State
     settings: Settings
     series: list[str]
     closes: list[Decimal | None]
     away: list[tuple[Decimal | None, Decimal | None]]
     stock_away: tuple[Decimal | None, Decimal | None]
+    waiting: dict[str, WaitingFor] = {}
+    """What each unopened series is waiting for."""
 
 
 Event = (
-    Accepted | Replaced | Rejected | Cancelled | Trade | QuotesPulled | Bbo | Opened | Closed | Book | Listing
+    Accepted
+    | Replaced
+    | Rejected
+    | Cancelled
+    | Trade
+    | QuotesPulled
+    | Bbo
+    | Opened
+    | Routed
+    | Imbalance
+    | LiquidityRefresh
+    | RouteNotice
+    | Halted
+    | Closed
+    | Book
+    | Listing
 )

@@ -9,6 +9,7 @@ from opencross.commands import Name, Side
 
 FEED_VERSION: Final = 1
 HEARTBEAT_TOPIC: Final = b"! "  # No symbol starts so.
+NOTICE_TOPIC: Final = b"* "
 MAX_NAMES: Final = 1000
 MAX_REQUEST_BYTES: Final = 64 * 1024
 
@@ -56,7 +57,39 @@ class FeedClosed(FeedMessage, tag="closed"):
     pass
 
 
-Published = FeedBbo | FeedTrade | FeedOpened | FeedClosed
+class FeedHalted(FeedMessage, tag="halted"):
+    pass
+
+
+class FeedImbalance(FeedMessage, tag="imbalance"):
+    price: Decimal | None
+    paired: int
+    surplus: int
+    side: Side | None
+
+
+class FeedLiquidityRefresh(FeedMessage, tag="liquidity_refresh"):
+    side: Side
+    qty: int
+    price: Decimal
+
+
+class FeedRouteNotice(FeedMessage, tag="route_notice"):
+    side: Side
+    qty: int
+    price: Decimal
+
+
+Published = (
+    FeedBbo
+    | FeedTrade
+    | FeedOpened
+    | FeedClosed
+    | FeedHalted
+    | FeedImbalance
+    | FeedLiquidityRefresh
+    | FeedRouteNotice
+)
 
 
 class FeedSnapshot(FeedMessage, tag="snapshot"):
@@ -64,9 +97,11 @@ class FeedSnapshot(FeedMessage, tag="snapshot"):
 
     underlying: str
     state: str
-    """`open` or `closed`. Expect more."""
+    """`open`, `halted` or `closed`."""
     bbo: FeedBbo | None
     trade: FeedTrade | None
+    imbalance: FeedImbalance | None = None
+    """The latest, until the series opens."""
 
 
 class Heartbeat(Struct, tag="heartbeat"):

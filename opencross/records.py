@@ -79,6 +79,8 @@ class Outcome(Struct, array_like=True, gc=False):
     final: bool
     """Whether this shard has no more to say about the command."""
     events: list[Event]
+    rank: int = 0
+    """0 for a command. Timers that fire at one moment in different underlyings are ordered by it."""
 
 
 class Outcomes(Struct, array_like=True, gc=False):

@@ -1,18 +1,63 @@
-"""An underlying's settings, with their defaults."""
+"""An underlying's settings, with their defaults and their limits."""
 
-from typing import Literal
+from decimal import Decimal
+from typing import Final, Literal
 
 from msgspec import Struct, structs
 
-from opencross.commands import Underlying
+from opencross.commands import Amount, Underlying
+from opencross.prices import to_units
+
+_DAY_MS: Final = 86_400_000
+_MOST_BANDS: Final = 100
+_RANGES: Final = {
+    "protection_ticks": (0, 10**9),
+    "refresh_ms": (0, 1000),
+    "route_ms": (0, 1000),
+    "range_ms": (0, 1000),
+    "range_steps": (0, 1000),
+    "open_venues": (0, 1000),
+    "open_wait_ms": (0, 365 * _DAY_MS),
+    "return_ms": (0, 365 * _DAY_MS),
+    "imbalance_ms": (1, 365 * _DAY_MS),
+    "round_lot": (1, 999_999),
+}
 
 
 class Settings(Struct, frozen=True):
     ticks: Literal["penny-all", "penny", "nickel"] = "penny-all"
     allocation: Literal["time", "pro-rata"] = "time"
+    protection: Literal["none", "nom", "miax"] = "none"
+    protection_ticks: int = 1
+    refresh_ms: int = 1000
+    route_ms: int = 1000
+    trade_range: Amount = Decimal("0.05")
+    range_ms: int = 1000
+    range_steps: int = 5
+    price_check: bool = False
+    open_on: Literal["bell", "quote", "trade"] = "bell"
+    open_venues: int = 2
+    open_wait_ms: int = 0
+    return_ms: int = 300_000
+    imbalance_ms: int = 5000
+    valid_width: Amount = Decimal("5.00")
+    open_range: Amount = Decimal("0.10")
+    round_lot: int = 100
 
     def changed_by(self, command: Underlying) -> "Settings":
         named = {
             name: value for name in self.__struct_fields__ if (value := getattr(command, name)) is not None
         }
         return structs.replace(self, **named)
+
+    def fault(self) -> str | None:
+        """What is out of range, if anything is."""
+        for name, (least, most) in _RANGES.items():
+            if not least <= getattr(self, name) <= most:
+                return f"{name} is {least} to {most:,}, not {getattr(self, name)}"
+        for name in ("trade_range", "valid_width", "open_range"):
+            amount = getattr(self, name)
+            values = [value for band in amount for value in band] if isinstance(amount, list) else [amount]
+            if not 0 < len(values) <= 2 * _MOST_BANDS or min(map(to_units, values)) < 0:
+                return f"{name} is an amount that is not negative, or 1 to {_MOST_BANDS} bands of them"
+        return None

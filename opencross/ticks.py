@@ -37,3 +37,18 @@ class Ticks:
             return -self.above(-price)
         under = price - 1
         return under - under % self.increment(under)
+
+    def advance(self, price: int, count: int) -> int:
+        """The price `count` ticks higher. A negated one stops at zero."""
+        if count == 0:
+            return price
+        if price > 0:
+            return self._price_at(self._count_to(price) + count)
+        return -self._price_at(max(self._count_to(-price - 1) + 1 - count, 0))
+
+    def _count_to(self, price: int) -> int:
+        return min(price, self._edge) // self.lowest + max(price - self._edge, 0) // self._coarse
+
+    def _price_at(self, count: int) -> int:
+        fine = min(count, self._edge // self.lowest)
+        return fine * self.lowest + (count - fine) * self._coarse

@@ -12,6 +12,7 @@ from opencross.records import ALL_SHARDS, NO_SHARD, Disconnected, Entry, Instruc
 from opencross.refusal import Refusal
 from risk.listings import Listings
 
+_SCHEDULE: Final = "schedule"
 # The commands that name one book. They are nearly all of the traffic, and change nothing here.
 _FOR_A_BOOK: Final = {
     commands.Order,
@@ -24,7 +25,9 @@ _FOR_A_BOOK: Final = {
 
 
 class Risk:
-    def __init__(self) -> None:
+    def __init__(self, scheduled: bool = False) -> None:
+        self.scheduled = scheduled
+        self.in_hours = False
         self.listings = Listings()
         self.sessions: dict[str, int] = {}
         self.cancel_on_disconnect: dict[str, bool] = {}
@@ -42,9 +45,19 @@ class Risk:
             except Refusal as refusal:
                 entry.underlying, entry.events = NO_SHARD, (refusal.rejects(command),)
             entries = [entry]
-        for admitted in entries:
-            self.record(admitted)
-        return entries
+            if self.in_hours and self.scheduled and self._lists_anew(entry):
+                entries.append(Entry(entry.underlying, "", entry.number, commands.Open(entry.underlying)))
+        return self._recorded(entries)
+
+    def ring(self, bell_ns: int, opens: bool) -> list[Entry]:
+        """The entries for the schedule's latest bell. Its time is its number, so it rings only once."""
+        if bell_ns <= self.sessions.get(_SCHEDULE, 0):
+            return []
+        entries = [Entry(ALL_SHARDS, _SCHEDULE, bell_ns, commands.Open() if opens else commands.Close())]
+        if opens and self.in_hours:
+            # The cluster was down over the last close.
+            entries.insert(0, Entry(ALL_SHARDS, _SCHEDULE, bell_ns - 1, commands.Close()))
+        return self._recorded(entries)
 
     def record(self, entry: Entry) -> None:
         self.sessions[entry.session] = entry.number
@@ -57,6 +70,17 @@ class Risk:
             self.listings.add_underlying(command)
         elif isinstance(command, commands.Participant) and command.cancel_on_disconnect is not None:
             self.cancel_on_disconnect[command.id] = command.cancel_on_disconnect
+        elif entry.underlying == ALL_SHARDS and isinstance(command, (commands.Open, commands.Close)):
+            self.in_hours = isinstance(command, commands.Open)
+
+    def _recorded(self, entries: list[Entry]) -> list[Entry]:
+        for entry in entries:
+            self.record(entry)
+        return entries
+
+    def _lists_anew(self, entry: Entry) -> bool:
+        listing = isinstance(entry.command, commands.Underlying) and entry.underlying != NO_SHARD
+        return listing and entry.underlying not in self.listings.settings
 
     def _route(self, command: Instruction) -> str:
         listings = self.listings
@@ -68,6 +92,8 @@ class Risk:
             return listings.check_series(command)
         if isinstance(command, commands.Underlying):
             return listings.check_underlying(command)
+        if isinstance(command, commands.Participant) and (command.max_order_qty or 0) < 0:
+            raise Refusal("bad_setting", "max_order_qty cannot be negative")
         if isinstance(command, commands.MassCancel) and command.symbol is not None:
             command.symbol = listings.symbol(command.symbol)
             return listings.underlying(command.underlying or listings.underlying_of[command.symbol])

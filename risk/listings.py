@@ -29,6 +29,9 @@ class Listings:
     def check_underlying(self, command: Underlying) -> str:
         if not is_stock(command.symbol):
             raise Refusal("bad_symbol", "a stock's symbol is up to 13 letters, digits and . / ^ _ -")
+        fault = Settings().changed_by(command).fault()
+        if fault is not None:
+            raise Refusal("bad_setting", fault)
         return command.symbol
 
     def check_series(self, command: Series) -> str:

@@ -6,6 +6,7 @@ from typing import Final
 from opencross.codec import encode
 from opencross.records import Batch, Entry, decode_batch, decode_entries
 from risk.core import Risk
+from risk.schedule import Bells
 from sequencer.follow import Follower
 from sequencer.submit import Receiver, Sender
 from sequencer.wire import (
@@ -35,7 +36,15 @@ class RiskNode:
     `nonce` is a random number that tells apart two that start at once.
     """
 
-    def __init__(self, network: Network, risk: Risk, nonce: int, scenario_clock: bool = False) -> None:
+    def __init__(
+        self,
+        network: Network,
+        risk: Risk,
+        nonce: int,
+        scenario_clock: bool = False,
+        bells: Bells | None = None,
+    ) -> None:
+        self._bells = bells
         self._network = network
         self._risk = risk
         self._nonce = nonce % (1 << _NONCE_BITS)
@@ -77,11 +86,11 @@ class RiskNode:
                 return self._replay.step(now_ns)
             self._replay.stop()
             self._replay = None
+        wake_ns = self._ring(journal, now_ns)
         self._admit(journal)
         while self._unstored and self._unstored[0][0] <= journal.acknowledged:
             _, gateway, batch = self._unstored.popleft()
             gateway.stored(batch)
-        wake_ns = NEVER
         for gateway in self._gateways.values():
             wake_ns = min(wake_ns, gateway.step(now_ns))
         return min(wake_ns, journal.step(now_ns))
@@ -100,6 +109,13 @@ class RiskNode:
         elif message.writer >= self._claim.writer:
             self._claim = Claim(((message.writer >> _NONCE_BITS) + 1) << _NONCE_BITS | self._nonce)
             self._claim_ns = 0
+
+    def _ring(self, journal: Sender, now_ns: int) -> int:
+        if self._bells is None:
+            return NEVER
+        bell_ns, opens, wait_ns = self._bells.read()
+        self._submit(journal, self._risk.ring(bell_ns, opens))
+        return now_ns + wait_ns
 
     def _admit(self, journal: Sender) -> None:
         for gateway in self._gateways.values():

@@ -88,9 +88,16 @@ class Probe(_Message, tag=9):
     pass
 
 
+class Unopened(Struct):
+    waiting_for: str
+    series: int
+    example: str
+
+
 class Health(_Message, tag=10):
     position: int
     ready: bool
+    unopened: list[Unopened] = []
 
 
 Message = Follow | Unfollow | Blocks | Submit | Ack | Claim | Claimed | Wake | Probe | Health

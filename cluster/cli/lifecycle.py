@@ -91,6 +91,9 @@ def status(data: DataDir, as_json: bool) -> None:
         click.echo()
         for name, address in found.endpoints.items():
             click.echo(f"{name:<14}{address}")
+        for group in found.unopened:
+            cause = cluster.status.WAITING_FOR[group.waiting_for]
+            click.echo(f"{group.series:,} unopened series, such as {group.example}: waiting for {cause}")
 
 
 @click.command()

@@ -1,0 +1,49 @@
+"""A shard's timers. They run on the journal's clock, which moves only when an entry says so."""
+
+from __future__ import annotations
+
+from heapq import heappop, heappush
+
+from sequencer.wire import NEVER
+
+
+class Timer:
+    def __init__(self, underlying: str) -> None:
+        self.underlying = underlying
+        self.deadline_ns = 0
+        self.serial = 0  # Zero unless it is running.
+        self.rank = 0  # Orders it among other underlyings' timers, whichever shard they are on.
+
+    def fire(self) -> None:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        self.serial = 0
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.now_ns = 0
+        self.target_ns = 0  # Where the present jump ends.
+        self.cause = 0  # The position of the command behind what is being done.
+        self.next_ns = NEVER  # No timer is due sooner.
+        self._serials = 0
+        self._heap: list[tuple[int, bool, int, Timer]] = []
+
+    def start(self, timer: Timer, deadline_ns: int, last: bool = False) -> None:
+        """Timers fire by deadline, then as they were started. A `last` one goes after all others due then."""
+        self._serials += 1
+        timer.deadline_ns, timer.serial = deadline_ns, self._serials
+        timer.rank = NEVER if last else self.cause
+        heappush(self._heap, (deadline_ns, last, self._serials, timer))
+        self.next_ns = min(self.next_ns, deadline_ns)
+
+    def first(self) -> Timer | None:
+        while self._heap:
+            deadline_ns, _, serial, timer = self._heap[0]
+            if timer.serial == serial:
+                self.next_ns = deadline_ns
+                return timer
+            heappop(self._heap)
+        self.next_ns = NEVER
+        return None
