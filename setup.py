@@ -34,6 +34,8 @@ GROUPS = {
         "cluster/load/agents.py",
         "cluster/load/audit.py",
         "cluster/load/crowd.py",
+        "cluster/load/driver.py",
+        "cluster/load/link.py",
         "cluster/load/market.py",
     ],
     "risk._core": ["risk/core.py", "risk/listings.py", "risk/node.py"],

@@ -9,6 +9,7 @@ from functools import partial
 import engines
 from flows import plain_flow
 from measure import load, row, side_by_side, verdict
+from opening import opening
 from relay import relay_rate
 from sortedcontainers import SortedDict
 
@@ -77,7 +78,7 @@ def levels() -> None:
         row(name, f"{rate:,.0f}/s")
 
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (plain, cluster, levels)}
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (plain, opening, cluster, levels)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

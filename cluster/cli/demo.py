@@ -6,9 +6,10 @@ from typing import Final
 import click
 
 from cluster.cli.load import SECONDS
+from opencross import Halt, Open, Resume
 
 _SHARDS: Final = 2
-_RATE: Final = 2000
+_RATE: Final = 1000
 
 
 @click.command()
@@ -29,10 +30,12 @@ def demo(seconds: float) -> None:
     with (
         on_interrupt(lambda: sys.exit(130)),
         private_cluster(Config(shards=_SHARDS)) as data,
-        stage(data, FULL_ROSTER, seed=1) as ready,
+        stage(data, FULL_ROSTER, seed=1, opened=False) as ready,
         on_interrupt(ready.driver.stop),
     ):
         click.echo(f"{FULL_ROSTER} simulated clients are trading {ready.description}", err=True)
+        for part, command in ((0.15, Open()), (0.45, Halt("ALFA")), (0.65, Resume("ALFA"))):
+            ready.crowd.cue(int(part * seconds * _RATE), command)
         with showing(data, ready, seconds):
             summary = ready.driver.run(_RATE, seconds)
     click.echo(f"\n{version()}: the cluster has stopped\n{describe(summary)}")

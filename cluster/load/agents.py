@@ -14,10 +14,12 @@ from opencross.commands import (
     Quote,
     QuoteItem,
     Replace,
+    Side,
     TimeInForce,
 )
-from opencross.events import Accepted, Cancelled, Event, Rejected, Trade
-from opencross.prices import to_decimal
+from opencross.events import Accepted, Cancelled, Event, QuotesPulled, Rejected, Routed, Trade
+from opencross.feed_messages import FeedLiquidityRefresh, FeedRouteNotice
+from opencross.prices import to_decimal, to_units
 
 MAX_RESTING: Final = 100  # Of one agent's acknowledged orders. With this many, it only cancels.
 _BULK: Final = 4
@@ -85,13 +87,19 @@ class Trader(Agent):
         instrument = self.market.lately_quoted()
         chain = instrument.chain
         if not chain.open:
-            return self.rest(instrument, "day", 1 + 3 * self.dice(), False)
+            # Some of these cross, so that the series opens with a trade.
+            return self.rest(instrument, "opg" if roll > 0.9 else "day", 4 * self.dice() - 1.5, False)
         if self.dice() < 0.3:
             instrument = chain.shares
+            if roll < 0.4:
+                return self._unshown(instrument)
         if roll < 0.84:
             return self.rest(instrument, "gtc" if roll > 0.78 else "day", 6 * self.dice(), False)
         if roll < 0.87:
-            return self.rest(instrument, "day", -2.0, False)
+            # Large enough, now and then, to use up a maker's quote and reach the away market.
+            order = self.rest(instrument, "day", -4.0, False, 60 if instrument.option else 10)
+            order.route = instrument.option and self.origin == "priority_customer"
+            return order
         return self._take(instrument, "ioc" if roll < 0.94 else "fok" if roll < 0.96 else "day")
 
     def hear(self, events: list[Event]) -> None:
@@ -105,6 +113,10 @@ class Trader(Agent):
             elif isinstance(event, Trade):
                 self._fill(event.buy_id, event.qty)
                 self._fill(event.sell_id, event.qty)
+            elif isinstance(event, Routed):
+                self._fill(event.id, event.qty)
+            elif isinstance(event, QuotesPulled):
+                self._forget_equotes(event.underlying)
             elif isinstance(event, Rejected):
                 self._forget(event.id)
 
@@ -118,7 +130,7 @@ class Trader(Agent):
             if not order.left:
                 continue
             symbol = order.instrument.symbol
-            if full or roll < cancels:
+            if full or roll < cancels or not order.instrument.chain.open:
                 self._forget(order.id)
                 return Cancel(self.name, order.id, symbol)
             self._resting.append(order)
@@ -126,8 +138,10 @@ class Trader(Agent):
             return Replace(self.name, order.id, symbol, None, to_decimal(price))
         return None
 
-    def rest(self, instrument: Instrument, tif: TimeInForce, edges: float, equote: bool) -> Command:
-        id, buy, qty = self._next_id(), self.dice() < 0.5, self.size(instrument, 10)
+    def rest(
+        self, instrument: Instrument, tif: TimeInForce, edges: float, equote: bool, most: int = 10
+    ) -> Order:
+        id, buy, qty = self._next_id(), self.dice() < 0.5, self.size(instrument, most)
         self._working[id] = _Working(id, instrument, buy, qty)
         price = to_decimal(instrument.limit(buy, edges))
         order = Order(
@@ -135,6 +149,14 @@ class Trader(Agent):
         )
         if equote:
             order.equote = True
+        return order
+
+    def _unshown(self, stock: Instrument) -> Order:
+        """A midpoint order, now and then ALO or with Non-Display Remove; or a hidden one."""
+        roll = self.dice()
+        order = self.rest(stock, "day", 2 * self.dice() - (2.0 if roll < 0.7 else 0.0), False)
+        order.midpoint, order.hidden = roll < 0.7, roll >= 0.7
+        order.alo, order.ndr = roll < 0.15, 0.15 <= roll < 0.3
         return order
 
     def _take(self, instrument: Instrument, tif: TimeInForce) -> Command:
@@ -153,6 +175,12 @@ class Trader(Agent):
             order.left -= qty
             if order.left <= 0:
                 self._forget(id)
+
+    def _forget_equotes(self, underlying: str) -> None:
+        # Of a maker's orders, those in options are its eQuotes.
+        for order in list(self._working.values()):
+            if order.instrument.option and order.instrument.chain.symbol == underlying:
+                self._forget(order.id)
 
     def _forget(self, id: str | None) -> None:
         order = None if id is None else self._working.pop(id, None)
@@ -181,6 +209,17 @@ class Maker(Trader):
             return BulkQuote(self.name, [self._quote(chain.series(rank)) for rank in ranks])
         item = self._quote(instrument)
         return Quote(self.name, item.symbol, item.bid, item.bid_qty, item.ask, item.ask_qty)
+
+    def respond(self, notice: FeedLiquidityRefresh | FeedRouteNotice) -> Command:
+        """Answers a refresh pause or a route notice with an AOC order at its price, or the tick beyond."""
+        side: Side = "sell" if notice.side == "buy" else "buy"
+        ticks, price = self.market.ticks(notice.symbol), to_units(notice.price)
+        if not ticks.holds(price):
+            price = ticks.above(price)
+        qty = 1 + int(self.dice() * notice.qty)
+        return Order(
+            self.name, self._next_id(), notice.symbol, side, qty, to_decimal(price), "aoc", self.origin
+        )
 
     def _quote(self, series: Instrument) -> QuoteItem:
         edges = 0.5 + self.dice()

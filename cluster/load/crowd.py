@@ -1,13 +1,14 @@
 """Who takes part in a simulation, and whose turn it is."""
 
 import random
-from collections import Counter
+from collections import Counter, deque
 from typing import Final, NamedTuple
 
 from cluster.load.agents import Agent, Maker, Trader, Venue
 from cluster.load.market import Market
 from opencross.commands import Command, Origin
 from opencross.events import Event, Listing
+from opencross.feed_messages import FeedLiquidityRefresh, FeedMessage, FeedOpened, FeedRouteNotice
 from opencross.protocol import Role
 
 
@@ -64,14 +65,38 @@ class Crowd:
             self.roles[name] = kind.role
             self._turns += [client] * (kind.turns * 16)
         chance.shuffle(self._turns)
-        self._no_maker = "maker" not in self.roles.values()
+        self._makers = [
+            (client, agent) for client, agent in enumerate(self.agents) if isinstance(agent, Maker)
+        ]
+        self._urgent: deque[tuple[int, Command]] = deque(maxlen=100)
+        self._cues: dict[int, Command] = {}
+        self._taken = 0
+
+    def cue(self, count: int, command: Command) -> None:
+        """Has a client with the operator's role send this, once so many commands have gone."""
+        self._cues[count] = command
+
+    def notice(self, message: FeedMessage) -> None:
+        """Takes a notice from the public feed."""
+        if not isinstance(message, (FeedLiquidityRefresh, FeedRouteNotice)):
+            self.market.set_open(message.symbol, isinstance(message, FeedOpened))
+        elif self.market.knows(message.symbol):
+            for client, maker in self._makers:
+                if maker.dice() < 0.4:
+                    self._urgent.append((client, maker.respond(message)))
 
     def take(self, count: int) -> list[tuple[int, Command]]:
         taken: list[tuple[int, Command]] = []
         for _ in range(count):
+            if self._cues and (cue := self._cues.pop(self._taken, None)) is not None:
+                self._urgent.appendleft((list(self.roles.values()).index("operator"), cue))
+            self._taken += 1
+            if self._urgent:
+                taken.append(self._urgent.popleft())
+                continue
             self._turn = (self._turn + 1) % len(self._turns)
             client = self._turns[self._turn]
-            if self._no_maker:
+            if not self._makers:
                 self.market.quoted(self.market.chain().pick(self.agents[client].dice()))
             taken.append((client, self.agents[client].act()))
         return taken

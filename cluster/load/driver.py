@@ -6,6 +6,7 @@ from typing import Final, Protocol
 
 from cluster.load.audit import Audit, Summary
 from cluster.load.link import Link
+from cluster.load.notices import Notices
 from opencross.commands import Command
 from opencross.errors import Unreachable
 from opencross.events import Event
@@ -49,8 +50,14 @@ class Driver:
     """Good for one run. `underlying_of` needs only the series, since trades are numbered by underlying."""
 
     def __init__(
-        self, address: str, secrets: dict[str, str], source: Source, underlying_of: dict[str, str]
+        self,
+        address: str,
+        secrets: dict[str, str],
+        source: Source,
+        underlying_of: dict[str, str],
+        notices: Notices | None = None,
     ) -> None:
+        self._notices = notices
         self.audit = Audit(list(secrets), underlying_of)
         self.stopping = False
         self._address = address
@@ -150,7 +157,12 @@ class Driver:
                     blocked.append(link.descriptor)
         # Unlike epoll, select does not round a wait up to a millisecond, which would count as latency.
         wait_s = max(now_ns + wait_ns - monotonic_ns(), 0) / _SECOND
-        for descriptor in select.select(list(clients), blocked, [], wait_s)[0]:
+        notices = self._notices
+        heard = [*clients] if notices is None else [*clients, notices.descriptor]
+        for descriptor in select.select(heard, blocked, [], wait_s)[0]:
+            if notices is not None and descriptor == notices.descriptor:
+                notices.read()
+                continue
             client = clients[descriptor]
             reports = self._links[client].read(monotonic_ns())
             self.audit.check(client, reports, monotonic_ns())

@@ -119,6 +119,8 @@ class Market:
         # Only options take orders before the open.
         chosen = chosen or [listing for listing in listings if listing.series] or listings
         self.chains = [Chain(listing) for listing in sorted(chosen, key=_busiest_first)]
+        self._by_symbol = {chain.symbol: chain for chain in self.chains}
+        self._by_series = {series: listing.symbol for listing in chosen for series in listing.series}
         self._dice = dice
         self._recent = [self.chains[0].pick(0.0)] * _RECENT
         self._turn = 0
@@ -128,6 +130,16 @@ class Market:
         chain = self.chains[int(roll * roll * len(self.chains))]
         chain.stock.step(self._dice())
         return chain
+
+    def knows(self, series: str) -> bool:
+        return series in self._by_series
+
+    def ticks(self, series: str) -> Ticks:
+        return self._by_symbol[self._by_series[series]].ticks
+
+    def set_open(self, underlying: str, open: bool) -> None:
+        if underlying in self._by_symbol:
+            self._by_symbol[underlying].open = open
 
     def quoted(self, instrument: Instrument) -> None:
         self._turn = (self._turn + 1) % _RECENT

@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from decimal import Decimal
@@ -19,11 +19,12 @@ from rich.table import Table
 from rich.text import Text
 
 from cluster.datadir import DataDir
+from cluster.load.headlines import Headlines
 from cluster.load.stage import Stage
 from cluster.load.wording import duration
 from cluster.status import status
 from cluster.version import build
-from opencross import Bbo, Client, Contract, Trade
+from opencross import Bbo, Client, Contract, Halted, Trade
 from opencross.symbols import is_stock
 
 _FRAME_S: Final = 0.25
@@ -39,19 +40,25 @@ def showing(data: DataDir, stage: Stage, seconds: float) -> Iterator[None]:
     done = threading.Event()
 
     def draw() -> None:
-        with data.operator(watch=True) as watcher:
-            board = Board(data, stage, seconds, watcher)
-            with Live(board.frame(), console=console, auto_refresh=False) as live:
-                _repeat(lambda: live.update(board.frame(), refresh=True), _FRAME_S, done)
+        board = Board(data, stage, seconds, watcher)
+        with Live(board.frame(), console=console, auto_refresh=False) as live:
+            while not done.wait(_FRAME_S):
+                live.update(board.frame(), refresh=True)
 
     def write() -> None:
-        start = time.monotonic()
-        _repeat(lambda: print(_line(stage, time.monotonic() - start), file=sys.stderr), _LINE_S, done)
+        start, headlines, lines = time.monotonic(), Headlines(), 1
+        while not done.is_set():
+            for headline in headlines.read(watcher.receive(_FRAME_S)):
+                print(headline, file=sys.stderr)
+            if time.monotonic() - start >= lines * _LINE_S:
+                print(_line(stage, time.monotonic() - start), file=sys.stderr)
+                lines += 1
+            done.wait(_FRAME_S / 5)
 
     # Drawing would otherwise keep the clients waiting 5 ms at a time for the interpreter.
     interval = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_S)
-    with ThreadPoolExecutor(1) as pool:
+    with data.operator(watch=True) as watcher, ThreadPoolExecutor(1) as pool:
         shown = pool.submit(draw if console.is_interactive and sys.stdout.isatty() else write)
         try:
             yield
@@ -59,11 +66,6 @@ def showing(data: DataDir, stage: Stage, seconds: float) -> Iterator[None]:
             done.set()
             sys.setswitchinterval(interval)
     shown.result()
-
-
-def _repeat(show: Callable[[], None], period_s: float, done: threading.Event) -> None:
-    while not done.wait(period_s):
-        show()
 
 
 def _line(stage: Stage, elapsed_s: float) -> str:
@@ -90,6 +92,7 @@ class Board:
             for chain in stage.crowd.market.chains[:4]
             for instrument in (chain.shares, chain.pick(0.0))
         ]
+        self._headlines = Headlines()
         self._quotes: dict[str, Bbo] = {}
         self._last: dict[str, Trade] = {}
         self._trades: deque[Trade] = deque(maxlen=_TRADES)
@@ -101,15 +104,23 @@ class Board:
         below.add_column(ratio=4)
         below.add_column(ratio=3)
         below.add_row(_panel("Trades", self._tape()), _panel("Processes", self._processes()))
-        return Group(self._heading(), self._figures(), _panel("Quotes", self._montage()), below)
+        return Group(
+            self._heading(),
+            self._figures(),
+            _panel(f"[yellow]{self._headlines.latest}", self._montage()),
+            below,
+        )
 
     def _listen(self) -> None:
         until = time.monotonic() + _FRAME_S
         while time.monotonic() < until and (reports := self._watcher.receive(0)):
+            self._headlines.read(reports)
             for report in reports:
                 for event in report.events:
                     if isinstance(event, Bbo):
                         self._quotes[event.symbol] = event
+                    elif isinstance(event, Halted):
+                        self._quotes.pop(event.symbol, None)
                     elif isinstance(event, Trade):
                         self._last[event.symbol] = event
                         self._trades.appendleft(event)

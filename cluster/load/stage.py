@@ -15,6 +15,7 @@ from cluster.datadir import DataDir
 from cluster.errors import ClusterError
 from cluster.load.crowd import Crowd
 from cluster.load.driver import Driver
+from cluster.load.notices import Notices
 from opencross import (
     Client,
     Command,
@@ -31,10 +32,10 @@ from opencross import (
 _ANSWER_WITHIN_S: Final = 60
 # Each with its middle strike and the step between strikes.
 _OWN_MARKET: Final = (
-    (Underlying("ALFA", "penny-all", "time"), 180, 5),
-    (Underlying("BRAVO", "penny", "pro-rata"), 65, 2),
-    (Underlying("ECHO", "penny-all", "pro-rata"), 420, 10),
-    (Underlying("KILO", "nickel", "time"), 30, 1),
+    (Underlying("ALFA", "penny-all", "time", "miax", 5, refresh_ms=100, route_ms=100), 180, 5),
+    (Underlying("BRAVO", "penny", "pro-rata", "miax", 3, refresh_ms=100, route_ms=100), 65, 2),
+    (Underlying("ECHO", "penny-all", "pro-rata", "nom", range_ms=100, route_ms=100), 420, 10),
+    (Underlying("KILO", "nickel", "time", route_ms=100), 30, 1),
 )
 
 
@@ -47,26 +48,29 @@ class Stage(NamedTuple):
 
 
 @contextmanager
-def stage(data: DataDir, clients: int, seed: int) -> Iterator[Stage]:
+def stage(data: DataDir, clients: int, seed: int, opened: bool = True) -> Iterator[Stage]:
     """Lists a market if there is none, makes logins, and cancels what they left in an earlier run."""
     address = data.endpoint("native")
     with _free_prefix(data) as prefix:
         with data.operator() as operator:
             listings = _listings(operator)
             if not listings:
-                _send_all(operator, own_market(date.today()))
+                _send_all(operator, own_market(date.today(), opened))
                 listings = _listings(operator)
             crowd = Crowd(listings, clients, seed, secrets.token_hex(3) + "-", prefix)
             _send_all(operator, (MassCancel(name) for name in crowd.roles if data.logins.role(name)))
         underlying_of = {series: listing.symbol for listing in listings for series in listing.series}
-        driver = Driver(address, data.logins.issue(crowd.roles), crowd, underlying_of)
-        opened = sum(listing.state == "open" for listing in listings)
-        description = f"{len(listings):,} underlyings ({opened:,} open) and {len(underlying_of):,} series"
+        notices = Notices(data.endpoint("feed"), crowd.notice)
+        notices.read()
+        driver = Driver(address, data.logins.issue(crowd.roles), crowd, underlying_of, notices)
+        trading = sum(listing.state == "open" for listing in listings)
+        description = f"{len(listings):,} underlyings ({trading:,} open) and {len(underlying_of):,} series"
         # A collection that walked a large chain would pause the clients and be counted as latency.
         gc.freeze()
         try:
-            yield Stage(crowd, driver, description, not opened)
+            yield Stage(crowd, driver, description, not trading)
         finally:
+            notices.close()
             gc.unfreeze()
 
 
@@ -88,7 +92,7 @@ def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def own_market(today: date) -> Iterator[Command]:
+def own_market(today: date, opened: bool = True) -> Iterator[Command]:
     """Four made-up stocks, each with calls and puts at seven strikes in the next two months."""
     expiries = [_third_friday(today, months) for months in (1, 2)]
     for underlying, middle, step in _OWN_MARKET:
@@ -97,7 +101,8 @@ def own_market(today: date) -> Iterator[Command]:
             strike = Decimal(middle + steps * step)
             yield Series(Contract(underlying.symbol, expiry, "C", strike).symbol)
             yield Series(Contract(underlying.symbol, expiry, "P", strike).symbol)
-        yield Open(underlying.symbol)
+        if opened:
+            yield Open(underlying.symbol)
 
 
 def _third_friday(today: date, months_ahead: int) -> date:

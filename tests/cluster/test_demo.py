@@ -19,9 +19,11 @@ def figure(name, text):
 
 def test_in_a_pipe_it_prints_plain_lines_and_a_summary(tmp_path):
     env = os.environ | {"TMPDIR": str(tmp_path)}
-    result = subprocess.run([*DEMO, "1"], capture_output=True, text=True, env=env, check=True)
+    result = subprocess.run([*DEMO, "3"], capture_output=True, text=True, env=env, check=True)
     assert "\x1b" not in result.stdout + result.stderr
     assert figure("trades", result.stdout) > 0
+    story = r"ALFA opens: opening cross in [1-9].*ALFA is halted.*ALFA reopens: halt cross in [1-9]"
+    assert re.search(story, result.stderr, re.DOTALL), result.stderr
     assert figure("lost", result.stdout) == figure("duplicated", result.stdout) == 0
     assert list(tmp_path.iterdir()) == []
 
@@ -31,11 +33,11 @@ def test_on_a_terminal_it_shows_the_market_until_ctrl_c():
     env = os.environ | {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
     with (
         open(ours, "rb", buffering=0) as terminal,
-        subprocess.Popen([*DEMO, "100"], stdout=theirs, stderr=theirs, env=env, process_group=0) as demo,
+        subprocess.Popen([*DEMO, "20"], stdout=theirs, stderr=theirs, env=env, process_group=0) as demo,
     ):
         os.close(theirs)
         shown = b""
-        while shown.count(b"Processes") < 3:
+        while b"opening cross in" not in shown:
             shown += terminal.read(1 << 16)
         os.killpg(demo.pid, signal.SIGINT)
         with suppress(OSError):

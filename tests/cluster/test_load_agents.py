@@ -6,19 +6,19 @@ from decimal import Decimal
 from typing import get_args
 
 import pytest
+from msgspec.structs import replace
 
+from cluster.exchange import Engine
 from cluster.load.agents import MAX_RESTING
 from cluster.load.crowd import FULL_ROSTER, Crowd
 from cluster.load.stage import own_market
 from gateway.permissions import check_permitted
 from gateway.views import view
-from matcher.shard import Shard
+from marketdata.core import Board
 from opencross import Away, BookQuery, ListingsQuery, Open, Order, Rejected, Series, Trade, Underlying
 from opencross.codec import type_name
 from opencross.commands import Origin
 from opencross.prices import DOLLAR
-from opencross.records import Entry
-from risk.core import Risk
 
 OWN = list(own_market(date(2027, 1, 4)))
 ODD = [
@@ -36,17 +36,16 @@ ODD = [
 
 class Floor:
     def __init__(self, commands):
-        self.risk, self.shard, self.number = Risk(), Shard(), 0
+        self.engine, self.board, self.ms = Engine(), Board(), 0
         for command in commands:
             assert not any(isinstance(event, Rejected) for event in self.send(command))
 
     def send(self, command):
-        self.number += 1
-        (entry,) = self.risk.admit(Entry("", "test", self.number, command))
-        if entry.events:
-            return list(entry.events)
-        self.shard.apply(entry.underlying, "test", self.number, command)
-        return [event for outcome in self.shard.take() for event in outcome.events]
+        self.ms += 1
+        outcomes = self.engine.run(replace(command, at=Decimal(self.ms).scaleb(-3)))
+        for outcome in outcomes:
+            self.board.apply(outcome)
+        return [event for outcome in outcomes for event in outcome.events]
 
     def crowd(self, seed=1, clients=FULL_ROSTER):
         return Crowd(self.send(ListingsQuery()), clients, seed)
@@ -60,6 +59,8 @@ class Floor:
             caused = self.send(command)
             for index, agent in enumerate(crowd.agents):
                 crowd.hear(index, view(caused, agent.name, index == client))
+            while self.board.notices:
+                crowd.notice(self.board.notices.pop(0))
             commands.append(command)
             events += caused
         return commands, events
@@ -79,8 +80,9 @@ def test_every_kind_of_command_is_sent_and_both_stocks_and_options_trade():
     orders = [command for command in commands if isinstance(command, Order)]
     assert set(map(type_name, commands)) == {"order", "cancel", "replace", "quote", "bulk_quote", "away"}
     assert {order.origin for order in orders} == set(get_args(Origin))
-    assert {order.tif for order in orders} == {"day", "gtc", "ioc", "fok"}
-    assert any(order.equote for order in orders)
+    assert {order.tif for order in orders} == {"day", "gtc", "ioc", "fok", "aoc"}
+    for flag in ("equote", "route", "hidden", "midpoint", "alo", "ndr"):
+        assert any(getattr(order, flag) for order in orders), flag
     assert any(order.price is None for order in orders)
     assert {len(event.symbol) > 15 for event in events if isinstance(event, Trade)} == {True, False}
 
@@ -95,13 +97,13 @@ def test_with_no_report_in_flight_nothing_is_rejected(listed, clients):
 
 def test_a_closed_market_gets_only_what_may_rest_before_the_open():
     _, events = flow([command for command in OWN if not isinstance(command, Open)], 2000)
-    assert set(map(type_name, events)) == {"accepted", "cancelled", "replaced"}
+    assert set(map(type_name, events)) == {"accepted", "cancelled"}
 
 
 def test_books_stay_bounded():
     floor = Floor(OWN)
     floor.trade(floor.crowd(), 30_000)
-    books = [floor.send(BookQuery(symbol))[0] for symbol in floor.risk.listings.underlying_of]
+    books = [floor.send(BookQuery(symbol))[0] for symbol in floor.engine.risk.listings.underlying_of]
     orders = Counter(row.by for book in books for row in book.bids + book.asks if row.id is not None)
     assert 0 < max(orders.values()) <= MAX_RESTING
 

@@ -1,0 +1,135 @@
+"""What must hold after every command, whatever the orders and settings."""
+
+from collections import Counter
+from decimal import Decimal
+from functools import cache
+
+import pytest
+from flows import scenario
+from msgspec.structs import replace
+
+import opencross as oc
+from cluster.exchange import Engine
+from opencross.codec import type_name
+from sequencer.wire import SECOND
+
+SEEDS = range(60)
+
+
+class Witness:
+    """Follows a scenario from its commands and events alone."""
+
+    def __init__(self):
+        self.orders, self.left, self.sweeps = {}, Counter(), set()
+        self.quotes, self.aways, self.open, self.not_firm = {}, {}, set(), {}
+        self.seen = Counter()
+
+    def away(self, symbol):
+        quotes = [quote for (where, _), quote in self.aways.items() if where == symbol]
+        bid = max((quote.bid for quote in quotes if quote.bid_qty), default=0)
+        ask = min((quote.ask for quote in quotes if quote.ask_qty), default=Decimal("Infinity"))
+        return (bid, ask) if bid <= ask else (0, Decimal("Infinity"))
+
+    def outcome(self, command, events):
+        if command is not None and not any(isinstance(event, oc.Rejected) for event in events):
+            if isinstance(command, oc.Away):
+                self.aways[command.symbol, command.venue] = replace(command)
+            elif isinstance(command, oc.Quote):
+                self.quotes[command.by, command.symbol] = command
+        for event in events:
+            self.seen[type_name(event) + getattr(event, "reason", "")] += 1
+            getattr(self, type_name(event), lambda *_: None)(event, command)
+
+    def accepted(self, event, command):
+        self.orders[event.id], self.left[event.id] = replace(command), command.qty
+
+    def replaced(self, event, _):
+        order = self.orders[event.id]
+        self.left[event.id] += event.qty - order.qty
+        order.qty, order.price = event.qty, event.price
+
+    def cancelled(self, event, _):
+        if event.id is not None:
+            assert self.left.pop(event.id) == event.qty
+
+    def quotes_pulled(self, event, _):
+        for id in [id for id in self.left if self.orders[id].equote and self.orders[id].by == event.by]:
+            del self.left[id]
+
+    def fill(self, by, id, symbol, side, price, qty):
+        if id is None:
+            quote = self.quotes[by, symbol]
+            limit = quote.bid if side == "buy" else quote.ask
+        else:
+            limit = self.orders[id].price
+            self.left[id] -= qty
+            assert self.left[id] >= 0
+        assert qty > 0
+        assert limit is None or (price <= limit if side == "buy" else price >= limit), "outside its limit"
+
+    def trade(self, event, command):
+        self.fill(event.buyer, event.buy_id, event.symbol, "buy", event.price, event.qty)
+        self.fill(event.seller, event.sell_id, event.symbol, "sell", event.price, event.qty)
+        assert event.buyer != event.seller or event.buyer not in "AB", "a self-trade that was ruled out"
+        taker = event.buy_id if event.taker == "buy" else event.sell_id
+        sweeps = taker is not None and taker == getattr(command, "id", None) and self.orders[taker].iso
+        bid, ask = self.away(event.symbol)
+        assert sweeps or event.taker == "sell" or event.price <= ask, "bought through the away offer"
+        assert sweeps or event.taker == "buy" or event.price >= bid, "sold through the away bid"
+        self.seen["cross"] += event.taker is None
+
+    def routed(self, event, _):
+        self.fill(event.by, event.id, event.symbol, event.side, event.price, event.qty)
+        quote, side = self.aways[event.symbol, event.venue], "ask" if event.side == "buy" else "bid"
+        assert event.price == getattr(quote, side) == self.away(event.symbol)[side == "ask"]
+        setattr(quote, f"{side}_qty", getattr(quote, f"{side}_qty") - event.qty)
+        assert getattr(quote, f"{side}_qty") >= 0
+
+    def bbo(self, event, _):
+        assert event.symbol in self.open
+        assert event.bid is None or event.ask is None or event.bid < event.ask, "locked or crossed"
+
+    def opened(self, event, _):
+        self.open.add(event.symbol)
+
+    def halted(self, event, _):
+        self.open.discard(event.symbol)
+
+    closed = halted
+
+
+@cache
+def witness(seed):
+    engine, witness = Engine(), Witness()
+    for command in scenario(seed):
+        for outcome in engine.run(command):
+            witness.outcome(None if outcome.rank else command, outcome.events)
+        check_books(engine, witness)
+    return witness
+
+
+def check_books(engine, witness):
+    underlying = engine.shard.underlyings["XYZ"]
+    live = {id: order for owner in underlying.owners.values() for id, order in owner.orders.items()}
+    assert {id: order.left for id, order in live.items()} == +witness.left, "contracts are conserved"
+    for order in live.values():
+        assert order.tif not in ("ioc", "fok", "opg") or not order.book.trading, "an IOC rests"
+        assert order.level is not None or order.midpoint or (order.tif == "aoc" and order.hold is not None)
+    now_ns = engine.shard.clock.now_ns
+    for book in underlying.series.values():
+        for hold in (book.bid_hold, book.ask_hold):
+            assert hold is None or (hold.members and now_ns < hold.deadline_ns <= now_ns + SECOND)
+        for level in book.bids.levels + book.asks.levels:
+            assert level.size == sum(order.left for order in level.queue()) > 0
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_invariants_hold_after_every_command(seed):
+    assert witness(seed).seen["accepted"] > 50
+
+
+def test_the_scenarios_reach_every_rule():
+    seen = sum((witness(seed).seen for seed in SEEDS), Counter())
+    reasons = ["aoc", "opg", "range", "protection", "no_bid", "alo", "unopened", "self_trade", "close"]
+    kinds = ["cross", "routed", "liquidity_refresh", "route_notice", "imbalance", "rejectedno_midpoint"]
+    assert [kind for kind in kinds + [f"cancelled{reason}" for reason in reasons] if not seen[kind]] == []

@@ -1,0 +1,49 @@
+from datetime import date, datetime
+
+import pytest
+
+from opencross import Close, Open, Underlying
+from opencross.records import Entry
+from risk.core import Risk
+from risk.schedule import Schedule
+
+
+def ns(text):
+    return int(datetime.fromisoformat(text + "Z").timestamp()) * 10**9
+
+
+def test_bells_follow_the_time_zone_weekends_and_holidays():
+    schedule = Schedule(holidays=(date(2027, 3, 15),))
+    assert schedule.bells_around(ns("2027-03-12T14:30")) == (
+        ns("2027-03-12T14:30"),
+        True,
+        ns("2027-03-12T21:00"),
+    )
+    # The clocks go forward over this weekend.
+    assert schedule.bells_around(ns("2027-03-15T15:00")) == (
+        ns("2027-03-12T21:00"),
+        False,
+        ns("2027-03-16T13:30"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("fields", "cause"),
+    [({"timezone": "Mars"}, "time zone"), ({"open": "17:00"}, "before"), ({"open": "x"}, "time of day")],
+)
+def test_a_bad_schedule_names_the_cause(fields, cause):
+    with pytest.raises(ValueError, match=cause):
+        Schedule(**fields)
+
+
+def test_a_bell_rings_once_and_a_missed_close_is_made_up():
+    risk = Risk(scheduled=True)
+
+    def ring(at_ns, opens):
+        return [entry.command for entry in risk.ring(at_ns, opens)]
+
+    assert [ring(10, True), ring(10, True), ring(30, True)] == [[Open()], [], [Close(), Open()]]
+    assert [entry.command for entry in risk.admit(Entry("", "s", 1, Underlying("X")))] == [
+        Underlying("X"),
+        Open("X"),
+    ]
