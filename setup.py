@@ -10,9 +10,10 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 
+_RISK = "account checks core hearing ledger listings makers money node position reservations securities"
 # Calls within a group are native. The groups are compiled side by side.
 GROUPS = {
-    "matcher._core": ["matcher/*.py", "opencross/prices.py", "opencross/ticks.py"],
+    "matcher._core": ["matcher/*.py", "opencross/prices.py", "opencross/ticks.py", "risk/arm.py"],
     "gateway._core": [
         "gateway/native.py",
         "gateway/node.py",
@@ -38,7 +39,7 @@ GROUPS = {
         "cluster/load/link.py",
         "cluster/load/market.py",
     ],
-    "risk._core": ["risk/core.py", "risk/listings.py", "risk/node.py"],
+    "risk._core": [f"risk/{name}.py" for name in _RISK.split()],
 }
 
 

@@ -12,7 +12,18 @@ from cluster.datadir import DataDir
 from matcher.shard import Shard
 from opencross.codec import clip, to_json
 from opencross.commands import Command, MassCancel, Tick
-from opencross.records import Disconnected, Entry, Outcome, decode_batch, decode_outcomes, risk_answers
+from opencross.records import (
+    Collared,
+    Disconnected,
+    Entry,
+    Fire,
+    Outcome,
+    Pull,
+    Recycle,
+    decode_batch,
+    decode_outcomes,
+    risk_answers,
+)
 from sequencer.block import Block
 from sequencer.log import Log
 
@@ -29,9 +40,9 @@ class Verified(Struct):
     """Events after the end of a shard's log: it was behind when it stopped, or still is."""
 
 
-def journal_blocks(data: DataDir) -> Iterator[Block]:
+def journal_blocks(data: DataDir, after: int = 0) -> Iterator[Block]:
     with closing(Log(data.journal, writable=False)) as journal:
-        yield from journal.blocks()
+        yield from journal.blocks(after)
 
 
 def journal_entries(data: DataDir) -> Iterator[tuple[Block, Entry | None]]:
@@ -41,15 +52,15 @@ def journal_entries(data: DataDir) -> Iterator[tuple[Block, Entry | None]]:
             yield block, entry
 
 
-def stored_outcomes(data: DataDir) -> Iterator[Outcome]:
+def stored_outcomes(data: DataDir, after: int = 0) -> Iterator[Outcome]:
     """Risk's answers and all that the shards published, in journal order."""
     shards = data.layout().config.shards
     answers = (
         outcome
-        for block in journal_blocks(data)
+        for block in journal_blocks(data, after)
         for outcome in risk_answers(block.first, block.at_ns, block.payload)
     )
-    logs = [_published(Log(data.events(index, shards), writable=False)) for index in range(shards)]
+    logs = [_published(Log(data.events(index, shards), writable=False), after) for index in range(shards)]
     return heapq.merge(answers, *logs, key=lambda outcome: outcome.position)
 
 
@@ -89,6 +100,10 @@ def export(data: DataDir) -> Iterator[Command]:
         command = Tick() if entry is None else entry.command
         if isinstance(command, Disconnected):
             command = MassCancel(command.by or "")
+        elif isinstance(command, Collared):
+            command = command.order
+        elif isinstance(command, Pull | Recycle | Fire):
+            continue  # Risk decides these again when the scenario runs.
         if entry is None and (printed_ns == 0 or block.at_ns == printed_ns):
             continue
         command.at = None if block.at_ns == printed_ns else Decimal(block.at_ns).scaleb(-9)
@@ -96,9 +111,9 @@ def export(data: DataDir) -> Iterator[Command]:
         yield command
 
 
-def _published(log: Log) -> Iterator[Outcome]:
+def _published(log: Log, after: int = 0) -> Iterator[Outcome]:
     with closing(log):
-        for block in log.blocks():
+        for block in log.blocks(after):
             yield from decode_outcomes(block.payload).outcomes
 
 

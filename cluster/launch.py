@@ -44,7 +44,7 @@ def run_until_stopped(data: DataDir, config: Config, when_ready: Callable[[], No
     with suppress(KeyboardInterrupt), Supervisor(data, config) as supervisor:
         supervisor.hold_lock_until_exit()
         when_ready()
-        supervisor.watch(threading.Event().wait)
+        threading.Event().wait()
 
 
 def detach(serve: Callable[[Callable[[], None]], None], data: DataDir) -> int | None:

@@ -35,11 +35,13 @@ def run_node(name: str, data: DataDir, layout: Layout) -> NoReturn:
         from risk.core import Risk
         from risk.node import RiskNode
 
-        network = shell(SEQUENCER)
+        network = shell(SEQUENCER, *layout.matchers)
         schedule = layout.config.schedule
         bells = None if schedule is None else Bells(schedule, time.time_ns)
         network.run(
-            RiskNode(network, Risk(bells is not None), secrets.randbits(32), layout.scenario_clock, bells)
+            RiskNode(
+                network, Risk(bells is not None), shards, secrets.randbits(32), layout.scenario_clock, bells
+            )
         )
     if name == GATEWAY:
         import gateway.process
@@ -56,7 +58,9 @@ def run_node(name: str, data: DataDir, layout: Layout) -> NoReturn:
 
     index = layout.matchers.index(name)
     network = shell(SEQUENCER)
-    network.run(MatcherNode(network, Shard(index, shards), Log(data.events(index, shards))))
+    network.run(
+        MatcherNode(network, Shard(index, shards), Log(data.events(index, shards)), layout.scenario_clock)
+    )
 
 
 def main(name: str, path: str) -> None:

@@ -6,7 +6,8 @@ from cluster.config import Config
 from cluster.datadir import DataDir
 from cluster.exchange import Engine
 from cluster.transcript import Transcript, event_line
-from opencross import Client, Command, Report, Tick
+from opencross import Client, Command, Participant, Report, Tick
+from risk.lockstep import NEED_THE_LEDGER
 
 Scenario = Iterable[tuple[int, Command]]
 
@@ -31,20 +32,37 @@ def run_on_cluster(scenario: Scenario, shards: int) -> Iterator[bytes]:
             # The last tick is answered only when every shard has written all that it has to say.
             for _ in pipeline(operator, [*(command for _, command in numbered), Tick()]):
                 pass
-        yield from transcript.lines(stored_outcomes(data))
+        yield from transcript.lines(each for each in stored_outcomes(data) if each.number <= len(numbered))
 
 
 def send(scenario: Scenario, data: DataDir) -> Iterator[bytes]:
     # All of it is read first, so that a bad line stops it before anything has been sent.
     numbered = list(scenario)
+    line = 0
     with data.operator() as operator:
-        for report in pipeline(operator, [command for _, command in numbered]):
-            for event in report.events:
-                yield event_line(event, report.at_ns, numbered[report.number - 1][0])
+        for stretch in _stretches([command for _, command in numbered]):
+            for report in pipeline(operator, stretch):
+                line = numbered[report.number - 1][0] if report.number else line
+                for event in report.events:
+                    yield event_line(event, report.at_ns, line)
+
+
+def _stretches(commands: list[Command]) -> Iterator[list[Command]]:
+    """Cuts before each command that risk should judge only once it has heard what the earlier ones did."""
+    stretch: list[Command] = []
+    limited = False
+    for command in commands:
+        if stretch and (limited or type(command) in NEED_THE_LEDGER):
+            yield stretch
+            stretch = []
+        stretch.append(command)
+        if isinstance(command, Participant):
+            limited = limited or command.net_debit_cap is not None or bool(command.lock_after)
+    yield stretch
 
 
 def pipeline(client: Client, commands: Iterable[Command]) -> Iterator[Report]:
-    """Sends without waiting, and yields the answers in the commands' order."""
+    """Sends without waiting. Yields the answers in the commands' order, and other reports as they come."""
     held: dict[int, list[Report]] = {}
     first = last = 0
 
@@ -53,9 +71,11 @@ def pipeline(client: Client, commands: Iterable[Command]) -> Iterator[Report]:
         for report in client.receive(timeout):
             if report.number:
                 held.setdefault(report.number, []).append(report)
-        while first in held and held[first][-1].done:
-            yield from held.pop(first)
-            first += 1
+            else:
+                yield report
+            while first in held and held[first][-1].done:
+                yield from held.pop(first)
+                first += 1
 
     for command in commands:
         last = client.submit(command)

@@ -1,14 +1,16 @@
 """Starts a cluster's processes, watches them and stops them."""
 
+import logging
+import math
 import shutil
 import subprocess
 import tempfile
+import threading
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from os import dup, getpid
 from pathlib import Path
-from typing import Self
+from typing import Final, Self
 
 from cluster.config import Config
 from cluster.datadir import DataDir, Pids
@@ -16,6 +18,12 @@ from cluster.errors import ClusterError
 from cluster.layout import plan
 from cluster.lifeline import spawn
 from sequencer.shell import probe
+
+_WATCH_S: Final = 0.1
+_STEADY_S: Final = 10
+_LONGEST_DELAY_S: Final = 10
+
+logger: Final = logging.getLogger("opencross")
 
 
 class Supervisor:
@@ -27,6 +35,8 @@ class Supervisor:
         self._scenario_clock = scenario_clock
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._cleanup = ExitStack()
+        self._stopping = threading.Event()
+        self._started_at: dict[str, float] = {}
 
     def __enter__(self) -> Self:
         data = self._data
@@ -48,22 +58,46 @@ class Supervisor:
             for name in self.layout.inner:
                 self._start(name)
             self._wait_until_ready()
+            watcher = threading.Thread(target=self._watch, daemon=True)
+            watcher.start()
+            cleanup.callback(watcher.join)
+            cleanup.callback(self._stopping.set)
             self._cleanup = cleanup.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def watch(self, stopped: Callable[[float], bool]) -> None:
-        """Returns once `stopped`, which may wait for the seconds given, says so."""
-        while not stopped(0.2):
-            self._check()
-
     def hold_lock_until_exit(self) -> None:
         """So that whoever waits for the cluster to stop waits for this process too."""
         dup(self._lock.fileno())
 
+    def _watch(self) -> None:
+        """Restarts whatever dies: at once if it had been running well, and ever later if it keeps dying."""
+        delays_s = dict.fromkeys(self._processes, 0.0)
+        due: dict[str, float] = {}
+        while not self._stopping.wait(_WATCH_S):
+            now = time.monotonic()
+            for name, process in list(self._processes.items()):
+                if name not in due and process.poll() is not None:
+                    process.communicate()
+                    steady = now - self._started_at[name] >= _STEADY_S
+                    delay_s = delays_s[name] = (
+                        0 if steady else min(2 * delays_s[name] + _WATCH_S, _LONGEST_DELAY_S)
+                    )
+                    due[name] = now + delay_s
+                    logger.warning(
+                        "%s stopped with status %s; restarting it in %.1f s",
+                        name,
+                        process.returncode,
+                        delay_s,
+                    )
+                if due.get(name, math.inf) <= now:
+                    del due[name]
+                    self._start(name)
+
     def _start(self, name: str) -> None:
+        self._started_at[name] = time.monotonic()
         self._processes[name] = spawn(
             "cluster.node",
             [name, str(self._data.path)],
@@ -94,7 +128,9 @@ class Supervisor:
         for process in self._processes.values():
             process.kill()
         for process in self._processes.values():
-            process.communicate()
+            process.wait()
+            if process.stdin is not None:
+                process.stdin.close()
         self._data.save_pids(None)
 
 

@@ -49,7 +49,7 @@ class Transcript:
         if timers:
             # A merge, not a sort, so that each underlying's own order is kept.
             each = [list(own) for _, own in groupby(timers, key=lambda outcome: outcome.underlying)]
-            for outcome in heapq.merge(*each, key=lambda outcome: (outcome.at_ns, outcome.rank)):
+            for outcome in heapq.merge(*each, key=lambda outcome: (outcome.at_ns, outcome.rank or ())):
                 for event in outcome.events:
                     yield event_line(event, outcome.at_ns, line)
         answers = [outcome for outcome in outcomes if not outcome.rank]

@@ -92,7 +92,7 @@ class GatewayNode:
 
     def flush(self) -> None:
         if self._entries:
-            self._risk.submit(len(self._entries), encode(self._entries))
+            self._risk.submit(len(self._entries), encode(self._entries), 0, self.dispatch.seen())
             self._entries = []
 
     def receive(self, peer: Peer, message: Message) -> None:

@@ -61,11 +61,9 @@ class Reader:
         done = (
             asked and outcome.final and (outcome.underlying != ALL_SHARDS or self._is_last(source, position))
         )
-        events = (
-            outcome.events
-            if self.watch or (asked and self.operator)
-            else view(outcome.events, self.name, asked)
-        )
+        sees_all = self.watch or (self.operator and (asked or (source == _JOURNAL and not outcome.session)))
+        events = outcome.events if sees_all else view(outcome.events, self.name, asked)
+
         if events or done:
             self.reports.append(Report(outcome.at_ns, outcome.number if asked else 0, done, events))
 
@@ -83,6 +81,7 @@ class _Tap:
         self.source = source
         self.channel = channel
         self.position = position
+        self.told_to = 0
         self.follower = Follower(network, peer, position, channel)
         self._sessions: dict[str, Reader] = {}
         self._names: dict[str, list[Reader]] = {}
@@ -106,7 +105,7 @@ class _Tap:
                 for outcome in self._outcomes(block):
                     if outcome.position > self.position:
                         self._hand_out(outcome, told)
-            self.position = block.last
+            self.position = self.told_to = block.last
 
     def _outcomes(self, block: Block) -> list[Outcome]:
         if self.source == _JOURNAL:
@@ -120,9 +119,12 @@ class _Tap:
             asker.add(self.source, outcome)
             told.add(asker)
         readers = self._watchers
+        if self.source == _JOURNAL and not outcome.session:
+            # What risk decides by itself may follow from an operator's command.
+            readers = [reader for reader in self._sessions.values() if reader.operator]
         for name in parties(outcome.events):
             if name in self._names:
-                readers = readers + self._names[name]
+                readers = readers + [reader for reader in self._names[name] if reader not in readers]
         for reader in readers:
             if reader is not asker:
                 reader.add(self.source, outcome)
@@ -147,6 +149,10 @@ class Dispatch:
     @property
     def position(self) -> int:
         return max([tap.position for tap in self._shared.values()], default=0)
+
+    def seen(self) -> list[int]:
+        """How far into each shard's events any reader can have been told."""
+        return [tap.told_to for source, tap in self._shared.items() if source != _JOURNAL]
 
     def reader(self, name: str, session: str, operator: bool, watch: bool, place: bytes | None) -> Reader:
         """Starts at `place`, or now. Raises ValueError if that is not a place."""

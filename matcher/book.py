@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Final
 
 from matcher.away import AwayMarket
-from matcher.interest import ABSENT, BUY, SELL, UNLIMITED, Interest, by_arrival, public_price, side_name
+from matcher.interest import ABSENT, BUY, SELL, Interest, by_arrival, public_price, side_name
 from matcher.ladder import Ladder, Level
 from matcher.tape import Tape
 from opencross import events
@@ -139,8 +139,18 @@ class Book:
                 tape.matches,
             )
         )
+        if buy.quote:
+            self._count(buy, sell, qty)
+        if sell.quote:
+            self._count(sell, buy, qty)
         self.reduce(buy, qty)
         self.reduce(sell, qty)
+
+    def _count(self, quote: Interest, contra: Interest, qty: int) -> None:
+        tape = self.tape
+        quote.owner.counter(tape.underlying).count(tape.clock.now_ns, qty, quote.total, contra.origin)
+        if quote.owner not in tape.counted:
+            tape.counted.append(quote.owner)
 
     def rest(self, order: Interest, price: int, stepped: bool = False) -> None:
         order.stepped = stepped or not self.ticks.holds(abs(price))
@@ -217,7 +227,7 @@ class Book:
     def close(self) -> None:
         self.stop_trading()
         for order in self.everything():
-            if order.tif != "gtc" or order.limit == UNLIMITED:
+            if order.tif != "gtc" or order.market:
                 self.cancel(order, "close")
         self.tape.events.append(events.Closed(self.symbol))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from heapq import heappop, heappush
 
+from opencross.records import Rank
 from sequencer.wire import NEVER
 
 
@@ -12,7 +13,7 @@ class Timer:
         self.underlying = underlying
         self.deadline_ns = 0
         self.serial = 0  # Zero unless it is running.
-        self.rank = 0  # Orders it among other underlyings' timers, whichever shard they are on.
+        self.rank: Rank = (0, 0, 0)
 
     def fire(self) -> None:
         raise NotImplementedError
@@ -27,15 +28,21 @@ class Clock:
         self.target_ns = 0  # Where the present jump ends.
         self.cause = 0  # The position of the command behind what is being done.
         self.next_ns = NEVER  # No timer is due sooner.
+        self.listed: dict[str, int] = {}  # The position that listed each underlying.
         self._serials = 0
-        self._heap: list[tuple[int, bool, int, Timer]] = []
+        self._heap: list[tuple[int, Rank, int, Timer]] = []
 
     def start(self, timer: Timer, deadline_ns: int, last: bool = False) -> None:
         """Timers fire by deadline, then as they were started. A `last` one goes after all others due then."""
         self._serials += 1
         timer.deadline_ns, timer.serial = deadline_ns, self._serials
-        timer.rank = NEVER if last else self.cause
-        heappush(self._heap, (deadline_ns, last, self._serials, timer))
+        # A rank is the same on any shard, so timers in different underlyings keep their order too.
+        timer.rank = (
+            (NEVER, 0, self.listed[timer.underlying])
+            if last
+            else (self.now_ns, self.cause, self.listed[timer.underlying])
+        )
+        heappush(self._heap, (deadline_ns, timer.rank, self._serials, timer))
         self.next_ns = min(self.next_ns, deadline_ns)
 
     def first(self) -> Timer | None:

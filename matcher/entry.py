@@ -18,20 +18,22 @@ from matcher.interest import (
 )
 from matcher.protection import check_price_through
 from opencross.codec import clip
-from opencross.commands import Away, Order, Quote, QuoteItem, Replace
-from opencross.events import Accepted, QuotesPulled, Replaced
+from opencross.commands import MAX_QTY, Away, Order, Quote, QuoteItem, Replace
+from opencross.events import Accepted, Replaced
 from opencross.prices import to_units
 from opencross.refusal import Refusal
+from risk.arm import engaged_refusal
 
-MAX_QTY: Final = 999_999
 _MOST_TICKS: Final = 10**9
 _Accepted: Final = Accepted
 _fields: Final = astuple
 
 
-def enter_order(book: Book, owner: Owner, command: Order) -> None:
+def enter_order(book: Book, owner: Owner, command: Order, collar: int) -> None:
     order = _interest(book, owner, command)
     _check_limits(order, order.total, order.limit)
+    if collar:
+        order.limit = signed(order.sign, collar)
     book.check(order)
     id = order.id or ""
     if owner.orders.setdefault(id, order) is not order:
@@ -58,20 +60,24 @@ def replace_order(owner: Owner, command: Replace) -> None:
     if total <= filled:
         book.cancel(order, "user")
         return
-    keeps_priority = limit == order.limit and total <= order.total
+    market = order.market and price is None
+    keeps_priority = limit == order.limit and market == order.market and total <= order.total
     if not keeps_priority:
-        _check_limits(order, total, limit)
-    book.tape.events.append(Replaced(owner.name, command.id, book.symbol, total, public_price(limit)))
+        _check_limits(order, total, UNLIMITED if market else limit)
+    book.tape.events.append(
+        Replaced(owner.name, command.id, book.symbol, total, None if market else public_price(limit))
+    )
     if keeps_priority:
         book.reduce(order, order.total - total)
         order.total = total
         return
     book.lift(order)
-    order.limit, order.total, order.left = limit, total, total - filled
+    order.limit, order.market, order.total, order.left = limit, market, total, total - filled
     book.receive(order)
 
 
 def enter_quote(book: Book, owner: Owner, command: Quote | QuoteItem) -> None:
+    check_not_engaged(owner, book.tape.underlying)
     if not book.option:
         raise Refusal("bad_order", "only options are quoted")
     bid_qty, ask_qty = command.bid_qty, command.ask_qty
@@ -90,25 +96,15 @@ def enter_quote(book: Book, owner: Owner, command: Quote | QuoteItem) -> None:
         book.receive(quote.ask)
 
 
+def check_not_engaged(owner: Owner, underlying: str) -> None:
+    if owner.counter(underlying).engaged:
+        raise engaged_refusal(underlying)
+
+
 def update_away(book: Book, command: Away) -> None:
     bid, ask = _away_price(command.bid, command.bid_qty), _away_price(command.ask, command.ask_qty)
     book.away.update(command.venue, bid, command.bid_qty if bid else 0, -ask, command.ask_qty if ask else 0)
     book.away_changed()
-
-
-def pull_quotes(owner: Owner, reason: str, only: Book | None = None, sign: int = 0) -> None:
-    """Withdraws a maker's quotes and eQuotes in the class, or those in one book or on one side."""
-    sides = [order for order in owner.orders.values() if order.quote]
-    for quote in owner.quotes.values():
-        sides += [quote.bid, quote.ask]
-    pulled = [
-        side for side in sides if side.left and side.sign != -sign and (only is None or side.book is only)
-    ]
-    if pulled:
-        tape = pulled[0].book.tape
-        tape.events.append(QuotesPulled(owner.name, tape.underlying, reason))
-    for side in pulled:
-        side.book.withdraw(side)
 
 
 def _interest(book: Book, owner: Owner, command: Order) -> Interest:
@@ -116,11 +112,14 @@ def _interest(book: Book, owner: Owner, command: Order) -> Interest:
     _, id, _, side, qty, price, tif, origin, via, iso, equote, route, hidden, midpoint, alo, ndr, ticks, _ = (
         _fields(command)
     )
+    if equote:
+        check_not_engaged(owner, book.tape.underlying)
     if origin is None:
         origin = "market_maker" if equote else "firm"
     order = Interest(book, owner, id, BUY if side == "buy" else SELL, origin)
     order.total = order.left = _qty(qty)
     order.limit = UNLIMITED if price is None else signed(order.sign, _price(book, price))
+    order.market = price is None
     order.tif, order.by_fix, order.quote, order.iso, order.route = tif, via == "fix", equote, iso, route
     order.hidden, order.midpoint, order.alo, order.ndr = hidden, midpoint, alo, ndr
     if order.midpoint:
@@ -137,7 +136,7 @@ def _interest(book: Book, owner: Owner, command: Order) -> Interest:
 
 def _conflict(order: Interest) -> str | None:
     """Says which of its fields do not go together."""
-    market, tif = order.limit == UNLIMITED, order.tif
+    market, tif = order.market, order.tif
     if order.iso and market:
         return "an ISO needs a price"
     if not order.book.option and (order.route or order.quote or tif == "opg" or tif == "aoc"):

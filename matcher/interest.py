@@ -9,8 +9,9 @@ from __future__ import annotations
 from decimal import Decimal
 from typing import TYPE_CHECKING, Final
 
-from opencross.commands import Origin, SelfTrade, Side, TimeInForce
+from opencross.commands import Origin, Participant, SelfTrade, Side, TimeInForce
 from opencross.prices import to_decimal
+from risk.arm import ArmCounter, ArmSettings
 
 if TYPE_CHECKING:
     from matcher.book import Book
@@ -47,6 +48,15 @@ class Profile:
         self.self_trade: SelfTrade = "allow"
         self.return_unopened = False
         self.max_order_qty = 0
+        self.arm = ArmSettings()
+
+    def change(self, command: Participant) -> None:
+        if command.self_trade is not None:
+            self.self_trade = command.self_trade
+        if command.return_unopened is not None:
+            self.return_unopened = command.return_unopened
+        if command.max_order_qty is not None:
+            self.max_order_qty = command.max_order_qty
 
 
 class Owner:
@@ -57,6 +67,12 @@ class Owner:
         self.profile = profile
         self.orders: dict[str, Interest] = {}
         self.quotes: dict[str, StandardQuote] = {}
+        self.arm: ArmCounter | None = None  # From its first quote.
+
+    def counter(self, underlying: str) -> ArmCounter:
+        if self.arm is None:
+            self.arm = ArmCounter(self.profile.arm, underlying)
+        return self.arm
 
 
 class Interest:
@@ -75,6 +91,7 @@ class Interest:
         self.arrival = 0
         self.priority = 0
         self.quote = False  # A side of a Standard quote, or an eQuote.
+        self.market = False  # Its limit is then `UNLIMITED`, or the collar that risk gave it.
         self.by_fix = False
         self.iso = False
         self.route = False

@@ -3,7 +3,7 @@
 from typing import Final
 
 from matcher.book import Book
-from matcher.interest import ABSENT, BUY, UNLIMITED, Interest, by_arrival, signed
+from matcher.interest import ABSENT, BUY, Interest, by_arrival, signed
 from matcher.ladder import Ladder, Level
 from matcher.tape import Tape
 from opencross.refusal import Refusal
@@ -122,7 +122,7 @@ class Stock(Book):
             return
         if order.tif == "ioc":
             self.cancel(order, "ioc")
-        elif order.limit == UNLIMITED:
+        elif order.market:
             self.cancel(order, "no_market")
         elif working != ABSENT:
             self._place(order, order.limit if order.iso and not order.hidden else working)

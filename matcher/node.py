@@ -25,7 +25,8 @@ from sequencer.wire import (
 class MatcherNode:
     """The event log is not synced: what a crash loses of it, the journal gives again."""
 
-    def __init__(self, network: Network, shard: Shard, events: Log) -> None:
+    def __init__(self, network: Network, shard: Shard, events: Log, scenario_clock: bool = False) -> None:
+        self._scenario_clock = scenario_clock
         self._network = network
         self._shard = shard
         self._events = events
@@ -70,6 +71,8 @@ class MatcherNode:
         outcomes = shard.take()
         if outcomes and outcomes[0].position <= head:
             outcomes = [outcome for outcome in outcomes if outcome.position > head]
-        if outcomes:
-            block = Block(head + 1, shard.position, shard.clock.now_ns, encode(Outcomes(outcomes)))
+        # In a scenario risk waits to hear of every position, even one with nothing to say.
+        if outcomes or (self._scenario_clock and shard.position > head):
+            timer = shard.next_timer() if self._scenario_clock else None
+            block = Block(head + 1, shard.position, shard.clock.now_ns, encode(Outcomes(outcomes, timer)))
             self._events.append([block], sync=False)

@@ -11,6 +11,7 @@ from matcher.cross import Cross, could_trade, find_cross, valid_width_nbbo
 from matcher.holds import ROUTING, hold_for_range
 from matcher.interest import BUY, SELL, UNLIMITED, Interest, by_arrival, side_name, signed
 from matcher.protection import set_bound, set_range_bound
+from matcher.pulls import look_at_arm
 from matcher.tape import Tape, listing_order
 from opencross.events import Imbalance, WaitingFor
 from opencross.prices import to_decimal
@@ -162,7 +163,11 @@ def _open_with_cross(book: Series, cross: Cross) -> None:
             if taken == offered:
                 index, taken = index + 1, 0
     book.start_trading(cross.price, cross.paired)
+    look_at_arm(book.tape)
     _cancel_opening_only(book)
+    for order in book.everything():
+        if order.market and order.limit <= signed(order.sign, cross.price):
+            book.cancel(order, "no_market")  # The price has reached its collar.
     _post_residual(book, BUY if cross.surplus > 0 else SELL, cross.price)
 
 

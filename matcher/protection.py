@@ -34,19 +34,17 @@ def set_range_bound(book: Book, order: Interest, reference: int) -> None:
 
 def is_monitored(book: Book, order: Interest) -> bool:
     """A market sell that meets no national bid (Rule 519)."""
-    return (
-        order.limit == UNLIMITED
-        and order.sign == SELL
-        and book.tape.rules.miax
-        and book.national(BUY) == ABSENT
-    )
+    return order.market and order.sign == SELL and book.tape.rules.miax and book.national(BUY) == ABSENT
 
 
 def convert_to_limit(book: Book, order: Interest) -> bool:
-    """Makes a monitored order a limit order at the lowest tick, if our own offer is 0.10 or less."""
-    if -book.asks.shown(book.ticks)[0] > _MONITOR_OFFER:
+    """Makes a monitored order a limit order at the lowest tick, if our offer is 0.10 or less.
+
+    One that risk has collared stays within its collar.
+    """
+    if -book.asks.shown(book.ticks)[0] > _MONITOR_OFFER or order.limit < -book.ticks.lowest:
         return False
-    order.limit, order.bound, order.ranged = -book.ticks.lowest, UNLIMITED, False
+    order.limit, order.market, order.bound, order.ranged = -book.ticks.lowest, False, UNLIMITED, False
     return True
 
 

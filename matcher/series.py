@@ -9,6 +9,7 @@ from matcher.interest import BUY, SELL, UNLIMITED, Interest, side_name
 from matcher.ladder import Level
 from matcher.opening import Indicator, Opening
 from matcher.protection import convert_to_limit, is_monitored, set_bound
+from matcher.pulls import look_at_arm
 from matcher.tape import Tape
 from opencross.events import Routed
 from opencross.prices import to_decimal
@@ -155,6 +156,9 @@ class Series(Book):
             level = opposite.levels[-1]
             exhausts_quote = may_pause and order.left > level.size and level.has_quote()
             self._take_level(order, level, terms)
+            # A FOK must trade whole, so ARM looks at it only when it is done.
+            if self.tape.counted and (order.tif != "fok" or order.left == 0):
+                look_at_arm(self.tape)
             if exhausts_quote and order.left > 0 and -level.price < min(order.limit, away):
                 start_pause(self, order, -level.price)
                 return
@@ -179,7 +183,7 @@ class Series(Book):
 
     def _place(self, order: Interest, away: int, terms: Terms) -> None:
         """Decides what is left once it has traded all it can."""
-        market = order.limit == UNLIMITED
+        market = order.market
         if order.tif == "ioc":
             self.cancel(order, "ioc")
         elif market and is_monitored(self, order):
@@ -201,7 +205,7 @@ class Series(Book):
 
     def _meet_away(self, order: Interest, away: int, terms: Terms) -> None:
         if not order.route:
-            if order.limit == UNLIMITED:
+            if order.market:
                 self.cancel(order, "no_market")
             else:
                 self.manage(order, away)

@@ -5,12 +5,14 @@ from typing import Final
 from matcher.clock import Clock, Timer
 from matcher.interest import Profile
 from matcher.underlying import Underlying
-from opencross.commands import Participant, Tick
+from opencross.commands import Arm, Participant, Tick
 from opencross.events import Event
 from opencross.records import (
     ALL_SHARDS,
     NO_SHARD,
+    Fire,
     Instruction,
+    NextTimer,
     Outcome,
     decode_instruction,
     decode_sealed_batch,
@@ -36,72 +38,83 @@ class Shard:
         """Applies this shard's part of a journal block."""
         at_ns: int = block.at_ns
         if not block.payload:
-            self.advance(at_ns, 0)
+            self.advance(at_ns, "", 0)
             return
         for entry in decode_sealed_batch(block.payload).entries:
-            self.advance(at_ns, entry.number)
+            self.advance(at_ns, entry.session, entry.number)
             underlying: str = entry.underlying
             if self._owns(underlying):
                 self.apply(underlying, entry.session, entry.number, decode_instruction(entry.command))
 
-    def advance(self, at_ns: int, number: int) -> None:
+    def advance(self, at_ns: int, session: str, number: int) -> None:
         """Moves to the next position, and fires each timer that is due by its time, at its own deadline."""
         clock = self.clock
         self.position += 1
-        clock.target_ns = at_ns
-        while clock.next_ns <= at_ns and (timer := clock.first()) is not None and timer.deadline_ns <= at_ns:
-            self._fire(timer, number)
+        if clock.next_ns <= at_ns:
+            clock.target_ns = at_ns
+            # In a scenario, what risk decides after one timer goes before the next, even if that is due too.
+            due_ns = at_ns - 1 if number and not session else at_ns
+            while (timer := clock.first()) is not None and timer.deadline_ns <= due_ns:
+                self._fire(timer, number)
         clock.now_ns, clock.cause = at_ns, self.position
 
     def apply(self, symbol: str, session: str, number: int, command: Instruction) -> None:
-        if symbol != ALL_SHARDS:
+        if symbol == ALL_SHARDS:
+            self._apply_to_all(session, number, command)
+        elif not session and isinstance(command, Fire):
+            self.clock.target_ns = command.target_ns
+            if (timer := self.clock.first()) is not None:
+                self._fire(timer, number)
+        else:
             underlying = self.underlyings.get(symbol)
             if underlying is None:
                 underlying = self.underlyings[symbol] = Underlying(symbol, self.clock, self.profiles)
-            self._report(underlying, underlying.apply(command), session, number, True, 0)
-            return
-        if isinstance(command, Participant):
-            self._set_profile(command)
-        elif not isinstance(command, Tick):
-            for underlying in self.underlyings.values():
-                self._report(underlying, underlying.apply(command), session, number, False, 0)
-        self._outcomes.append(
-            Outcome(self.position, self.clock.now_ns, ALL_SHARDS, 0, session, number, True, [])
-        )
+                self.clock.listed[symbol] = self.position
+            self._report(underlying, underlying.apply(command), session, number, True)
 
     def take(self) -> list[Outcome]:
         outcomes, self._outcomes = self._outcomes, []
         return outcomes
 
+    def next_timer(self) -> NextTimer | None:
+        timer = self.clock.first()
+        return None if timer is None else NextTimer(timer.deadline_ns, timer.rank, timer.underlying)
+
+    def _apply_to_all(self, session: str, number: int, command: Instruction) -> None:
+        if isinstance(command, Participant):
+            self.profiles.setdefault(command.id, Profile()).change(command)
+        elif isinstance(command, Arm):
+            self.profiles.setdefault(command.by, Profile()).arm.change(command)
+        if not isinstance(command, Tick):
+            for underlying in self.underlyings.values():
+                self._report(underlying, underlying.apply(command), session, number, False)
+        self._outcomes.append(
+            Outcome(self.position, self.clock.now_ns, ALL_SHARDS, 0, session, number, True, [])
+        )
+
     def _fire(self, timer: Timer, number: int) -> None:
         rank, underlying = timer.rank, self.underlyings[timer.underlying]
-        self.clock.now_ns, self.clock.cause = timer.deadline_ns, rank
+        self.clock.now_ns, self.clock.cause = timer.deadline_ns, rank[1]
         timer.stop()
         timer.fire()
-        self._report(underlying, underlying.finish(), "", number, False, rank)
+        if self._report(underlying, underlying.finish(), "", number, False):
+            self._outcomes[-1].rank = rank
 
     def _report(
-        self, underlying: Underlying, events: list[Event], session: str, number: int, final: bool, rank: int
-    ) -> None:
-        if events or final:
-            first, now_ns = underlying.tape.published - len(events) + 1, self.clock.now_ns
-            self._outcomes.append(
-                _Outcome(
-                    self.position, now_ns, underlying.symbol, first, session, number, final, events, rank
-                )
-            )
+        self, underlying: Underlying, events: list[Event], session: str, number: int, final: bool
+    ) -> bool:
+        tape = underlying.tape
+        if not (events or final or tape.notes):
+            return False
+        first, now_ns = tape.published - len(events) + 1, self.clock.now_ns
+        outcome = _Outcome(self.position, now_ns, underlying.symbol, first, session, number, final, events)
+        if tape.notes:
+            outcome.notes, tape.notes = tuple(tape.notes), []
+        self._outcomes.append(outcome)
+        return True
 
     def _owns(self, underlying: str) -> bool:
         mine = self._mine.get(underlying)
         if mine is None:
             mine = self._mine[underlying] = shard_of(underlying, self.count) == self.index
         return mine
-
-    def _set_profile(self, command: Participant) -> None:
-        profile = self.profiles.setdefault(command.id, Profile())
-        if command.self_trade is not None:
-            profile.self_trade = command.self_trade
-        if command.return_unopened is not None:
-            profile.return_unopened = command.return_unopened
-        if command.max_order_qty is not None:
-            profile.max_order_qty = command.max_order_qty

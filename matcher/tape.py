@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 from matcher.clock import Clock
 from matcher.rules import Rules
 from opencross.events import Event
+from opencross.records import Note
 from opencross.settings import Settings
 
 if TYPE_CHECKING:
     from matcher.book import Book
+    from matcher.interest import Owner
 
 
 class Tape:
@@ -19,6 +21,8 @@ class Tape:
         self.clock = clock
         self.rules = Rules(Settings())
         self.events: list[Event] = []
+        self.notes: list[Note] = []
+        self.counted: list[Owner] = []  # Makers with executions that ARM has yet to look at.
         self.touched: list[Book] = []  # Open books whose quote may have changed.
         self.stirred: set[Book] = set()  # Unopened books that have changed.
         self.published = 0

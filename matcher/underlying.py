@@ -1,21 +1,22 @@
 """One stock and its option class: turns each command into calls on the right books."""
 
-from decimal import Decimal
 from typing import Final
 
 from matcher.book import Book
 from matcher.clock import Clock
-from matcher.entry import enter_order, enter_quote, live_order, pull_quotes, replace_order, update_away
-from matcher.interest import ABSENT, BUY, SELL, Owner, Profile, by_arrival, public_price
+from matcher.entry import check_not_engaged, enter_order, enter_quote, live_order, replace_order, update_away
+from matcher.interest import BUY, SELL, Owner, Profile, by_arrival
 from matcher.midpoint import Stock
 from matcher.opening import Indicator, Opening
+from matcher.pulls import pull_quotes
+from matcher.queries import arm_states, book_listing, listing, open_orders
 from matcher.rules import Rules
 from matcher.series import Series
 from matcher.tape import Tape, listing_order
 from opencross import commands, events
 from opencross.commands import BulkQuote, MassCancel, Replace
 from opencross.prices import to_units
-from opencross.records import Disconnected, Instruction
+from opencross.records import Collared, Disconnected, Instruction, Pull
 from opencross.refusal import Refusal
 
 Order: Final = commands.Order
@@ -68,7 +69,7 @@ class Underlying:
     def _dispatch(self, command: Instruction) -> None:
         # Not isinstance: for a msgspec class, each one that fails costs a call to the metaclass.
         if type(command) is Order:
-            enter_order(self._book(command.symbol), self._owner(command.by), command)
+            enter_order(self._book(command.symbol), self._owner(command.by), command, 0)
         elif type(command) is Cancel:
             order = live_order(self._owner(command.by), command.id, command.symbol)
             order.book.cancel(order, "user")
@@ -96,6 +97,9 @@ class Underlying:
             self._cancel_all(command.by, "user", only, {"buy": BUY, "sell": SELL, None: 0}[command.side])
         elif isinstance(command, Disconnected) and command.by is not None:
             self._cancel_all(command.by, "disconnect", None, 0)
+        elif isinstance(command, Collared):
+            order = command.order
+            enter_order(self._book(order.symbol), self._owner(order.by), order, command.collar)
         elif isinstance(command, commands.Open):
             self._open()
         elif isinstance(command, commands.Resume):
@@ -106,9 +110,35 @@ class Underlying:
             self._close()
         elif isinstance(command, commands.BookQuery):
             book = self._book(command.symbol)
-            self.tape.events.append(events.Book(book.symbol, _resting(book, BUY), _resting(book, SELL)))
+            self.tape.events.append(book_listing(book))
         elif isinstance(command, commands.ListingsQuery):
-            self.tape.events.append(self._listing())
+            self.tape.events.append(listing(self.state, self.stock, self.series, self.waiting()))
+        else:
+            self._apply_risk(command)
+
+    def _apply_risk(self, command: Instruction) -> None:
+        if isinstance(command, commands.Kill):
+            self._cancel_all(command.by, "killed", None, 0)
+        elif isinstance(command, Pull) and command.by in self.owners:
+            pull_quotes(self.owners[command.by], command.reason)
+        elif isinstance(command, commands.Reengage):
+            self._owner(command.by).counter(self.symbol).engaged = False
+        elif isinstance(command, commands.Arm) and (command.underlying or command.by in self.owners):
+            owner = self._owner(command.by)
+            if command.underlying:
+                owner.profile.arm.change(command)
+            owner.counter(self.symbol).configure(owner.profile.arm, self.symbol)
+        elif isinstance(command, commands.ArmQuery):
+            if command.by and command.underlying:
+                self._owner(command.by).counter(self.symbol)
+            names = [name for name in sorted(self.owners) if command.by in (None, name)]
+            self.tape.events += arm_states([self.owners[name] for name in names], self.tape)
+        elif (
+            isinstance(command, commands.Participant)
+            and command.net_debit_cap is not None
+            and command.id in self.owners
+        ):
+            self.tape.notes += open_orders(self.owners[command.id])
 
     def _book(self, symbol: str) -> Book:
         book = self.stock if symbol == self.symbol else self.series.get(symbol)
@@ -124,6 +154,7 @@ class Underlying:
 
     def _bulk_quote(self, command: BulkQuote) -> None:
         owner = self._owner(command.by)
+        check_not_engaged(owner, self.symbol)
         for item in command.quotes:
             try:
                 enter_quote(self._book(item.symbol), owner, item)
@@ -202,27 +233,3 @@ class Underlying:
         for name in sorted(self.owners):
             pull_quotes(self.owners[name], reason)
         return [self.stock, *self.series.values()]
-
-    def _listing(self) -> events.Listing:
-        series = list(self.series.values())
-        return events.Listing(
-            self.symbol,
-            self.state,
-            self.tape.rules.settings,
-            list(self.series),
-            [public_price(book.last_price or book.close_price or ABSENT) for book in series],
-            [_away(book) for book in series],
-            _away(self.stock),
-            self.waiting(),
-        )
-
-
-def _away(book: Book) -> tuple[Decimal | None, Decimal | None]:
-    return public_price(book.away.bid), public_price(book.away.ask)
-
-
-def _resting(book: Book, sign: int) -> list[events.Resting]:
-    return [
-        events.Resting(order.owner.name, order.id, public_price(order.booked()), order.left)
-        for order in book.ranked(sign)
-    ]

@@ -1,9 +1,11 @@
 """What can be asked of the exchange. A scenario line, a client's message and a journal record hold these."""
 
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 from msgspec import Meta, Struct
+
+MAX_QTY: Final = 999_999
 
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 # MessagePack carries no more. The exchange's own limits are narrower, and breaking one is a rejection.
@@ -19,6 +21,7 @@ Origin = Literal[
     "market_maker",
     "non_member_market_maker",
 ]
+Currency = Literal["USD", "CAD"]
 SelfTrade = Literal["allow", "cancel_newest", "cancel_oldest"]
 # One amount, or bands of [from_price, amount].
 Amount = Decimal | list[tuple[Decimal, Decimal]]
@@ -51,6 +54,9 @@ class Underlying(_Command, tag="underlying"):
     valid_width: Amount | None = None
     open_range: Amount | None = None
     round_lot: Whole | None = None
+    currency: Currency | None = None
+    haircut: Decimal | None = None
+    option_margin: Decimal | None = None
 
 
 class Series(_Command, tag="series"):
@@ -70,6 +76,10 @@ class Participant(_Command, tag="participant"):
     return_unopened: bool | None = None
     max_order_qty: Whole | None = None
     """0 lifts the limit."""
+    net_debit_cap: Decimal | None = None
+    """A participant that has one is checked for collateral."""
+    lock_after: Whole | None = None
+    lock_ms: Whole | None = None
 
 
 class Open(_Command, tag="open"):
@@ -179,6 +189,113 @@ class BulkQuote(_Command, tag="bulk_quote"):
     quotes: Annotated[list[QuoteItem], Meta(min_length=1, max_length=1000)]
 
 
+class Arm(_Command, tag="arm"):
+    """Changes the ARM values that it names, for one class or for all of a maker's."""
+
+    by: Name
+    underlying: Name | None = None
+    percent: Decimal | None = None
+    period_ms: Whole | None = None
+    multipliers: dict[Origin, Decimal] | None = None
+
+
+class Reengage(_Command, tag="reengage"):
+    by: Name
+    underlying: Name
+
+
+class Unlock(_Command, tag="unlock"):
+    """Lifts the ARM lock. It does not re-engage a class."""
+
+    by: Name
+
+
+class Kill(_Command, tag="kill"):
+    """Cancels all of a participant's orders and quotes, and turns new ones away until `reinstate`."""
+
+    by: Name
+
+
+class Reinstate(_Command, tag="reinstate"):
+    by: Name
+
+
+class Deposit(_Command, tag="deposit"):
+    by: Name
+    kind: Literal["fund", "preferred", "progress"]
+    amount: Decimal
+
+
+class Holding(_Command, tag="holding"):
+    """Deposits stock."""
+
+    by: Name
+    symbol: Name
+    qty: Whole
+
+
+class Mark(_Command, tag="mark"):
+    symbol: Name
+    price: Decimal
+
+
+class Fx(_Command, tag="fx"):
+    rate: Decimal
+    """USD per CAD."""
+
+
+class Factor(_Command, tag="factor"):
+    """Takes effect at the fifth `settle` from now, or at once if `extreme`."""
+
+    factor: Decimal
+    extreme: bool = False
+
+
+class Deliver(_Command, tag="deliver"):
+    """Stock against the receiver's payment. Either party may be `CDS`."""
+
+    id: Name
+    sender: Name
+    receiver: Name
+    symbol: Name
+    qty: Whole
+    amount: Decimal
+    currency: Currency | None = None
+
+
+class Transfer(_Command, tag="transfer"):
+    id: Name
+    sender: Name
+    receiver: Name
+    amount: Decimal
+    currency: Currency = "USD"
+
+
+class Credit(_Command, tag="credit"):
+    """Credits the stock of a delivery from CDS to its receiver."""
+
+    id: Name
+
+
+class Settle(_Command, tag="settle"):
+    """Ends a business day."""
+
+
+class AccountQuery(_Command, tag="account"):
+    """With no name, the operator is told of everybody; so too for positions and ARM."""
+
+    by: Name | None = None
+
+
+class PositionsQuery(_Command, tag="positions"):
+    by: Name | None = None
+
+
+class ArmQuery(_Command, tag="arm_state"):
+    by: Name | None = None
+    underlying: Name | None = None
+
+
 class Tick(_Command, tag="tick"):
     """Only moves the clock. Its answer also shows that every shard has done all that came before."""
 
@@ -210,6 +327,23 @@ Command = (
     | Halt
     | Resume
     | Close
+    | Arm
+    | Reengage
+    | Unlock
+    | Kill
+    | Reinstate
+    | Deposit
+    | Holding
+    | Mark
+    | Fx
+    | Factor
+    | Deliver
+    | Transfer
+    | Credit
+    | Settle
+    | AccountQuery
+    | PositionsQuery
+    | ArmQuery
     | Tick
     | BookQuery
     | ListingsQuery

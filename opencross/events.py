@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from opencross.commands import Origin, Side
+from opencross.commands import Currency, Origin, Side
 from opencross.settings import Settings
 
 State = Literal["closed", "open", "halted"]
@@ -140,6 +140,71 @@ class Closed(_Event, tag="closed"):
     symbol: str
 
 
+class ArmEngaged(_Event, tag="arm_engaged"):
+    by: str
+    underlying: str
+    percent: Decimal
+
+
+class ArmState(_Event, tag="arm_state"):
+    by: str
+    underlying: str
+    engaged: bool
+    percent: Decimal
+    """The class percentage now."""
+    limit: Decimal
+    period_ms: int
+    multipliers: dict[Origin, Decimal]
+
+
+class Completed(_Event, tag="completed"):
+    id: str
+    sender: str
+    receiver: str
+
+
+class Pended(_Event, tag="pended"):
+    id: str
+    sender: str
+    receiver: str
+    text: str
+
+
+class Dropped(_Event, tag="dropped"):
+    id: str
+    sender: str
+    receiver: str
+
+
+class Settlement(_Event, tag="settlement"):
+    by: str
+    currency: Currency
+    amount: Decimal
+    """A credit is positive."""
+
+
+class Account(_Event, tag="account"):
+    """In USD to the cent, but for the two balances."""
+
+    by: str
+    monitor: Decimal
+    net_debit: Decimal
+    net_debit_cap: Decimal | None
+    reserved: Decimal
+    """How far the open orders could lower the monitor."""
+    debit_room: Decimal | None
+    """What would be left under the cap if all open buys filled."""
+    usd: Decimal
+    cad: Decimal
+    locked: bool
+    killed: bool
+
+
+class Positions(_Event, tag="positions"):
+    by: str
+    positions: dict[str, int]
+
+
 class Resting(Struct, gc=False):
     by: str
     id: str | None
@@ -186,4 +251,12 @@ Event = (
     | Closed
     | Book
     | Listing
+    | ArmEngaged
+    | ArmState
+    | Completed
+    | Pended
+    | Dropped
+    | Settlement
+    | Account
+    | Positions
 )

@@ -8,8 +8,8 @@ from zlib import crc32
 
 from msgspec import Raw, Struct, msgpack
 
-from opencross.commands import Command, Name
-from opencross.events import Event
+from opencross.commands import Command, Name, Order
+from opencross.events import Event, Rejected
 
 # In place of an underlying: an entry that every shard applies, and one that risk has answered itself.
 ALL_SHARDS: Final = "*"
@@ -26,7 +26,59 @@ class Disconnected(Struct, tag="disconnected", gc=False):
     by: Name | None = None
 
 
-Instruction = Command | Disconnected
+class Collared(Struct, tag="collared", gc=False):
+    """A market order of a participant with limits. Prices are in units."""
+
+    order: Order
+    collar: int
+    highest: int
+    """The highest price at which it is expected to fill."""
+
+
+class Pull(Struct, tag="pull", gc=False):
+    """Risk's decision to pull a maker's quotes in all classes."""
+
+    by: str
+    reason: str
+
+
+class Recycle(Struct, tag="recycle", gc=False):
+    """Risk's decision to complete a pending delivery or transfer."""
+
+    id: str
+
+
+class Fire(Struct, tag="fire", gc=False):
+    """In a scenario: fire one timer, on the way to `target_ns`."""
+
+    target_ns: int
+
+
+Instruction = Command | Disconnected | Collared | Pull | Recycle | Fire
+# When a timer was started, by the command at which position, and the position that listed its underlying.
+Rank = tuple[int, int, int]
+
+
+class NextTimer(Struct, array_like=True, order=True, gc=False):
+    deadline_ns: int
+    rank: Rank
+    underlying: str
+
+
+class OpenOrder(Struct, tag=1, array_like=True, gc=False):
+    """Tells risk of an order that was open when its owner was given limits. A market order's price is 0."""
+
+    by: str
+    id: str
+    symbol: str
+    buy: bool
+    price: int
+    total: int
+    left: int
+
+
+# What a shard tells the other roles, and no client.
+Note = OpenOrder
 
 
 class Entry(Struct, array_like=True, gc=False):
@@ -39,12 +91,6 @@ class Entry(Struct, array_like=True, gc=False):
     command: Instruction
     events: tuple[Event, ...] = ()
     """Risk's own answer, such as a rejection."""
-
-
-class Batch(Struct, array_like=True, gc=False):
-    """The payload of a journal block. A block without one only moves the clock."""
-
-    entries: list[Entry]
 
 
 class SealedEntry(Struct, array_like=True, gc=False):
@@ -79,14 +125,27 @@ class Outcome(Struct, array_like=True, gc=False):
     final: bool
     """Whether this shard has no more to say about the command."""
     events: list[Event]
-    rank: int = 0
-    """0 for a command. Timers that fire at one moment in different underlyings are ordered by it."""
+    rank: Rank | None = None
+    """Of a timer: it orders those that fire at one moment in different underlyings."""
+    notes: tuple[Note, ...] = ()
+
+
+class Batch(Struct, array_like=True, gc=False):
+    """The payload of a journal block. A block without one only moves the clock."""
+
+    entries: list[Entry]
+    heard: list[Outcome] = []
+    """What risk had taken in from the shards since its last batch, so that it needs only the journal."""
+    marks: list[list[int]] = []
+    """How far it had read them."""
 
 
 class Outcomes(Struct, array_like=True, gc=False):
     """The payload of a block in a shard's event log."""
 
     outcomes: list[Outcome]
+    timer: NextTimer | None = None
+    """Given only on a scenario's clock."""
 
 
 decode_entries: Final = msgpack.Decoder(list[Entry]).decode
@@ -104,3 +163,7 @@ def risk_answers(first: int, at_ns: int, payload: bytes) -> list[Outcome]:
         for position, entry in enumerate(entries, first)
         if entry.underlying == NO_SHARD
     ]
+
+
+def is_rejected(entry: Entry) -> bool:
+    return bool(entry.events) and type(entry.events[0]) is Rejected

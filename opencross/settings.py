@@ -5,8 +5,8 @@ from typing import Final, Literal
 
 from msgspec import Struct, structs
 
-from opencross.commands import Amount, Underlying
-from opencross.prices import to_units
+from opencross.commands import Amount, Currency, Underlying
+from opencross.prices import DOLLAR, to_units
 
 _DAY_MS: Final = 86_400_000
 _MOST_BANDS: Final = 100
@@ -43,6 +43,9 @@ class Settings(Struct, frozen=True):
     valid_width: Amount = Decimal("5.00")
     open_range: Amount = Decimal("0.10")
     round_lot: int = 100
+    currency: Currency = "USD"
+    haircut: Decimal = Decimal("0.10")
+    option_margin: Decimal = Decimal("0.20")
 
     def changed_by(self, command: Underlying) -> "Settings":
         named = {
@@ -60,4 +63,7 @@ class Settings(Struct, frozen=True):
             values = [value for band in amount for value in band] if isinstance(amount, list) else [amount]
             if not 0 < len(values) <= 2 * _MOST_BANDS or min(map(to_units, values)) < 0:
                 return f"{name} is an amount that is not negative, or 1 to {_MOST_BANDS} bands of them"
+        for name, most in (("haircut", 1), ("option_margin", 10)):
+            if not 0 <= to_units(getattr(self, name)) <= most * DOLLAR:
+                return f"{name} is 0 to {most}, with at most six places"
         return None

@@ -4,15 +4,18 @@ from collections import deque
 from typing import Final
 
 from opencross.codec import encode
-from opencross.records import Batch, Entry, decode_batch, decode_entries
+from opencross.commands import Tick
+from opencross.records import NO_SHARD, Batch, Entry, decode_batch, decode_entries
 from risk.core import Risk
+from risk.hearing import Hearing
+from risk.lockstep import Lockstep
 from risk.schedule import Bells
+from sequencer.cursor import Cursor
 from sequencer.follow import Follower
 from sequencer.submit import Receiver, Sender
 from sequencer.wire import (
     MS,
     NEVER,
-    SECOND,
     SEQUENCER,
     Ack,
     Blocks,
@@ -28,6 +31,8 @@ from sequencer.wire import (
 
 _CLAIM_RETRY_NS: Final = 50 * MS
 _NONCE_BITS: Final = 24
+_BATCH_BYTES: Final = 128 * 1024
+_MOST_UNWRITTEN: Final = 2000  # Outcomes heard, which otherwise wait for the next command.
 
 
 class RiskNode:
@@ -40,6 +45,7 @@ class RiskNode:
         self,
         network: Network,
         risk: Risk,
+        shards: int,
         nonce: int,
         scenario_clock: bool = False,
         bells: Bells | None = None,
@@ -48,7 +54,8 @@ class RiskNode:
         self._network = network
         self._risk = risk
         self._nonce = nonce % (1 << _NONCE_BITS)
-        self._scenario_clock = scenario_clock
+        self._shards = shards
+        self._lockstep = Lockstep(risk) if scenario_clock else None
         self._claim = Claim(0)
         self._claim_ns = 0
         self._position = 0
@@ -57,7 +64,9 @@ class RiskNode:
         self._journal: Sender | None = None
         self._gateways: dict[int, Receiver] = {}
         self._unstored: deque[tuple[int, Receiver, Submit]] = deque()
-        self._at_ns = 0
+        self._marks: list[list[int]] = []
+        self._hearing: Hearing | None = None
+        self._ready = False
 
     def receive(self, peer: Peer, message: Message) -> None:
         if isinstance(message, Submit):
@@ -68,35 +77,49 @@ class RiskNode:
             self._journal.receive(message)
         elif isinstance(message, Claimed):
             self._claimed(message)
-        elif isinstance(message, Blocks) and self._replay is not None:
+        elif isinstance(message, Blocks) and peer != SEQUENCER and self._hearing is not None:
+            self._hearing.receive(peer, message)
+        elif isinstance(message, Blocks) and peer == SEQUENCER and self._replay is not None:
             for block in self._replay.receive(message):
-                self._position, self._at_ns = block.last, block.at_ns
-                for entry in decode_batch(block.payload).entries if block.payload else ():
-                    self._risk.record(entry)
+                self._position = block.last
+                if block.payload:
+                    batch = decode_batch(block.payload)
+                    self._risk.replay(batch)
+                    self._marks = batch.marks
 
     def step(self, now_ns: int) -> int:
-        journal = self._journal
-        if journal is None:
-            if now_ns >= self._claim_ns:
-                self._claim_ns = now_ns + _CLAIM_RETRY_NS
-                self._network.send(SEQUENCER, self._claim)
-            return self._claim_ns
-        if self._replay is not None:
-            if self._position < self._replay_to:
-                return self._replay.step(now_ns)
-            self._replay.stop()
-            self._replay = None
-        wake_ns = self._ring(journal, now_ns)
-        self._admit(journal)
+        journal, hearing = self._journal, self._hearing
+        if journal is None or hearing is None:
+            return self._take_over(now_ns)
+        wake_ns = NEVER
+        self._ready = self._ready or hearing.has_heard(hearing.heads(), now_ns)
+        if self._lockstep is not None:
+            self._admit_in_lockstep(journal, hearing, self._lockstep)
+        elif self._ready:
+            wake_ns = self._ring(journal, hearing, now_ns)
+            self._admit(journal, hearing, now_ns)
         while self._unstored and self._unstored[0][0] <= journal.acknowledged:
             _, gateway, batch = self._unstored.popleft()
             gateway.stored(batch)
         for gateway in self._gateways.values():
             wake_ns = min(wake_ns, gateway.step(now_ns))
-        return min(wake_ns, journal.step(now_ns))
+        return min(wake_ns, journal.step(now_ns), hearing.step(now_ns))
 
     def health(self) -> Health:
-        return Health(self._position, self._journal is not None and self._replay is None)
+        return Health(self._position, self._ready)
+
+    def _take_over(self, now_ns: int) -> int:
+        if self._replay is None:
+            if now_ns >= self._claim_ns:
+                self._claim_ns = now_ns + _CLAIM_RETRY_NS
+                self._network.send(SEQUENCER, self._claim)
+            return self._claim_ns
+        if self._position < self._replay_to:
+            return self._replay.step(now_ns)
+        self._replay.stop()
+        self._replay = None
+        self._hearing = Hearing(self._network, self._risk.checks, Cursor(self._shards, self._marks))
+        return now_ns
 
     def _claimed(self, message: Claimed) -> None:
         if self._journal is not None:
@@ -110,27 +133,57 @@ class RiskNode:
             self._claim = Claim(((message.writer >> _NONCE_BITS) + 1) << _NONCE_BITS | self._nonce)
             self._claim_ns = 0
 
-    def _ring(self, journal: Sender, now_ns: int) -> int:
+    def _ring(self, journal: Sender, hearing: Hearing, now_ns: int) -> int:
         if self._bells is None:
             return NEVER
         bell_ns, opens, wait_ns = self._bells.read()
-        self._submit(journal, self._risk.ring(bell_ns, opens))
+        self._submit(journal, hearing, self._risk.ring(bell_ns, opens), 0)
         return now_ns + wait_ns
 
-    def _admit(self, journal: Sender) -> None:
+    def _admit(self, journal: Sender, hearing: Hearing, now_ns: int) -> None:
+        entries = self._risk.review()
+        taken = 0
         for gateway in self._gateways.values():
-            while gateway.queue and not journal.full:
+            # A client that has seen a cancel or a fill is never judged as if it had not happened.
+            while gateway.queue and not journal.full and hearing.has_heard(gateway.queue[0].seen, now_ns):
                 batch = gateway.queue.popleft()
-                entries: list[Entry] = []
                 for request in decode_entries(batch.payload):
-                    if self._scenario_clock and (at := getattr(request.command, "at", None)) is not None:
-                        self._submit(journal, entries)
-                        entries, self._at_ns = [], int(at * SECOND)
                     entries += self._risk.admit(request)
-                self._submit(journal, entries)
-                self._unstored.append((journal.submitted, gateway, batch))
+                self._unstored.append((journal.submitted + bool(entries), gateway, batch))
+                taken += len(batch.payload)
+                if taken >= _BATCH_BYTES:
+                    self._submit(journal, hearing, entries, 0)
+                    entries, taken = [], 0
+        if not entries and len(hearing.heard) >= _MOST_UNWRITTEN:
+            entries = [Entry(NO_SHARD, "", 0, Tick())]
+        self._submit(journal, hearing, entries, 0)
 
-    def _submit(self, journal: Sender, entries: list[Entry]) -> None:
+    def _admit_in_lockstep(self, journal: Sender, hearing: Hearing, lockstep: Lockstep) -> None:
+        for gateway in self._gateways.values():
+            while gateway.queue:
+                if not lockstep.requests:
+                    lockstep.requests += decode_entries(gateway.queue[0].payload)
+                self._run_lockstep(journal, hearing, lockstep)
+                if lockstep.requests:
+                    return
+                self._unstored.append((journal.submitted, gateway, gateway.queue.popleft()))
+
+    def _run_lockstep(self, journal: Sender, hearing: Hearing, lockstep: Lockstep) -> None:
+        entries: list[Entry] = []
+        at_ns = lockstep.now_ns
+        while not journal.full:
+            settled = not entries and min(hearing.cursor.positions) >= self._position
+            more = lockstep.take(settled, hearing.next_timer() if settled else None)
+            if not more:
+                break
+            if lockstep.now_ns != at_ns:
+                self._submit(journal, hearing, entries, at_ns)
+                entries, at_ns = [], lockstep.now_ns
+            entries += more
+        self._submit(journal, hearing, entries, at_ns)
+
+    def _submit(self, journal: Sender, hearing: Hearing, entries: list[Entry], at_ns: int) -> None:
         if entries:
-            journal.submit(len(entries), encode(Batch(entries)), self._at_ns)
+            journal.submit(len(entries), encode(Batch(entries, hearing.heard, hearing.cursor.marks())), at_ns)
+            hearing.heard = []
             self._position += len(entries)

@@ -16,6 +16,10 @@ class Cursor:
             elif max(mark) > floor:
                 self._earlier.append(mark)
 
+    def is_new(self, shard: int, position: int) -> bool:
+        """True only if nothing from this position on has been seen, in any underlying."""
+        return position > self.positions[shard] and not self._earlier
+
     def has_seen(self, shard: int, underlying: str, position: int) -> bool:
         if position <= self.positions[shard]:
             return True
@@ -23,6 +27,9 @@ class Cursor:
             if position <= (min(mark) if underlying == ALL_SHARDS else mark[shard_of(underlying, len(mark))]):
                 return True
         return False
+
+    def has_seen_in(self, underlying: str, position: int) -> bool:
+        return self.has_seen(shard_of(underlying, len(self.positions)), underlying, position)
 
     def advance(self, shard: int, position: int) -> None:
         if position > self.positions[shard]:

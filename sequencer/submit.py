@@ -34,9 +34,9 @@ class Sender:
             or self._bytes >= WINDOW_BYTES
         )
 
-    def submit(self, count: int, payload: bytes, at_ns: int = 0) -> None:
+    def submit(self, count: int, payload: bytes, at_ns: int = 0, seen: list[int] | None = None) -> None:
         self.submitted += 1
-        batch = Submit(self.id, self.submitted, self.acknowledged + 1, count, payload, at_ns)
+        batch = Submit(self.id, self.submitted, self.acknowledged + 1, count, payload, at_ns, seen or [])
         self._batches.append(batch)
         self.commands += count
         self._bytes += len(payload)

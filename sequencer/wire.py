@@ -57,6 +57,8 @@ class Submit(_Message, tag=4):
     payload: bytes
     at_ns: int
     """Used only on a scenario's clock."""
+    seen: list[int] = []
+    """From a gateway: how far into each shard's events its clients may have seen."""
 
 
 class Ack(_Message, tag=5):

@@ -23,7 +23,9 @@ _MODULES: Final = {
     "load": "load",
     "run": "scenario",
     "journal": "journal",
+    "statement": "journal",
     "convert": "convert",
+    "factor": "factor",
 }
 
 

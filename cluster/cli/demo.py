@@ -30,7 +30,7 @@ def demo(seconds: float) -> None:
     with (
         on_interrupt(lambda: sys.exit(130)),
         private_cluster(Config(shards=_SHARDS)) as data,
-        stage(data, FULL_ROSTER, seed=1, opened=False) as ready,
+        stage(data, FULL_ROSTER, seed=1, rate=_RATE, opened=False) as ready,
         on_interrupt(ready.driver.stop),
     ):
         click.echo(f"{FULL_ROSTER} simulated clients are trading {ready.description}", err=True)

@@ -1,4 +1,6 @@
-"""`opencross journal`."""
+"""`opencross journal` and `opencross statement`: what a cluster has stored."""
+
+import sys
 
 import click
 
@@ -34,3 +36,22 @@ def export(data: DataDir) -> None:
     """Print the journal as a scenario."""
     data.layout()
     write_lines(f"{scenario_line(command)}\n".encode() for command in cluster.journal.export(data))
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(["trades", "positions", "settlement"]))
+@data_option
+@click.option(
+    "--day",
+    type=click.IntRange(1),
+    metavar="N",
+    help="One business day. Each settle ends one; the first is 1.",
+)
+def statement(kind: str, data: DataDir, day: int | None) -> None:
+    """Print trades, end-of-day positions or settlement as CSV."""
+    from cluster.statements import write_statement
+
+    data.layout()
+    # The mark tells a spreadsheet that this is UTF-8.
+    with open(sys.stdout.fileno(), "w", encoding="utf-8-sig", newline="", closefd=False) as out:
+        write_statement(data, kind, day, out)

@@ -47,7 +47,7 @@ def load(data: DataDir, clients: int, rate: float, seconds: float, seed: int, as
     from cluster.load.stage import on_interrupt, stage
     from cluster.load.wording import describe
 
-    with stage(data, clients, seed) as ready, on_interrupt(ready.driver.stop):
+    with stage(data, clients, seed, rate) as ready, on_interrupt(ready.driver.stop):
         pace = f"at {rate:,.10g} commands a second" if rate else "flat out"
         click.echo(f"{clients} clients {pace} for {seconds:g} s on {ready.description}", err=True)
         if ready.closed:

@@ -16,6 +16,10 @@ _EXCEL_EPOCH: Final = date(1899, 12, 30)
 _UNIX_EPOCH: Final = date(1970, 1, 1)
 
 
+def is_date(cell: str) -> bool:
+    return bool(_readings(cell))
+
+
 def date_order(cells: Iterable[str]) -> DateOrder | None:
     """The order of the first date that can be read only one way."""
     for cell in cells:

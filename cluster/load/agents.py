@@ -1,29 +1,35 @@
 """Simulated participants. They are pure: events in, commands out, and all chance from seeded dice."""
 
 from collections import deque
+from decimal import Decimal
 from typing import Final
 
 from cluster.load.market import Dice, Instrument, Market
 from opencross.commands import (
+    Arm,
     Away,
     BulkQuote,
     Cancel,
     Command,
+    Deposit,
     Order,
     Origin,
+    Participant,
     Quote,
     QuoteItem,
+    Reengage,
     Replace,
     Side,
     TimeInForce,
 )
-from opencross.events import Accepted, Cancelled, Event, QuotesPulled, Rejected, Routed, Trade
+from opencross.events import Accepted, ArmEngaged, Cancelled, Event, QuotesPulled, Rejected, Routed, Trade
 from opencross.feed_messages import FeedLiquidityRefresh, FeedRouteNotice
 from opencross.prices import to_decimal, to_units
 
 MAX_RESTING: Final = 100  # Of one agent's acknowledged orders. With this many, it only cancels.
 _BULK: Final = 4
 _ROUND_LOT: Final = 100
+_LIMIT: Final = Decimal(10_000_000_000)
 
 
 class Agent:
@@ -34,6 +40,10 @@ class Agent:
 
     def act(self) -> Command:
         raise NotImplementedError
+
+    def set_up(self, rate: float) -> list[Command]:
+        """What the operator sends for it before the run."""
+        return []
 
     def hear(self, events: list[Event]) -> None:
         """Takes the events of one of its reports."""
@@ -79,6 +89,12 @@ class Trader(Agent):
         # Oldest first. An order that has ended stays until its turn comes.
         self._resting: deque[_Working] = deque()
 
+    def set_up(self, rate: float) -> list[Command]:
+        """Firms and brokers have limits, wide enough that the checks seldom turn an order away."""
+        if self.origin != "firm" and self.origin != "broker_dealer":
+            return []
+        return [Participant(self.name, net_debit_cap=_LIMIT), Deposit(self.name, "fund", _LIMIT)]
+
     def act(self) -> Command:
         roll = self.dice()
         tended = self.tend(roll, 0.28, 0.08)
@@ -104,20 +120,20 @@ class Trader(Agent):
 
     def hear(self, events: list[Event]) -> None:
         for event in events:
-            if isinstance(event, Accepted):
+            if type(event) is Accepted:
                 order = self._working.get(event.id)
                 if order is not None:
                     self._resting.append(order)
-            elif isinstance(event, Cancelled):
+            elif type(event) is Cancelled:
                 self._forget(event.id)
-            elif isinstance(event, Trade):
+            elif type(event) is Trade:
                 self._fill(event.buy_id, event.qty)
                 self._fill(event.sell_id, event.qty)
-            elif isinstance(event, Routed):
+            elif type(event) is Routed:
                 self._fill(event.id, event.qty)
-            elif isinstance(event, QuotesPulled):
+            elif type(event) is QuotesPulled:
                 self._forget_equotes(event.underlying)
-            elif isinstance(event, Rejected):
+            elif type(event) is Rejected:
                 self._forget(event.id)
 
     def tend(self, roll: float, cancels: float, replaces: float) -> Command | None:
@@ -191,7 +207,28 @@ class Trader(Agent):
 class Maker(Trader):
     """Quotes options around their value, singly, in bulk and by eQuote, and rests orders in stocks."""
 
+    def __init__(self, name: str, market: Market, dice: Dice, origin: Origin, run: str) -> None:
+        super().__init__(name, market, dice, origin, run)
+        self._engaged: list[str] = []
+
+    def set_up(self, rate: float) -> list[Command]:
+        """Customers' fills count least toward ARM, and other makers' most."""
+        multipliers: dict[Origin, Decimal] = {
+            "priority_customer": Decimal("0.5"),
+            "non_member_market_maker": Decimal(2),
+        }
+        # In step with the rate, so that it engages now and then at any.
+        percent = Decimal(max(120, int(rate / 25)))
+        arm = Arm(self.name, percent=percent, period_ms=20, multipliers=multipliers)
+        return [arm, *[Reengage(self.name, chain.symbol) for chain in self.market.chains]]
+
+    def hear(self, events: list[Event]) -> None:
+        super().hear(events)
+        self._engaged += [event.underlying for event in events if type(event) is ArmEngaged]
+
     def act(self) -> Command:
+        if self._engaged:
+            return Reengage(self.name, self._engaged.pop())
         roll = self.dice()
         tended = self.tend(roll, 0.13, 0.02)
         if tended is not None:

@@ -36,6 +36,7 @@ _ROSTER: Final = (
     _VENUE,
 )
 FULL_ROSTER: Final = len(_ROSTER)
+_FLAT_OUT_RATE: Final = 100_000
 
 
 class Crowd:
@@ -71,6 +72,9 @@ class Crowd:
         self._urgent: deque[tuple[int, Command]] = deque(maxlen=100)
         self._cues: dict[int, Command] = {}
         self._taken = 0
+
+    def set_up(self, rate: float) -> list[Command]:
+        return [command for agent in self.agents for command in agent.set_up(rate or _FLAT_OUT_RATE)]
 
     def cue(self, count: int, command: Command) -> None:
         """Has a client with the operator's role send this, once so many commands have gone."""

@@ -20,8 +20,10 @@ from opencross import (
     Client,
     Command,
     Contract,
+    Fx,
     Listing,
     ListingsQuery,
+    Mark,
     MassCancel,
     Open,
     Rejected,
@@ -35,7 +37,7 @@ _OWN_MARKET: Final = (
     (Underlying("ALFA", "penny-all", "time", "miax", 5, refresh_ms=100, route_ms=100), 180, 5),
     (Underlying("BRAVO", "penny", "pro-rata", "miax", 3, refresh_ms=100, route_ms=100), 65, 2),
     (Underlying("ECHO", "penny-all", "pro-rata", "nom", range_ms=100, route_ms=100), 420, 10),
-    (Underlying("KILO", "nickel", "time", route_ms=100), 30, 1),
+    (Underlying("KILO", "nickel", "time", route_ms=100, currency="CAD"), 30, 1),
 )
 
 
@@ -48,7 +50,7 @@ class Stage(NamedTuple):
 
 
 @contextmanager
-def stage(data: DataDir, clients: int, seed: int, opened: bool = True) -> Iterator[Stage]:
+def stage(data: DataDir, clients: int, seed: int, rate: float = 0, opened: bool = True) -> Iterator[Stage]:
     """Lists a market if there is none, makes logins, and cancels what they left in an earlier run."""
     address = data.endpoint("native")
     with _free_prefix(data) as prefix:
@@ -59,6 +61,7 @@ def stage(data: DataDir, clients: int, seed: int, opened: bool = True) -> Iterat
                 listings = _listings(operator)
             crowd = Crowd(listings, clients, seed, secrets.token_hex(3) + "-", prefix)
             _send_all(operator, (MassCancel(name) for name in crowd.roles if data.logins.role(name)))
+            _send_all(operator, crowd.set_up(rate))
         underlying_of = {series: listing.symbol for listing in listings for series in listing.series}
         notices = Notices(data.endpoint("feed"), crowd.notice)
         notices.read()
@@ -93,10 +96,12 @@ def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
 
 
 def own_market(today: date, opened: bool = True) -> Iterator[Command]:
-    """Four made-up stocks, each with calls and puts at seven strikes in the next two months."""
+    """Four made-up stocks, one in CAD, each with calls and puts at seven strikes in the next two months."""
     expiries = [_third_friday(today, months) for months in (1, 2)]
+    yield Fx(Decimal("0.75"))
     for underlying, middle, step in _OWN_MARKET:
         yield underlying
+        yield Mark(underlying.symbol, Decimal(middle))
         for expiry, steps in itertools.product(expiries, range(-3, 4)):
             strike = Decimal(middle + steps * step)
             yield Series(Contract(underlying.symbol, expiry, "C", strike).symbol)

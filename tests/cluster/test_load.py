@@ -1,11 +1,12 @@
 """`opencross load` on real clusters."""
 
 import json
-import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 from click.testing import CliRunner
+from live import wait_for
 
 from cluster.cli import main
 from cluster.config import Config
@@ -20,13 +21,6 @@ def load(data, *flags):
     return CliRunner().invoke(main, ["load", "--data", str(data.path), "--seconds", "0.5", "--json", *flags])
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 def test_it_lists_a_market_and_can_run_again(cluster):
     for rate in ("2000", "0"):
         result = load(cluster, "--rate", rate)
@@ -35,7 +29,7 @@ def test_it_lists_a_market_and_can_run_again(cluster):
         assert (figures["lost"], figures["duplicated"]) == (0, 0)
         assert figures["sent"] == figures["answered"] > figures["trades"] > 0
         assert 0 < figures["p50_us"] <= figures["p99_us"] <= figures["p999_us"]
-        assert set(figures["rejected"]) <= {"unknown_order"}
+        assert set(figures["rejected"]) <= {"unknown_order", "no_auction", "arm_engaged", "collateral"}
 
 
 def test_it_says_when_the_market_is_closed(cluster):
@@ -63,9 +57,9 @@ def test_two_loads_at_once_do_not_share_logins(cluster):
 
 def test_it_rides_through_a_restart_of_every_process(tmp_path):
     data = DataDir(tmp_path)
-    with ThreadPoolExecutor(1) as pool:
-        with Supervisor(data, Config(shards=2)), stage(data, 10, 1) as ready:
-            driver = ready.driver
+    with ExitStack() as staged, ThreadPoolExecutor(1) as pool:
+        with Supervisor(data, Config(shards=2)):
+            driver = staged.enter_context(stage(data, 10, 1)).driver
             running = pool.submit(driver.run, 2000, 60)
             wait_for(lambda: driver.audit.answered > 500)
         sent = driver.audit.sent

@@ -48,7 +48,10 @@ class Floor:
         return [event for outcome in outcomes for event in outcome.events]
 
     def crowd(self, seed=1, clients=FULL_ROSTER):
-        return Crowd(self.send(ListingsQuery()), clients, seed)
+        crowd = Crowd(self.send(ListingsQuery()), clients, seed)
+        for command in crowd.set_up(1000):
+            assert self.send(command) == []
+        return crowd
 
     def trade(self, crowd, count):
         commands, events = [], []
@@ -76,9 +79,17 @@ def test_a_seed_decides_the_flow():
 
 
 def test_every_kind_of_command_is_sent_and_both_stocks_and_options_trade():
-    commands, events = flow(OWN, 4000)
+    commands, events = flow(OWN, 8000)
     orders = [command for command in commands if isinstance(command, Order)]
-    assert set(map(type_name, commands)) == {"order", "cancel", "replace", "quote", "bulk_quote", "away"}
+    assert set(map(type_name, commands)) == {
+        "order",
+        "cancel",
+        "replace",
+        "quote",
+        "bulk_quote",
+        "away",
+        "reengage",
+    }
     assert {order.origin for order in orders} == set(get_args(Origin))
     assert {order.tif for order in orders} == {"day", "gtc", "ioc", "fok", "aoc"}
     for flag in ("equote", "route", "hidden", "midpoint", "alo", "ndr"):
@@ -89,9 +100,10 @@ def test_every_kind_of_command_is_sent_and_both_stocks_and_options_trade():
 
 @pytest.mark.parametrize("clients", [1, 2, FULL_ROSTER])
 @pytest.mark.parametrize("listed", [OWN, ODD], ids=["own", "odd"])
-def test_with_no_report_in_flight_nothing_is_rejected(listed, clients):
+def test_with_no_report_in_flight_only_collateral_rejects(listed, clients):
     _, events = flow(listed, 3000, clients=clients)
-    assert [event for event in events if isinstance(event, Rejected)] == []
+    # The firms with limits cannot afford every stock, or reserve for a market order with no price known.
+    assert {event.reason for event in events if isinstance(event, Rejected)} <= {"collateral", "debit_cap"}
     assert any(isinstance(event, Trade) for event in events)
 
 

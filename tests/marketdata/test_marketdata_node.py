@@ -62,7 +62,10 @@ def test_public_messages_name_no_one():
             {"type": "opened", **head, "number": 1, "at_ns": 10, "price": None, "qty": 0},
             {"type": "trade", **head, "number": 2, "at_ns": 20, "price": "1.10", "qty": 4, "taker": "buy"},
             {"type": "closed", **head, "number": 3, "at_ns": 30},
-        ]
+        ],
+        # A stock's changes of state are repeated as notices.
+        [{"type": "opened", **head, "number": 1, "at_ns": 10, "price": None, "qty": 0}],
+        [{"type": "closed", **head, "number": 3, "at_ns": 30}],
     ]
 
 

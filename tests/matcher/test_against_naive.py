@@ -4,7 +4,7 @@ import pytest
 from market import CALL, Market, cents
 from naive import NaiveBook
 
-from opencross import Away, Cancel, Order, Quote, Replace
+from opencross import Arm, Away, Cancel, Order, Quote, Replace
 
 
 def random_command(draw):
@@ -39,6 +39,7 @@ def random_command(draw):
 def test_the_book_agrees_with_a_naive_one_event_for_event(allocation, seed):
     draw = random.Random(seed)
     market, naive = Market(allocation=allocation), NaiveBook(allocation == "pro-rata")
+    market.send(*(Arm(by, percent=10**6) for by in "ABC"))  # The naive book has no ARM.
     for step in range(600):
         command = random_command(draw)
         assert market.send(command) == naive.send(command), f"step {step}: {command}"

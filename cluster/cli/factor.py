@@ -1,0 +1,61 @@
+"""`opencross factor`."""
+
+from datetime import datetime
+
+import click
+
+from cluster.files.dates import DateOrder
+from cluster.files.notes import Notes
+from cluster.files.numbers import Mark
+from cluster.files.rates import Quoted, read_rates
+from cluster.files.text import InputError
+from opencross.codec import to_json
+from risk.factor import calibrate
+
+
+@click.command()
+@click.argument("file")
+@click.option(
+    "--as-of", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="Default: the file's last day."
+)
+@click.option(
+    "--quoted", type=click.Choice(["usd-per-cad", "cad-per-usd"]), help="Where the file does not say."
+)
+@click.option("--dates", type=click.Choice(["mdy", "dmy"]), help="The order of a date such as 01/02/2027.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, as in 1.234.")
+@click.option("--plot", "picture", metavar="FILE", help="Draw the returns as PNG, SVG or PDF.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def factor(
+    file: str,
+    as_of: datetime | None,
+    quoted: Quoted | None,
+    dates: DateOrder | None,
+    decimal: Mark | None,
+    picture: str | None,
+    as_json: bool,
+) -> None:
+    """Calibrate the factor for Canadian dollars from a history of rates."""
+    notes = Notes(file)
+    rates = read_rates(file, quoted, dates, decimal, notes)
+    for line in notes.lines():
+        click.echo(line, err=True)
+    try:
+        found = calibrate(rates, as_of.date() if as_of else max(rates))
+    except ValueError as error:
+        raise InputError.at(file, None, str(error)) from None
+    if picture is not None:
+        from cluster.factor_plot import plot
+
+        try:
+            plot(found, picture)
+        except ValueError as error:
+            raise click.BadParameter(str(error), param_hint="--plot") from None
+    if as_json:
+        click.echo(to_json({name: value for name, value in found._asdict().items() if name != "history"}))
+    else:
+        click.echo(
+            f"factor       {found.factor:.0%} as of {found.as_of}\n"
+            f"percentile   {found.percentile:.2%} of {found.returns:,} four-day returns\n"
+            f"stress year  {found.stress_start} to {found.stress_end}\n"
+            f"next due     {found.next_due}"
+        )
