@@ -229,3 +229,8 @@ def test_events_of_a_later_release_are_passed_over():
     session = Session("A", "secret")
     session.receive(len(body).to_bytes(4, "big") + body)
     assert events_of(session.take()) == [Accepted("A", "1", "X")]
+
+
+def test_another_protocol_is_named_as_such():
+    with pytest.raises(Refused, match="does not speak"):
+        Session("A", "secret").receive(b"HTTP/1.1 400 Bad Request\r\n\r\n")
