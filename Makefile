@@ -10,10 +10,10 @@ demo: $(FAST)/.built
 	$(FAST)/opencross demo
 
 test: $(DEV)/.installed
-	$(DEV)/pytest -q -n 2
+	$(DEV)/pytest -q -n 2 --dist loadgroup
 
 test-compiled: $(FAST)/.built $(FAST)/.dev
-	$(FAST)/pytest -q -n 2
+	$(FAST)/pytest -q -n 2 -m 'not containers'
 
 lint: $(DEV)/.installed
 	$(DEV)/ruff check .

@@ -11,6 +11,8 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 _RISK = "account checks core hearing ledger listings makers money node position reservations securities"
+# A snapshot module holds msgspec structs, which mypyc cannot compile.
+_INTERPRETED = {"__init__", "snapshot"}
 # Calls within a group are native. The groups are compiled side by side.
 GROUPS = {
     "matcher._core": ["matcher/*.py", "opencross/prices.py", "opencross/ticks.py", "risk/arm.py"],
@@ -60,7 +62,7 @@ def extensions() -> list[Extension]:
         runs = []
         for group, globs in GROUPS.items():
             paths = sorted(
-                str(path) for glob in globs for path in Path().glob(glob) if path.stem != "__init__"
+                str(path) for glob in globs for path in Path().glob(glob) if path.stem not in _INTERPRETED
             )
             folder = f"build/{group}"
             arguments = ["--config-file=", "--ignore-missing-imports", f"--cache-dir={folder}/cache", *paths]

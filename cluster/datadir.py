@@ -2,7 +2,10 @@
 
 import fcntl
 import os
+import ssl
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, Final, TypeVar
 
@@ -29,32 +32,43 @@ class DataDir:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).absolute()
         self.logins = Logins(self.path / "logins.json")
-        self.journal = DiskFolder(self.path / "journal")
         self.log_path = self.path / "cluster.log"
 
     def events(self, shard: int, shards: int) -> DiskFolder:
         return DiskFolder(self.path / "events" / f"{shard}-of-{shards}")
 
-    def lock(self) -> IO[bytes]:
-        """Held by the running cluster's processes, so the kernel frees it when the last has gone."""
+    def journal_of(self, sequencer: str) -> DiskFolder:
+        return DiskFolder(self.path / sequencer.replace("sequencer", "journal"))
+
+    @contextmanager
+    def lock(self, node: str | None = None) -> Iterator[IO[bytes]]:
+        """Held by the running cluster's processes, so the kernel frees it when the last has gone.
+
+        Nodes that are started one by one share it, and each has one of its own besides.
+        """
         self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        file = (self.path / "lock").open("ab")
+        with ExitStack() as held:
+            file = held.enter_context((self.path / "lock").open("ab"))
+            self._take(file, fcntl.LOCK_SH if node else fcntl.LOCK_EX, "a cluster")
+            if node:
+                self._take(held.enter_context((self.path / f"{node}.lock").open("ab")), fcntl.LOCK_EX, node)
+            yield file
+
+    def _take(self, file: IO[bytes], kind: int, what: str) -> None:
         # `is_running` holds it for an instant, and so do the processes of a launcher that was just killed.
         deadline = time.monotonic() + _LOCK_WITHIN_S
         while True:
             try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return file
+                return fcntl.flock(file, kind | fcntl.LOCK_NB)
             except BlockingIOError:
                 if time.monotonic() > deadline:
-                    file.close()
-                    raise ClusterError(f"a cluster is already running in {self.path}") from None
+                    raise ClusterError(f"{what} is already running in {self.path}") from None
                 time.sleep(0.005)
 
     def is_running(self) -> bool:
         try:
             with (self.path / "lock").open("rb") as file:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             return True
         except (FileNotFoundError, NotADirectoryError):
@@ -109,7 +123,11 @@ class DataDir:
         DiskFolder(self.path).create("operator.secret", f"{secret}\n".encode())
 
     def operator(self, **options: Any) -> Client:
-        return Client(self.endpoint("native"), OPERATOR, self.operator_secret(), **options)
+        return Client(self.endpoint("native"), OPERATOR, self.operator_secret(), tls=self.tls(), **options)
+
+    def tls(self) -> ssl.SSLContext | None:
+        tls = self.layout().config.tls
+        return None if tls is None else tls.for_operator()
 
     def _read(self, name: str, kind: type[T]) -> T:
         try:

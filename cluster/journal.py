@@ -2,13 +2,14 @@
 
 import heapq
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from decimal import Decimal
 from itertools import takewhile, zip_longest
 
 from msgspec import Struct
 
 from cluster.datadir import DataDir
+from cluster.layout import STANDBY
 from matcher.shard import Shard
 from opencross.codec import clip, to_json
 from opencross.commands import Command, MassCancel, Tick
@@ -26,6 +27,7 @@ from opencross.records import (
 )
 from sequencer.block import Block
 from sequencer.log import Log
+from sequencer.wire import SEQUENCER
 
 
 class Disagreement(Exception):
@@ -41,8 +43,11 @@ class Verified(Struct):
 
 
 def journal_blocks(data: DataDir, after: int = 0) -> Iterator[Block]:
-    with closing(Log(data.journal, writable=False)) as journal:
-        yield from journal.blocks(after)
+    """From the longer copy, where a standby keeps a second."""
+    folders = [data.journal_of(SEQUENCER), *[each for each in [data.journal_of(STANDBY)] if each.names()]]
+    with ExitStack() as held:
+        copies = [held.enter_context(closing(Log(folder, writable=False))) for folder in folders]
+        yield from max(copies, key=lambda copy: copy.head).blocks(after)
 
 
 def journal_entries(data: DataDir) -> Iterator[tuple[Block, Entry | None]]:

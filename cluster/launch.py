@@ -13,6 +13,7 @@ from typing import Final
 from cluster.config import Config
 from cluster.datadir import DataDir
 from cluster.errors import ClusterError
+from cluster.logs import log_as
 from cluster.supervisor import Supervisor
 
 _STOP_WITHIN_S: Final = 10
@@ -27,7 +28,7 @@ def private_cluster(config: Config, scenario_clock: bool = False) -> Iterator[Da
             yield data
 
 
-def run_until_stopped(data: DataDir, config: Config, when_ready: Callable[[], None]) -> None:
+def run_until_stopped(supervisor: Supervisor, when_ready: Callable[[], None]) -> None:
     """Runs a cluster until Ctrl-C, SIGTERM or SIGHUP."""
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
@@ -41,9 +42,10 @@ def run_until_stopped(data: DataDir, config: Config, when_ready: Callable[[], No
 
     for number in numbers:
         signal.signal(number, interrupt)
-    with suppress(KeyboardInterrupt), Supervisor(data, config) as supervisor:
+    with suppress(KeyboardInterrupt), supervisor:
         supervisor.hold_lock_until_exit()
         when_ready()
+        log_as("supervisor")
         threading.Event().wait()
 
 
@@ -82,6 +84,7 @@ def stop(data: DataDir) -> bool:
     """Stops the cluster and waits until its last process has gone. False if it was not running."""
     if not data.is_running():
         return False
+    containers = data.layout().containers
     deadline = time.monotonic() + _STOP_WITHIN_S
     asked = False
     while data.is_running():
@@ -90,6 +93,13 @@ def stop(data: DataDir) -> bool:
             asked = True
             with suppress(ProcessLookupError):
                 os.kill(pids.supervisor, signal.SIGTERM)
+        if containers:
+            from cluster.containers import remove_containers
+
+            # Compose may have started them, or a launcher that has been killed since.
+            containers = False
+            remove_containers(data)
+            deadline = time.monotonic() + _STOP_WITHIN_S
         if time.monotonic() > deadline:
             raise ClusterError(f"the cluster in {data.path} has not stopped within {_STOP_WITHIN_S} s")
         time.sleep(0.02)

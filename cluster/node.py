@@ -1,78 +1,131 @@
-"""Runs one process of a cluster: `python -m cluster.node NAME DIR`.
+"""Runs one process of a cluster. The supervisor starts it as `python -m cluster.node NAME DIR`.
 
 Each role imports only its own package, so that a cluster starts quickly.
 """
 
 import logging
+import os
 import secrets
 import sys
 import time
 from typing import NoReturn
 
 from cluster.datadir import DataDir
-from cluster.layout import Layout
+from cluster.errors import ClusterError
+from cluster.layout import MONITOR, STANDBY, Layout, join_address, role_of
 from cluster.lifeline import end_with_parent
-from risk.schedule import Bells
+from cluster.logs import log_as
+from sequencer.aside import Aside
+from sequencer.disk import DiskFolder
 from sequencer.log import Log
 from sequencer.segment import DamagedLog
 from sequencer.shell import Shell
-from sequencer.wire import GATEWAY, MARKETDATA, RISK, SEQUENCER, Fenced
+from sequencer.snapshots import Snapshots
+from sequencer.wire import RISK, SEQUENCER, Fenced
 
 
-def run_node(name: str, data: DataDir, layout: Layout) -> NoReturn:
-    def shell(*peers: str) -> Shell:
-        return Shell(layout.inner[name], {peer: layout.inner[peer] for peer in peers})
+class Process:
+    def __init__(self, name: str, data: DataDir, layout: Layout) -> None:
+        self.name = name
+        self.data = data
+        self.layout = layout
+        self.config = layout.config
+        self._aside = Aside()
 
-    shards, endpoints = layout.config.shards, layout.endpoints
-    if name == SEQUENCER:
+    def run(self) -> NoReturn:
+        log_as(self.name)
+        roles = {
+            "sequencer": self._sequencer,
+            "risk": self._risk,
+            "matcher": self._matcher,
+            "gateway": self._gateway,
+            "marketdata": self._marketdata,
+            MONITOR: self._monitor,
+        }
+        try:
+            roles[role_of(self.name)]()
+        except (DamagedLog, Fenced, ClusterError, OSError) as error:
+            logging.error("%s", error)
+        except Exception as error:
+            logging.exception("%r", error)
+        # Not sys.exit, which would wait for ZeroMQ's and NATS's threads.
+        os._exit(1)
+
+    def _shell(self, *peers: str) -> Shell:
+        inner = self.layout.inner
+        addresses = {
+            peer: [inner[name] for name in inner if name == peer or (name, peer) == (STANDBY, SEQUENCER)]
+            for peer in peers
+        }
+        own = inner[self.name]
+        if own.startswith("tcp://"):
+            own = "tcp://" + join_address(self.config.host, int(own.rpartition(":")[2]))
+        return Shell(own, addresses, self.layout.key())
+
+    def _snapshots(self, name: str) -> Snapshots:
+        return Snapshots(
+            DiskFolder(self.data.path / "snapshots" / name), self.config.snapshot_every, self._aside
+        )
+
+    def _sequencer(self) -> NoReturn:
         from sequencer.node import SequencerNode
 
-        network = shell()
-        network.run(
-            SequencerNode(network, Log(data.journal), None if layout.scenario_clock else time.time_ns)
-        )
-    if name == RISK:
-        from risk.core import Risk
-        from risk.node import RiskNode
-
-        network = shell(SEQUENCER, *layout.matchers)
-        schedule = layout.config.schedule
-        bells = None if schedule is None else Bells(schedule, time.time_ns)
-        network.run(
-            RiskNode(
-                network, Risk(bells is not None), shards, secrets.randbits(32), layout.scenario_clock, bells
+        shell, jetstream = self._shell(), self.config.jetstream
+        clock = None if self.layout.scenario_clock else time.time_ns
+        log = Log(self.data.journal_of(self.name), expendable=jetstream is not None)
+        if jetstream is None:
+            shell.run(
+                SequencerNode(shell, log, clock, shell.timed(lambda blocks: log.append(blocks, sync=True)))
             )
-        )
-    if name == GATEWAY:
-        import gateway.process
+        try:
+            from sequencer.jetstream import SILENCE_S, ReplicatedJournal
+        except ImportError:
+            raise ClusterError("a journal in JetStream needs: pip install 'opencross[nats]'") from None
+        from sequencer.standby import StandbyNode
 
-        gateway.process.serve(
-            shell(RISK, SEQUENCER, *layout.matchers), shards, data.logins, endpoints["native"]
-        )
-    if name == MARKETDATA:
-        import marketdata.process
+        if not jetstream.servers:
+            raise ClusterError("jetstream.servers is empty; only containers bring NATS servers of their own")
+        journal = ReplicatedJournal(list(jetstream.servers), jetstream.stream, jetstream.replicas, log)
+        store = shell.timed(journal.append)
+        shell.run(StandbyNode(journal, log, SILENCE_S, lambda: SequencerNode(shell, log, clock, store)))
 
-        marketdata.process.serve(shell(*layout.matchers), shards, endpoints["feed"], endpoints["feed_replay"])
-    from matcher.node import MatcherNode
-    from matcher.shard import Shard
+    def _risk(self) -> NoReturn:
+        from risk.node import RiskNode
+        from risk.schedule import Bells
 
-    index = layout.matchers.index(name)
-    network = shell(SEQUENCER)
-    network.run(
-        MatcherNode(network, Shard(index, shards), Log(data.events(index, shards)), layout.scenario_clock)
-    )
+        shell, schedule = self._shell(SEQUENCER, *self.layout.matchers), self.config.schedule
+        bells = None if schedule is None else Bells(schedule, time.time_ns)
+        nonce, snapshots = secrets.randbits(32), self._snapshots(RISK)
+        shell.run(RiskNode(shell, snapshots, self.config.shards, nonce, self.layout.scenario_clock, bells))
 
+    def _matcher(self) -> NoReturn:
+        from matcher.node import MatcherNode
 
-def main(name: str, path: str) -> None:
-    logging.basicConfig(level=logging.INFO, format=f"%(asctime)s {name}: %(message)s")
-    end_with_parent()
-    data = DataDir(path)
-    try:
-        run_node(name, data, data.layout())
-    except (DamagedLog, Fenced, OSError) as error:
-        logging.error("%s", error)
-        sys.exit(1)
+        index, shards = self.layout.matchers.index(self.name), self.config.shards
+        shell, events = self._shell(SEQUENCER), Log(self.data.events(index, shards), expendable=True)
+        snapshots = self._snapshots(f"matcher-{index}-of-{shards}")
+        shell.run(MatcherNode(shell, index, shards, events, snapshots, self.layout.scenario_clock))
+
+    def _gateway(self) -> NoReturn:
+        from gateway.process import serve
+
+        tls = None if self.config.tls is None else self.config.tls.for_server()
+        shell = self._shell(RISK, SEQUENCER, *self.layout.matchers)
+        serve(shell, self.config.shards, self.data.logins, self.layout.endpoints["native"], tls)
+
+    def _marketdata(self) -> NoReturn:
+        from marketdata.process import serve
+
+        shards, endpoints = self.config.shards, self.layout.endpoints
+        snapshots = [self._snapshots(f"marketdata-{index}-of-{shards}") for index in range(shards)]
+        serve(self._shell(*self.layout.matchers), snapshots, endpoints["feed"], endpoints["feed_replay"])
+
+    def _monitor(self) -> NoReturn:
+        from cluster.monitor import serve
+
+        serve(self.data, self.layout)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    end_with_parent()
+    Process(sys.argv[1], DataDir(sys.argv[2]), DataDir(sys.argv[2]).layout()).run()

@@ -27,6 +27,7 @@ class Process(Struct):
     up: bool
     position: int | None
     """The last journal position that it has dealt with."""
+    note: str = ""
 
 
 class Status(Struct):
@@ -37,19 +38,19 @@ class Status(Struct):
 
 def status(data: DataDir, timeout_s: float = 2.0) -> Status:
     layout = data.layout()
-    stored = data.pids() if data.is_running() else None
-    pids = stored.processes if stored else {}
-    health = probe(layout.inner, timeout_s) if stored else {}
+    running = data.is_running()
+    stored = data.pids() if running else None
+    health = probe(layout.inner, timeout_s, layout.key()) if running else {}
     processes = [
-        Process(
-            name,
-            role_of(name),
-            pids.get(name),
-            name in health,
-            health[name].position if name in health else None,
-        )
+        Process(name, role_of(name), stored.processes.get(name) if stored else None, name in health, None)
         for name in layout.inner
     ]
+    for process in processes:
+        if found := health.get(process.name):
+            process.position = found.position
+            process.note = found.trouble or (
+                "standby" if found.standby else "" if found.ready else "catching up"
+            )
     unopened: dict[str, Unopened] = {}
     for group in (group for name in sorted(health) for group in health[name].unopened):
         unopened.setdefault(

@@ -28,7 +28,7 @@ from opencross.protocol import (
     frame,
 )
 from opencross.refusal import Refusal
-from sequencer.wire import SECOND
+from sequencer.wire import NEVER, SECOND
 
 LOGIN_WITHIN_S: Final = 4
 _HINTS_PER_TICK: Final = 25  # A flood of misspelt commands must not hold up the other clients.
@@ -51,6 +51,7 @@ class NativeConversation:
         self._role: Role = "trader"
         self._reader: Reader | None = None
         self._number = 0
+        self._resent_to = 0
         self._hints = _HINTS_PER_TICK
         self._opened_ns = 0
         self._beat_ns = 0
@@ -118,6 +119,8 @@ class NativeConversation:
         if login.watch and role != "operator":
             raise Refusal("forbidden", "only the operator may watch")
         self._login, self._role = login, role
+        if login.session is not None:
+            self._resent_to = NEVER if login.sent is None else login.sent
         self._welcome(False)
 
     def _welcome(self, last_chance: bool) -> None:
@@ -154,6 +157,9 @@ class NativeConversation:
                 if isinstance(command, BadCommand):
                     raise Refusal("bad_command", str(command))
                 check_permitted(command, reader.name, self._role)
+                # One that is being sent again may be in the journal already, so it can only wait.
+                if self._gateway.dispatch.trouble and number > self._resent_to:
+                    raise Refusal("journal_full", self._gateway.dispatch.trouble)
             except Refusal as refusal:
                 self._refuse(reader, number, refusal.rejects(command))
                 continue

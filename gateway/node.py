@@ -111,7 +111,12 @@ class GatewayNode:
         return min(self._risk.step(now_ns), self.dispatch.step(now_ns))
 
     def health(self) -> Health:
-        return Health(self.dispatch.position, self.dispatch.ready)
+        return Health(
+            self.dispatch.position,
+            self.dispatch.ready,
+            queued=self._risk.commands,
+            behind=self.dispatch.behind(),
+        )
 
     def _disconnected(self, name: str | None) -> None:
         self._number += 1

@@ -1,13 +1,16 @@
 """The gateway process: the node joined to its client sockets."""
 
 import logging
+import resource
 import secrets
+import ssl
 from typing import Final, NoReturn
 
 from gateway.logins import Logins
 from gateway.native import NativeConversation
 from gateway.node import GatewayNode
-from gateway.tcp import TcpServer
+from gateway.secure import secured
+from gateway.tcp import MAX_CONNECTIONS, TcpServer
 from opencross.protocol import Role
 from sequencer.shell import Shell
 from sequencer.wire import Health, Message, Peer
@@ -48,7 +51,13 @@ class _Gateway:
             return None
 
 
-def serve(shell: Shell, shards: int, logins: Logins, native_address: str) -> NoReturn:
+def serve(
+    shell: Shell, shards: int, logins: Logins, native_address: str, tls: ssl.SSLContext | None
+) -> NoReturn:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(2 * MAX_CONNECTIONS, hard % 2**63)), hard))
     gateway = _Gateway(shell, shards, logins)
-    gateway.server.listen(native_address, lambda transport: NativeConversation(gateway.node, transport))
+    gateway.server.listen(
+        native_address, secured(tls, lambda transport: NativeConversation(gateway.node, transport))
+    )
     shell.run(gateway)

@@ -133,6 +133,7 @@ class _Tap:
 
 class Dispatch:
     def __init__(self, network: Network, shards: int) -> None:
+        self.trouble = ""  # Why the journal takes no more, while it does not.
         self.told: set[Reader] = set()  # Those that may have new reports.
         self._network = network
         self._shards = shards
@@ -149,6 +150,9 @@ class Dispatch:
     @property
     def position(self) -> int:
         return max([tap.position for tap in self._shared.values()], default=0)
+
+    def behind(self) -> int:
+        return max([tap.follower.behind for tap in self._shared.values()], default=0)
 
     def seen(self) -> list[int]:
         """How far into each shard's events any reader can have been told."""
@@ -189,6 +193,8 @@ class Dispatch:
     def receive(self, peer: Peer, message: Blocks) -> None:
         tap = self._taps.get(message.channel)
         if tap is not None:
+            if tap.source == _JOURNAL:
+                self.trouble = message.trouble
             tap.receive(message, self.told)
             shared = self._shared[tap.source]
             if tap is not shared and tap.position >= shared.position:

@@ -77,7 +77,7 @@ class Board:
                 continue
             ticker = self.tickers.get(event.symbol)
             if ticker is None:
-                ticker = self._add(event.symbol, outcome.underlying)
+                ticker = self.add(event.symbol, outcome.underlying)
             if not ticker.unsent:
                 self._moved.append(ticker)
             ticker.number += 1
@@ -95,7 +95,7 @@ class Board:
         moved, self._moved = self._moved, []
         return moved
 
-    def _add(self, symbol: str, underlying: str) -> Ticker:
+    def add(self, symbol: str, underlying: str) -> Ticker:
         ticker = self.tickers[symbol] = Ticker(symbol, underlying)
         self.classes.setdefault(underlying, []).append(ticker)
         return ticker

@@ -49,7 +49,7 @@ class History:
 
     def read(self, symbol: str, number: int, about_bytes: int) -> list[bytes]:
         """The packet that holds a published `number`, and some after it. Empty if it is forgotten."""
-        trail = self._trails[symbol]
+        trail = self._trails.get(symbol) or _Trail()
         index = bisect_right(trail.firsts, number) - 1
         packets: list[bytes] = []
         while trail.start <= index < len(trail.packets) and about_bytes > 0:

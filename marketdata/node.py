@@ -9,6 +9,7 @@ from marketdata.requests import Desk
 from marketdata.source import Source
 from opencross.codec import encode
 from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, NOTICE_TOPIC, Heartbeat, topic
+from sequencer.snapshots import Snapshots
 from sequencer.wire import MS, SECOND, Blocks, Health, Message, Network, Peer, matcher_name
 
 BEAT_NS: Final = SECOND
@@ -16,12 +17,15 @@ _EARLY_BEAT_NS: Final = 50 * MS
 
 
 class MarketDataNode:
-    """`publish` takes a whole frame and must not block. `run` tells this process from its predecessors."""
+    """`publish` takes a whole frame and must not block. `run` tells this process from its predecessors.
+
+    There is a `Snapshots` for each shard.
+    """
 
     def __init__(
         self,
         network: Network,
-        shards: int,
+        snapshots: list[Snapshots],
         publish: Callable[[bytes], None],
         run: str,
         replay_port: int,
@@ -29,10 +33,11 @@ class MarketDataNode:
     ) -> None:
         self._heard = True
         self._sources: dict[Peer, Source] = {
-            name: Source(network, name) for name in map(matcher_name, range(shards))
+            matcher_name(index): Source(network, matcher_name(index), own)
+            for index, own in enumerate(snapshots)
         }
         self._history = History(history_bytes)
-        self._desk = Desk(self._history, shards, run)
+        self._desk = Desk(self._history, len(snapshots), run)
         self._publish = publish
         self._run = run
         self._replay_port = replay_port
@@ -68,7 +73,11 @@ class MarketDataNode:
 
     def health(self) -> Health:
         position = max(source.follower.position for source in self._sources.values())
-        return Health(position, self._desk.complete)
+        return Health(
+            position,
+            self._desk.complete,
+            behind=max([each.follower.behind for each in self._sources.values()]),
+        )
 
     def set_heard(self, heard: bool) -> None:
         """Says whether anyone subscribes. If nobody does, packets are only kept."""

@@ -11,6 +11,7 @@ from marketdata.node import MarketDataNode
 from opencross.codec import encode
 from opencross.feed_messages import HEARTBEAT_TOPIC, MAX_REQUEST_BYTES, RequestError
 from sequencer.shell import Shell
+from sequencer.snapshots import Snapshots
 
 _QUEUED_PACKETS: Final = 50_000  # For each subscriber. ZeroMQ drops what is over, and replay recovers it.
 _QUEUED_REQUESTS: Final = 8
@@ -23,7 +24,9 @@ _UNSUBSCRIBE: Final = b"\x00"
 
 
 class _Publisher:
-    def __init__(self, shell: Shell, shards: int, feed_address: str, replay_address: str) -> None:
+    def __init__(
+        self, shell: Shell, snapshots: list[Snapshots], feed_address: str, replay_address: str
+    ) -> None:
         # XPUB is a PUB that shows who subscribes: a newcomer is greeted, and an empty room costs nothing.
         self._feed = shell.context.socket(zmq.XPUB)
         self._feed.setsockopt(zmq.XPUB_VERBOSE, 1)
@@ -36,7 +39,7 @@ class _Publisher:
         _bind(self._requests, replay_address, 4 * MAX_REQUEST_BYTES)
         self._topics: set[bytes] = set()
         replay_port = int(self._requests.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
-        self.node = MarketDataNode(shell, shards, self._publish, secrets.token_hex(8), replay_port)
+        self.node = MarketDataNode(shell, snapshots, self._publish, secrets.token_hex(8), replay_port)
         self.node.set_heard(False)
         shell.watch(self._feed, self._read_subscriptions)
         shell.watch(self._requests, self._read_requests)
@@ -70,8 +73,8 @@ class _Publisher:
                 self._requests.send_multipart([*frames[:body], reply], zmq.DONTWAIT)
 
 
-def serve(shell: Shell, shards: int, feed_address: str, replay_address: str) -> NoReturn:
-    shell.run(_Publisher(shell, shards, feed_address, replay_address).node)
+def serve(shell: Shell, snapshots: list[Snapshots], feed_address: str, replay_address: str) -> NoReturn:
+    shell.run(_Publisher(shell, snapshots, feed_address, replay_address).node)
 
 
 def _bind(listener: "zmq.Socket[bytes]", address: str, frame_bytes: int) -> None:

@@ -1,10 +1,13 @@
-"""Follows one shard's event log from its start, and knows where history ends and the present begins."""
+"""Follows one shard's event log, and knows where history ends and the present begins."""
 
+from functools import partial
 from typing import Final
 
+from marketdata import snapshot
 from marketdata.core import Board
 from opencross.records import decode_outcomes
 from sequencer.follow import Follower
+from sequencer.snapshots import Snapshots
 from sequencer.wire import MS, NEVER, Blocks, Follow, Health, Network, Probe
 
 _PROBE_NS: Final = 50 * MS
@@ -16,9 +19,10 @@ class Source:
     So history ends at the first head that the shard gives after it has said that it is ready.
     """
 
-    def __init__(self, network: Network, name: str) -> None:
-        self.board = Board()
-        self.follower = Follower(network, name, 0)
+    def __init__(self, network: Network, name: str, snapshots: Snapshots) -> None:
+        self.board, position = snapshots.load(snapshot.BoardState, snapshot.restore) or (Board(), 0)
+        self.follower = Follower(network, name, position)
+        self._snapshots = snapshots
         self.live = False
         self._network = network
         self._name = name
@@ -46,7 +50,9 @@ class Source:
             self._network.send(self._name, Follow(0, self.follower.position, False, False))
 
     def step(self, now_ns: int) -> int:
-        wake_ns = self.follower.step(now_ns)
+        wake_ns, position = self.follower.step(now_ns), self.follower.position
+        if self._snapshots.is_due(position):
+            self._snapshots.save(position, partial(snapshot.capture, self.board, position))
         if self._shard_ready:
             return wake_ns
         if now_ns >= self._probe_ns:

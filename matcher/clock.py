@@ -29,21 +29,26 @@ class Clock:
         self.cause = 0  # The position of the command behind what is being done.
         self.next_ns = NEVER  # No timer is due sooner.
         self.listed: dict[str, int] = {}  # The position that listed each underlying.
-        self._serials = 0
+        self.serials = 0
         self._heap: list[tuple[int, Rank, int, Timer]] = []
 
     def start(self, timer: Timer, deadline_ns: int, last: bool = False) -> None:
         """Timers fire by deadline, then as they were started. A `last` one goes after all others due then."""
-        self._serials += 1
-        timer.deadline_ns, timer.serial = deadline_ns, self._serials
+        self.serials += 1
         # A rank is the same on any shard, so timers in different underlyings keep their order too.
-        timer.rank = (
-            (NEVER, 0, self.listed[timer.underlying])
-            if last
-            else (self.now_ns, self.cause, self.listed[timer.underlying])
+        listed = self.listed[timer.underlying]
+        self.resume(
+            timer,
+            deadline_ns,
+            self.serials,
+            (NEVER, 0, listed) if last else (self.now_ns, self.cause, listed),
         )
-        heappush(self._heap, (deadline_ns, timer.rank, self._serials, timer))
-        self.next_ns = min(self.next_ns, deadline_ns)
+
+    def resume(self, timer: Timer, deadline_ns: int, serial: int, rank: Rank) -> None:
+        timer.deadline_ns, timer.serial, timer.rank = deadline_ns, serial, rank
+        if serial:
+            heappush(self._heap, (deadline_ns, rank, serial, timer))
+            self.next_ns = min(self.next_ns, deadline_ns)
 
     def first(self) -> Timer | None:
         while self._heap:

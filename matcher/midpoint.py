@@ -56,7 +56,7 @@ class Stock(Book):
     def withdraw(self, order: Interest) -> None:
         super().withdraw(order)
         if order.hidden:
-            del self.hidden[order]
+            self.hidden.pop(order, None)
 
     def open(self) -> None:
         self.start_trading(0, 0)

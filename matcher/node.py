@@ -1,11 +1,17 @@
 """The shard process: follows the journal, and keeps and serves the log of what its core made of it."""
 
+import logging
+from typing import Final
+
+from matcher import snapshot
 from matcher.shard import Shard
 from opencross.codec import encode
 from opencross.records import Outcomes
 from sequencer.block import Block
 from sequencer.follow import Follower, LogServer
 from sequencer.log import Log
+from sequencer.segment import DamagedLog
+from sequencer.snapshots import Snapshots
 from sequencer.wire import (
     HEARTBEAT_NS,
     NEVER,
@@ -21,22 +27,42 @@ from sequencer.wire import (
     Wake,
 )
 
+logger: Final = logging.getLogger("opencross")
+
 
 class MatcherNode:
     """The event log is not synced: what a crash loses of it, the journal gives again."""
 
-    def __init__(self, network: Network, shard: Shard, events: Log, scenario_clock: bool = False) -> None:
+    def __init__(
+        self,
+        network: Network,
+        index: int,
+        shards: int,
+        events: Log,
+        snapshots: Snapshots,
+        scenario_clock: bool = False,
+    ) -> None:
+        def restore(state: snapshot.ShardState) -> Shard:
+            if state.published > events.head:
+                raise ValueError("the event log ends before it")
+            return snapshot.restore(state, index, shards)
+
         self._scenario_clock = scenario_clock
         self._network = network
-        self._shard = shard
+        self._shard = snapshots.load(snapshot.ShardState, restore) or Shard(index, shards)
         self._events = events
-        self._journal = Follower(network, SEQUENCER, shard.position, paces=True)
+        self._snapshots = snapshots
+        self._journal = Follower(network, SEQUENCER, self._shard.position, paces=True)
         self._server = LogServer(network, events)
         self._asked_ns = NEVER
         self._ask_again_ns = 0
 
     def receive(self, peer: Peer, message: Message) -> None:
         if isinstance(message, Blocks):
+            if self._journal.head < 0 and message.head < max(self._shard.position, self._events.head):
+                raise DamagedLog(
+                    f"the journal ends at position {message.head}, before this shard's events or snapshot"
+                )
             for block in self._journal.receive(message):
                 self._shard.play(block)
             self._publish()
@@ -44,7 +70,17 @@ class MatcherNode:
             self._server.receive(peer, message)
 
     def step(self, now_ns: int) -> int:
-        return min(self._server.step(now_ns), self._journal.step(now_ns), self._ask_for_tick(now_ns))
+        wake_ns = min(self._server.step(now_ns), self._journal.step(now_ns), self._ask_for_tick(now_ns))
+        while self._shard.faults:
+            logger.error("a command or timer failed", exc_info=self._shard.faults.pop())
+        if self._snapshots.is_due(self._shard.position):
+            self._snapshots.save(self._shard.position, self._capture)
+        return wake_ns
+
+    def _capture(self) -> snapshot.ShardState:
+        # A restart from the snapshot will not publish the earlier events again.
+        self._events.sync()
+        return snapshot.capture(self._shard, self._events.head)
 
     def health(self) -> Health:
         waiting: dict[str, Unopened] = {}

@@ -31,6 +31,7 @@ class Shard:
         self.clock = Clock()
         self.underlyings: dict[str, Underlying] = {}
         self.profiles: dict[str, Profile] = {}
+        self.faults: list[Exception] = []  # For the process to log.
         self._outcomes: list[Outcome] = []
         self._mine = {ALL_SHARDS: True, NO_SHARD: False}
 
@@ -68,7 +69,9 @@ class Shard:
         else:
             underlying = self.underlyings.get(symbol)
             if underlying is None:
-                underlying = self.underlyings[symbol] = Underlying(symbol, self.clock, self.profiles)
+                underlying = self.underlyings[symbol] = Underlying(
+                    symbol, self.clock, self.profiles, self.faults
+                )
                 self.clock.listed[symbol] = self.position
             self._report(underlying, underlying.apply(command), session, number, True)
 
@@ -96,8 +99,7 @@ class Shard:
         rank, underlying = timer.rank, self.underlyings[timer.underlying]
         self.clock.now_ns, self.clock.cause = timer.deadline_ns, rank[1]
         timer.stop()
-        timer.fire()
-        if self._report(underlying, underlying.finish(), "", number, False):
+        if self._report(underlying, underlying.fire(timer), "", number, False):
             self._outcomes[-1].rank = rank
 
     def _report(

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 
 class Tape:
-    def __init__(self, underlying: str, clock: Clock) -> None:
+    def __init__(self, underlying: str, clock: Clock, faults: list[Exception]) -> None:
+        self.faults = faults
         self.underlying = underlying
         self.clock = clock
         self.rules = Rules(Settings())

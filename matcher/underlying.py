@@ -3,7 +3,7 @@
 from typing import Final
 
 from matcher.book import Book
-from matcher.clock import Clock
+from matcher.clock import Clock, Timer
 from matcher.entry import check_not_engaged, enter_order, enter_quote, live_order, replace_order, update_away
 from matcher.interest import BUY, SELL, Owner, Profile, by_arrival
 from matcher.midpoint import Stock
@@ -17,7 +17,7 @@ from opencross import commands, events
 from opencross.commands import BulkQuote, MassCancel, Replace
 from opencross.prices import to_units
 from opencross.records import Collared, Disconnected, Instruction, Pull
-from opencross.refusal import Refusal
+from opencross.refusal import Refusal, internal_error
 
 Order: Final = commands.Order
 Cancel: Final = commands.Cancel
@@ -26,9 +26,11 @@ Away: Final = commands.Away
 
 
 class Underlying:
-    def __init__(self, symbol: str, clock: Clock, profiles: dict[str, Profile]) -> None:
+    def __init__(
+        self, symbol: str, clock: Clock, profiles: dict[str, Profile], faults: list[Exception]
+    ) -> None:
         self.symbol = symbol
-        self.tape = Tape(symbol, clock)
+        self.tape = Tape(symbol, clock, faults)
         self.stock = Stock(self.tape)
         self.series: dict[str, Series] = {}
         self.indicator = Indicator(self.tape)
@@ -39,10 +41,34 @@ class Underlying:
 
     def apply(self, command: Instruction) -> list[events.Event]:
         try:
-            self._dispatch(command)
-        except Refusal as refusal:
-            self.tape.events.append(refusal.rejects(command))
-        return self.finish()
+            try:
+                self._dispatch(command)
+            except Refusal as refusal:
+                self.tape.events.append(refusal.rejects(command))
+            return self.finish()
+        except Exception as error:
+            return self._contain(error, command)
+
+    def fire(self, timer: Timer) -> list[events.Event]:
+        try:
+            timer.fire()
+            return self.finish()
+        except Exception as error:
+            return self._contain(error, timer)
+
+    def _contain(self, error: Exception, cause: object) -> list[events.Event]:
+        """A fault must not stop the shard, which would only meet it again at every replay.
+
+        What was done before it stands and is published. Orders that it left off the book are cancelled.
+        """
+        self.tape.faults.append(error)
+        self.tape.stirred.clear()
+        for owner in self.owners.values():
+            for order in list(owner.orders.values()):
+                if order.level is None and order.hold is None and order not in self.stock.hidden:
+                    order.book.cancel(order, "internal_error")
+        self.tape.events.append(internal_error(error).rejects(cause))
+        return self.tape.take()
 
     def finish(self) -> list[events.Event]:
         """Does what follows from a command or a timer, and gives all of its events."""
@@ -69,19 +95,19 @@ class Underlying:
     def _dispatch(self, command: Instruction) -> None:
         # Not isinstance: for a msgspec class, each one that fails costs a call to the metaclass.
         if type(command) is Order:
-            enter_order(self._book(command.symbol), self._owner(command.by), command, 0)
+            enter_order(self.book(command.symbol), self.owner(command.by), command, 0)
         elif type(command) is Cancel:
-            order = live_order(self._owner(command.by), command.id, command.symbol)
+            order = live_order(self.owner(command.by), command.id, command.symbol)
             order.book.cancel(order, "user")
         elif type(command) is Quote:
-            enter_quote(self._book(command.symbol), self._owner(command.by), command)
+            enter_quote(self.book(command.symbol), self.owner(command.by), command)
         elif type(command) is Away:
-            book = self._book(command.symbol)
+            book = self.book(command.symbol)
             update_away(book, command)
             if book is self.stock and self.awaits == "stock_quote":
                 self._start_openings()
         elif type(command) is Replace:
-            replace_order(self._owner(command.by), command)
+            replace_order(self.owner(command.by), command)
         elif type(command) is BulkQuote:
             self._bulk_quote(command)
         else:
@@ -93,13 +119,13 @@ class Underlying:
         elif isinstance(command, commands.Underlying):
             self._configure(command)
         elif isinstance(command, MassCancel):
-            only = None if command.symbol is None else self._book(command.symbol)
+            only = None if command.symbol is None else self.book(command.symbol)
             self._cancel_all(command.by, "user", only, {"buy": BUY, "sell": SELL, None: 0}[command.side])
         elif isinstance(command, Disconnected) and command.by is not None:
             self._cancel_all(command.by, "disconnect", None, 0)
         elif isinstance(command, Collared):
             order = command.order
-            enter_order(self._book(order.symbol), self._owner(order.by), order, command.collar)
+            enter_order(self.book(order.symbol), self.owner(order.by), order, command.collar)
         elif isinstance(command, commands.Open):
             self._open()
         elif isinstance(command, commands.Resume):
@@ -109,7 +135,7 @@ class Underlying:
         elif isinstance(command, commands.Close):
             self._close()
         elif isinstance(command, commands.BookQuery):
-            book = self._book(command.symbol)
+            book = self.book(command.symbol)
             self.tape.events.append(book_listing(book))
         elif isinstance(command, commands.ListingsQuery):
             self.tape.events.append(listing(self.state, self.stock, self.series, self.waiting()))
@@ -122,15 +148,15 @@ class Underlying:
         elif isinstance(command, Pull) and command.by in self.owners:
             pull_quotes(self.owners[command.by], command.reason)
         elif isinstance(command, commands.Reengage):
-            self._owner(command.by).counter(self.symbol).engaged = False
+            self.owner(command.by).counter(self.symbol).engaged = False
         elif isinstance(command, commands.Arm) and (command.underlying or command.by in self.owners):
-            owner = self._owner(command.by)
+            owner = self.owner(command.by)
             if command.underlying:
                 owner.profile.arm.change(command)
             owner.counter(self.symbol).configure(owner.profile.arm, self.symbol)
         elif isinstance(command, commands.ArmQuery):
             if command.by and command.underlying:
-                self._owner(command.by).counter(self.symbol)
+                self.owner(command.by).counter(self.symbol)
             names = [name for name in sorted(self.owners) if command.by in (None, name)]
             self.tape.events += arm_states([self.owners[name] for name in names], self.tape)
         elif (
@@ -140,24 +166,24 @@ class Underlying:
         ):
             self.tape.notes += open_orders(self.owners[command.id])
 
-    def _book(self, symbol: str) -> Book:
+    def book(self, symbol: str) -> Book:
         book = self.stock if symbol == self.symbol else self.series.get(symbol)
         if book is None:
             raise Refusal("unknown_symbol", f"{symbol} is not listed in {self.symbol}")
         return book
 
-    def _owner(self, name: str) -> Owner:
+    def owner(self, name: str) -> Owner:
         owner = self.owners.get(name)
         if owner is None:
             owner = self.owners[name] = Owner(name, self._profiles.setdefault(name, Profile()))
         return owner
 
     def _bulk_quote(self, command: BulkQuote) -> None:
-        owner = self._owner(command.by)
+        owner = self.owner(command.by)
         check_not_engaged(owner, self.symbol)
         for item in command.quotes:
             try:
-                enter_quote(self._book(item.symbol), owner, item)
+                enter_quote(self.book(item.symbol), owner, item)
             except Refusal as refusal:
                 self.tape.events.append(
                     events.Rejected(refusal.reason, refusal.text, owner.name, None, item.symbol)

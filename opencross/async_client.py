@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,9 +27,10 @@ class AsyncClient:
         cursor: bytes | None = None,
         watch: bool = False,
         reconnect_s: float = 30.0,
+        tls: ssl.SSLContext | None = None,
     ) -> None:
         self._address = address
-        self._session = Session(id, secret, cursor, watch)
+        self._session = Session(id, secret, cursor, watch, tls)
         self._reconnect_s = reconnect_s
         self._writer: asyncio.StreamWriter | None = None
         self._reading: asyncio.Task[None] | None = None
@@ -134,8 +136,9 @@ class AsyncClient:
         try:
             async with asyncio.timeout(LOGIN_TIMEOUT_S):
                 reader, self._writer = await asyncio.open_connection(*split_address(self._address))
-                self._writer.write(self._session.login())
+                self._writer.write(self._session.login(split_address(self._address)[0]))
                 while not self._session.logged_in:
+                    self._flush()
                     await self._read_some(reader)
         except BaseException as error:
             self._drop()

@@ -2,6 +2,7 @@
 
 import selectors
 import socket
+import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -31,9 +32,10 @@ class Client:
         cursor: bytes | None = None,
         watch: bool = False,
         reconnect_s: float = 30.0,
+        tls: ssl.SSLContext | None = None,
     ) -> None:
         self._address = address
-        self._session = Session(id, secret, cursor, watch)
+        self._session = Session(id, secret, cursor, watch, tls)
         self._reconnect_s = reconnect_s
         self._selector = selectors.DefaultSelector()
         self._socket: socket.socket | None = None
@@ -166,10 +168,11 @@ class Client:
             self._socket.setblocking(False)
             self._selector.register(self._socket, selectors.EVENT_READ)
             self._heard_at = time.monotonic()
-            self._unwritten = bytearray(self._session.login())
+            self._unwritten = bytearray(self._session.login(split_address(self._address)[0]))
             while not self._session.logged_in:
                 if (left := deadline - time.monotonic()) <= 0:
                     raise TimeoutError("the login was not answered")
+                self._unwritten += self._session.outgoing()
                 self._transfer(self._socket, left)
         except OSError as error:
             self._drop()

@@ -26,6 +26,8 @@ class Login(Struct, tag="login", omit_defaults=True, forbid_unknown_fields=True)
     cursor: bytes | None = None
     watch: bool = False
     """For an operator: be sent every event on the exchange."""
+    sent: int | None = None
+    """When resuming: the highest number that may have been sent before."""
 
 
 class Welcome(Struct, tag="welcome"):

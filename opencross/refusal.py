@@ -18,3 +18,9 @@ class Refusal(Exception):
             getattr(command, "symbol", None),
         )
         return Rejected(self.reason, self.text, by, id, symbol)
+
+
+def internal_error(error: Exception) -> Refusal:
+    return Refusal(
+        "internal_error", f"the exchange failed on this command ({type(error).__name__}); see its log"
+    )

@@ -1,5 +1,6 @@
 """A client's side of the native protocol, without I/O: numbering, resending and resuming."""
 
+import ssl
 from collections import deque
 from typing import Final, get_args
 
@@ -25,6 +26,7 @@ from opencross.protocol import (
     Welcome,
     frame,
 )
+from opencross.tls import Tls
 
 LOGIN_TIMEOUT_S: Final = 5.0
 SILENCE_S: Final = 10.0 * HEARTBEAT_S
@@ -47,7 +49,16 @@ def split_address(address: str) -> tuple[str, int]:
 class Session:
     """Outlives connections. The exchange drops a number that it has seen, so resending is always safe."""
 
-    def __init__(self, id: str, secret: str, cursor: bytes | None = None, watch: bool = False) -> None:
+    def __init__(
+        self,
+        id: str,
+        secret: str,
+        cursor: bytes | None = None,
+        watch: bool = False,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        self._context = tls
+        self._tls: Tls | None = None
         self.id = id
         self.cursor = cursor  # Never past a report that is still in `reports`.
         self.role: Role | None = None
@@ -63,11 +74,15 @@ class Session:
         self._claimed: dict[int, list[Event]] = {}
         self._frames = Frames(MAX_LOGIN_BYTES)
 
-    def login(self) -> bytes:
+    def login(self, host: str = "") -> bytes:
         """The first bytes to write on a new connection."""
         self.logged_in = False
         self._frames = Frames(MAX_LOGIN_BYTES)
-        return frame(Login(VERSION, self.id, self._secret, self._name, self._received, self._watch))
+        self._tls = None if self._context is None else Tls(self._context, host)
+        sent = None if self._name is None else self._number
+        return self._encrypted(
+            frame(Login(VERSION, self.id, self._secret, self._name, self._received, self._watch, sent))
+        )
 
     def submit(self, command: Command) -> int:
         body = encode(command)
@@ -97,7 +112,7 @@ class Session:
     def outgoing(self) -> bytes:
         """Takes the frames that are ready to be written."""
         if not self.logged_in or not self._unsent:
-            return b""
+            return self._encrypted(b"")
         frames: list[bytes] = []
         start = size = 0
         for index, (_, raw) in enumerate(self._unsent):
@@ -107,10 +122,16 @@ class Session:
                 start, size = index, len(raw) + _NUMBER_BYTES
         frames.append(frame(Commands(self._unsent[start:])))
         self._unsent = []
-        return b"".join(frames)
+        return self._encrypted(b"".join(frames))
+
+    def _encrypted(self, data: bytes) -> bytes:
+        return data if self._tls is None else self._tls.encrypt(data)
 
     def receive(self, data: bytes) -> None:
-        self._frames.feed(data)
+        try:
+            self._frames.feed(data if self._tls is None else self._tls.decrypt(data))
+        except ssl.SSLError as error:
+            raise Refused("bad_tls", f"TLS failed: {error}") from error
         try:
             while (body := self._frames.pop()) is not None:
                 self._handle(_read(body))

@@ -20,7 +20,7 @@ from opencross.records import (
     Recycle,
     is_rejected,
 )
-from opencross.refusal import Refusal
+from opencross.refusal import Refusal, internal_error
 from risk import arm, clearing
 from risk.checks import Checks
 from risk.deliveries import CDS, Deliveries
@@ -30,6 +30,7 @@ from risk.money import to_cash
 
 _SCHEDULE: Final = "schedule"
 _MOST_ENGAGEMENTS: Final = 1000
+_MOST_SESSIONS: Final = 200_000
 Order: Final = commands.Order
 Cancel: Final = commands.Cancel
 Quote: Final = commands.Quote
@@ -44,6 +45,7 @@ class Risk:
         self.deliveries = Deliveries(self.ledger)
         self.sessions: dict[str, int] = {}
         self.cancel_on_disconnect: dict[str, bool] = {}
+        self.faults: list[Exception] = []  # For the process to log.
         self.has_limits = False
         self.in_hours = False
         self._scheduled = scheduled
@@ -63,6 +65,10 @@ class Risk:
             entry.underlying = self._apply(entry, command, True)
         except Refusal as refusal:
             entry.underlying, entry.events = NO_SHARD, (refusal.rejects(command),)
+        except Exception as error:
+            # Journalled as rejected, so that neither a resend nor a replay meets the fault again.
+            self.faults.append(error)
+            entry.underlying, entry.events = NO_SHARD, (internal_error(error).rejects(command),)
         entries = [entry]
         if self.in_hours and self._scheduled and len(self.listings.settings) > listed:
             entries.append(self._decide(commands.Open(entry.underlying), number))
@@ -99,6 +105,13 @@ class Risk:
         return missed + self.admit(
             Entry(NO_SHARD, _SCHEDULE, bell_ns, commands.Open() if opens else commands.Close())
         )
+
+    def forget_old_sessions(self) -> None:
+        """Bounds the table. A session that is still in use is back in it with its next command."""
+        if len(self.sessions) > _MOST_SESSIONS:
+            for session in list(self.sessions)[: _MOST_SESSIONS // 10]:
+                if session != _SCHEDULE:
+                    del self.sessions[session]
 
     def replay(self, batch: Batch) -> None:
         for outcome in batch.heard:

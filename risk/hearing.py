@@ -43,6 +43,9 @@ class Hearing:
             wake_ns = min(wake_ns, follower.step(now_ns))
         return wake_ns
 
+    def behind(self) -> int:
+        return max([follower.behind for follower in self._followers])
+
     def heads(self) -> list[int]:
         return [NEVER if follower.head < 0 else follower.head for follower in self._followers]
 

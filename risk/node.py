@@ -1,17 +1,21 @@
 """The risk process: the journal's only writer."""
 
+import logging
 from collections import deque
+from functools import partial
 from typing import Final
 
 from opencross.codec import encode
 from opencross.commands import Tick
 from opencross.records import NO_SHARD, Batch, Entry, decode_batch, decode_entries
+from risk import snapshot
 from risk.core import Risk
 from risk.hearing import Hearing
 from risk.lockstep import Lockstep
 from risk.schedule import Bells
 from sequencer.cursor import Cursor
 from sequencer.follow import Follower
+from sequencer.snapshots import Snapshots
 from sequencer.submit import Receiver, Sender
 from sequencer.wire import (
     MS,
@@ -34,6 +38,8 @@ _NONCE_BITS: Final = 24
 _BATCH_BYTES: Final = 128 * 1024
 _MOST_UNWRITTEN: Final = 2000  # Outcomes heard, which otherwise wait for the next command.
 
+logger: Final = logging.getLogger("opencross")
+
 
 class RiskNode:
     """It claims the journal, which fences its predecessor; replays it; and only then admits anything.
@@ -44,7 +50,7 @@ class RiskNode:
     def __init__(
         self,
         network: Network,
-        risk: Risk,
+        snapshots: Snapshots,
         shards: int,
         nonce: int,
         scenario_clock: bool = False,
@@ -52,13 +58,17 @@ class RiskNode:
     ) -> None:
         self._bells = bells
         self._network = network
-        self._risk = risk
+        self._snapshots = snapshots
+        self._risk = Risk(bells is not None)
+        self._stored: snapshot.RiskState | None = None  # Until the replay has passed its last batch.
         self._nonce = nonce % (1 << _NONCE_BITS)
         self._shards = shards
-        self._lockstep = Lockstep(risk) if scenario_clock else None
+        self._scenario_clock = scenario_clock
+        self._lockstep: Lockstep | None = None
         self._claim = Claim(0)
         self._claim_ns = 0
-        self._position = 0
+        self._position = 0  # Counted by us, which is exact only in a scenario, where there are no ticks.
+        self._known = 0  # As the sequencer last gave it.
         self._replay: Follower | None = None
         self._replay_to = 0
         self._journal: Sender | None = None
@@ -75,6 +85,7 @@ class RiskNode:
             self._gateways[message.sender].receive(peer, message)
         elif isinstance(message, Ack) and self._journal is not None:
             self._journal.receive(message)
+            self._known = max(self._known, message.head)
         elif isinstance(message, Claimed):
             self._claimed(message)
         elif isinstance(message, Blocks) and peer != SEQUENCER and self._hearing is not None:
@@ -82,7 +93,10 @@ class RiskNode:
         elif isinstance(message, Blocks) and peer == SEQUENCER and self._replay is not None:
             for block in self._replay.receive(message):
                 self._position = block.last
-                if block.payload:
+                if self._stored is not None:
+                    if (block.writer, block.number) == (self._stored.writer, self._stored.number):
+                        self._stored = None
+                elif block.payload:
                     batch = decode_batch(block.payload)
                     self._risk.replay(batch)
                     self._marks = batch.marks
@@ -98,6 +112,9 @@ class RiskNode:
         elif self._ready:
             wake_ns = self._ring(journal, hearing, now_ns)
             self._admit(journal, hearing, now_ns)
+        self._risk.forget_old_sessions()
+        while self._risk.faults:
+            logger.error("a command failed", exc_info=self._risk.faults.pop())
         while self._unstored and self._unstored[0][0] <= journal.acknowledged:
             _, gateway, batch = self._unstored.popleft()
             gateway.stored(batch)
@@ -106,7 +123,19 @@ class RiskNode:
         return min(wake_ns, journal.step(now_ns), hearing.step(now_ns))
 
     def health(self) -> Health:
-        return Health(self._position, self._ready)
+        queued = sum([batch.count for gateway in self._gateways.values() for batch in gateway.queue])
+        queued += 0 if self._journal is None else self._journal.commands
+        behind = self._replay_to - self._position if self._hearing is None else self._hearing.behind()
+        return Health(self._known or self._position, self._ready, queued=queued, behind=behind)
+
+    def _restore(self) -> None:
+        def restore(state: snapshot.RiskState) -> tuple[snapshot.RiskState, Risk]:
+            return state, snapshot.restore(state, Risk(self._bells is not None))
+
+        found = self._snapshots.load(snapshot.RiskState, restore)
+        self._stored, self._risk = (None, Risk(self._bells is not None)) if found is None else found
+        self._position, self._marks = (0, []) if found is None else (found[0].position, found[0].marks)
+        self._replay = Follower(self._network, SEQUENCER, self._position)
 
     def _take_over(self, now_ns: int) -> int:
         if self._replay is None:
@@ -117,7 +146,13 @@ class RiskNode:
         if self._position < self._replay_to:
             return self._replay.step(now_ns)
         self._replay.stop()
-        self._replay = None
+        if self._stored is not None:
+            # It was taken after a batch that never reached the journal.
+            self._snapshots.discard_newest()
+            self._restore()
+            return now_ns
+        self._replay, self._known = None, self._position
+        self._lockstep = Lockstep(self._risk) if self._scenario_clock else None
         self._hearing = Hearing(self._network, self._risk.checks, Cursor(self._shards, self._marks))
         return now_ns
 
@@ -127,7 +162,7 @@ class RiskNode:
                 raise Fenced("another risk process has claimed the journal")
         elif message.writer == self._claim.writer != 0:
             self._journal = Sender(self._network, SEQUENCER, message.writer)
-            self._replay = Follower(self._network, SEQUENCER, self._position)
+            self._restore()
             self._replay_to = message.head
         elif message.writer >= self._claim.writer:
             self._claim = Claim(((message.writer >> _NONCE_BITS) + 1) << _NONCE_BITS | self._nonce)
@@ -187,3 +222,6 @@ class RiskNode:
             journal.submit(len(entries), encode(Batch(entries, hearing.heard, hearing.cursor.marks())), at_ns)
             hearing.heard = []
             self._position += len(entries)
+            if self._snapshots.is_due(self._known):
+                taken = (self._known, journal.id, journal.submitted, hearing.cursor.marks())
+                self._snapshots.save(self._known, partial(snapshot.capture, self._risk, *taken))

@@ -69,9 +69,13 @@ class DiskFolder:
         if not self.path.is_dir():
             self.path.mkdir(parents=True, exist_ok=True)
             _sync_folder(self.path.parent)
-        draft = self.path / f"{name}.draft"
+        draft = self.path / f"{name}.{os.urandom(4).hex()}.draft"
         file = DiskFile(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
         try:
+            if os.geteuid() == 0:
+                # So that a cluster that runs as the folder's owner can read what root's commands write.
+                owner = self.path.stat()
+                os.chown(draft, owner.st_uid, owner.st_gid)
             file.write(0, data)
             file.sync()
             draft.replace(self.path / name)

@@ -33,6 +33,10 @@ class Follower:
         self._due_ns = 0
 
     @property
+    def behind(self) -> int:
+        return max(self.head - self.position, 0)
+
+    @property
     def caught_up(self) -> bool:
         return 0 <= self.head <= self.position
 
@@ -91,6 +95,7 @@ class LogServer:
     def __init__(self, network: Network, log: Log) -> None:
         self._network = network
         self._log = log
+        self.trouble = ""
         self._readers: dict[tuple[Peer, int], _Reader] = {}
 
     def receive(self, peer: Peer, message: Follow | Unfollow) -> None:
@@ -147,4 +152,4 @@ class LogServer:
             self._network.send(peer, Blocks(channel, head, data))
         if reader.asked:
             reader.asked = False
-            self._network.send(peer, Blocks(channel, head, b""))
+            self._network.send(peer, Blocks(channel, head, b"", self.trouble))

@@ -7,7 +7,7 @@ from typing import Final
 
 from sequencer.block import Block, unpack_all
 from sequencer.disk import Folder
-from sequencer.segment import PREAMBLE, DamagedLog, Segment, segment_name
+from sequencer.segment import PREAMBLE, DamagedLog, Segment, is_torn, segment_name
 
 # Small, because a segment is checked whole when it is opened: at start, and for a follower far behind.
 SEGMENT_BYTES: Final = 8 * 1024 * 1024
@@ -17,9 +17,19 @@ logger: Final = logging.getLogger("opencross")
 
 
 class Log:
-    """A read-only log ends where the files did when it was opened, and changes nothing."""
+    """A read-only log ends where the files did when it was opened, and changes nothing.
 
-    def __init__(self, folder: Folder, writable: bool = True, segment_bytes: int = SEGMENT_BYTES) -> None:
+    An `expendable` one is a copy that is not synced. A power cut can leave its last file in any state, so
+    that is cut at the first bad block, to be written again from its source.
+    """
+
+    def __init__(
+        self,
+        folder: Folder,
+        writable: bool = True,
+        segment_bytes: int = SEGMENT_BYTES,
+        expendable: bool = False,
+    ) -> None:
         self._folder = folder
         self._segment_bytes = segment_bytes
         self._older: dict[int, Segment] = {}
@@ -31,7 +41,7 @@ class Log:
             self._firsts = [1]
         if self._firsts[:1] != [1]:
             raise DamagedLog(f"{folder.describe(segment_name(1))} is missing")
-        self._tail = Segment(folder, self._firsts[-1], writable, may_be_torn=True)
+        self._tail = Segment(folder, self._firsts[-1], writable, _always if expendable else is_torn)
         if writable:
             if self._tail.torn_bytes:
                 logger.warning(
@@ -88,7 +98,7 @@ class Log:
         first = self.head + 1
         self._folder.create(segment_name(first), PREAMBLE)
         self._keep_open(self._tail)
-        self._tail = Segment(self._folder, first, True, may_be_torn=False)
+        self._tail = Segment(self._folder, first, True, _never)
         self._firsts.append(first)
 
     def _segment(self, position: int) -> Segment:
@@ -97,7 +107,7 @@ class Log:
         index = bisect_right(self._firsts, position) - 1
         segment = self._older.get(self._firsts[index])
         if segment is None:
-            segment = Segment(self._folder, self._firsts[index], False, may_be_torn=False)
+            segment = Segment(self._folder, self._firsts[index], False, _never)
             if segment.last + 1 != self._firsts[index + 1]:
                 segment.file.close()
                 raise segment.damage(
@@ -110,3 +120,11 @@ class Log:
         if len(self._older) >= _OPEN_SEGMENTS:
             self._older.pop(next(iter(self._older))).file.close()
         self._older[segment.first] = segment
+
+
+def _always(_tail: bytes, _position: int) -> bool:
+    return True
+
+
+def _never(_tail: bytes, _position: int) -> bool:
+    return False

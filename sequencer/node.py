@@ -1,5 +1,6 @@
-"""The sequencer: gives each batch its positions and its time, syncs it, and only then serves it."""
+"""The sequencer: gives each batch its positions and its time, stores it, and only then serves it."""
 
+import logging
 from collections.abc import Callable
 from typing import Final
 
@@ -8,6 +9,7 @@ from sequencer.follow import LogServer
 from sequencer.log import Log
 from sequencer.submit import Receiver
 from sequencer.wire import (
+    MS,
     NEVER,
     Claim,
     Claimed,
@@ -22,20 +24,34 @@ from sequencer.wire import (
 )
 
 MAX_SHARD_LAG: Final = 20_000
+_RETRY_NS: Final = 250 * MS
+
+logger: Final = logging.getLogger("opencross")
 
 
 class SequencerNode:
-    """With no `clock`, time is a scenario's: it moves only as the batches say."""
+    """With no `clock`, time is a scenario's: it moves only as the batches say.
 
-    def __init__(self, network: Network, journal: Log, clock: Callable[[], int] | None) -> None:
+    `store` makes blocks durable and adds them to `journal`, all of them or, if it raises OSError, none.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        journal: Log,
+        clock: Callable[[], int] | None,
+        store: Callable[[list[Block]], None] | None = None,
+    ) -> None:
         self._network = network
         self._journal = journal
         self._clock = clock
+        self._store = store or (lambda blocks: journal.append(blocks, sync=True))
         self._server = LogServer(network, journal)
         # Every block names the writer and its latest number, so the last block is all the state there is.
         self._last = journal.last_block() or Block(0, 0, 0, b"")
         self._inbox = Receiver(network, self._last.writer, self._last.number)
         self._deadlines: dict[int, int] = {}
+        self._retry_ns = 0
 
     def receive(self, peer: Peer, message: Message) -> None:
         if isinstance(message, Submit):
@@ -48,45 +64,58 @@ class SequencerNode:
         elif isinstance(message, Wake):
             self._deadlines[message.shard] = message.at_ns
         elif isinstance(message, Claim):
-            if message.writer > self._last.writer:
-                self._commit([self._stamp(Submit(message.writer, 0, 0, 1, b"", 0))])
+            if message.writer > self._last.writer and self._commit([Submit(message.writer, 0, 0, 1, b"", 0)]):
                 self._inbox = Receiver(self._network, message.writer, 0)
             self._network.send(peer, Claimed(self._last.writer, self._journal.head))
 
     def step(self, now_ns: int) -> int:
-        if self._inbox.queue and self._server.lag() <= MAX_SHARD_LAG:
-            batches = list(self._inbox.queue)
-            self._inbox.queue.clear()
-            self._commit([self._stamp(batch) for batch in batches])
-            for batch in batches:
-                self._inbox.stored(batch)
-        tick_ns = self._tick(now_ns)
-        wake_ns = min(tick_ns, self._server.step(now_ns), self._inbox.step(now_ns))
-        return now_ns if self._inbox.queue and self._server.lag() <= MAX_SHARD_LAG else wake_ns
+        wake_ns = self._retry_ns
+        if now_ns >= self._retry_ns:
+            queue = self._inbox.queue
+            if self._may_commit() and self._commit(list(queue)):
+                while queue:
+                    self._inbox.stored(queue.popleft())
+            wake_ns = self._tick(now_ns)
+            if self._server.trouble:
+                wake_ns = self._retry_ns = now_ns + _RETRY_NS
+        wake_ns = min(wake_ns, self._server.step(now_ns), self._inbox.step(now_ns, self._journal.head))
+        return now_ns if self._may_commit() and not self._server.trouble else wake_ns
 
     def health(self) -> Health:
-        return Health(self._journal.head, True)
+        queued = sum(batch.count for batch in self._inbox.queue)
+        return Health(self._journal.head, True, queued=queued, trouble=self._server.trouble)
+
+    def _may_commit(self) -> bool:
+        return bool(self._inbox.queue) and self._server.lag() <= MAX_SHARD_LAG
 
     def _tick(self, now_ns: int) -> int:
         """Writes an empty block if a shard's timer is due. Returns when the next one will be."""
-        if self._clock is None:
-            return NEVER
-        due = [at_ns for at_ns in self._deadlines.values() if self._last.at_ns < at_ns < NEVER]
-        if not due:
-            return NEVER
-        wait_ns = min(due) - self._clock()
-        if wait_ns > 0:
+        due = [at_ns for at_ns in self._deadlines.values() if self._last.at_ns < at_ns]
+        wait_ns = min(due) - self._clock() if due and self._clock is not None else NEVER - now_ns
+        # While it refuses commands, only a write of its own can find out that the trouble is over.
+        if wait_ns > 0 and (not self._server.trouble or self._inbox.queue):
             return now_ns + wait_ns
-        self._commit([self._stamp(Submit(self._last.writer, self._last.number, 0, 1, b"", 0))])
+        self._commit([Submit(self._last.writer, self._last.number, 0, 1, b"", 0)])
         return now_ns
 
-    def _stamp(self, batch: Submit) -> Block:
-        last = self._last
-        at_ns = max(last.at_ns, batch.at_ns if self._clock is None else self._clock())
-        self._last = Block(
-            last.last + 1, last.last + batch.count, at_ns, batch.payload, batch.sender, batch.number
-        )
-        return self._last
+    def _commit(self, batches: list[Submit]) -> bool:
+        last, blocks = self._last, []
+        for batch in batches:
+            at_ns = max(last.at_ns, batch.at_ns if self._clock is None else self._clock())
+            last = Block(
+                last.last + 1, last.last + batch.count, at_ns, batch.payload, batch.sender, batch.number
+            )
+            blocks.append(last)
+        try:
+            self._store(blocks)
+        except OSError as error:
+            self._report(f"the journal cannot be written: {error.strerror or error}")
+            return False
+        self._report("")
+        self._last = last
+        return True
 
-    def _commit(self, blocks: list[Block]) -> None:
-        self._journal.append(blocks, sync=True)
+    def _report(self, trouble: str) -> None:
+        if trouble != self._server.trouble:
+            self._server.trouble = trouble
+            logger.warning("%s", trouble or "the journal can be written again")

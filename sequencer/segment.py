@@ -2,6 +2,7 @@
 
 from array import array
 from bisect import bisect_right
+from collections.abc import Callable
 from typing import Final
 
 from sequencer.block import HEADER_BYTES, BadBlock, Block, packed_size, unpack
@@ -24,7 +25,9 @@ def segment_name(first: int) -> str:
 class Segment:
     """Checks every block of a file as it opens it, and keeps an index of them."""
 
-    def __init__(self, folder: Folder, first: int, writable: bool, may_be_torn: bool) -> None:
+    def __init__(
+        self, folder: Folder, first: int, writable: bool, may_cut: Callable[[bytes, int], bool]
+    ) -> None:
         self.path = folder.describe(segment_name(first))
         self.file = folder.open(segment_name(first), writable)
         self.first = first
@@ -35,7 +38,7 @@ class Segment:
         self._lasts = array("Q")
         self._ends = array("Q")
         try:
-            self._scan(self.file.read(0, self.file.size()), may_be_torn)
+            self._scan(self.file.read(0, self.file.size()), may_cut)
         except BaseException:
             self.file.close()
             raise
@@ -57,7 +60,7 @@ class Segment:
     def damage(self, cause: str) -> DamagedLog:
         return DamagedLog(f"{self.path} is damaged at offset {self.size}: {cause}")
 
-    def _scan(self, data: bytes, may_be_torn: bool) -> None:
+    def _scan(self, data: bytes, may_cut: Callable[[bytes, int], bool]) -> None:
         if len(data) < len(PREAMBLE) or not data.startswith(_MAGIC):
             raise DamagedLog(f"{self.path} is damaged at offset 0: it does not start as a log does")
         if not data.startswith(PREAMBLE):
@@ -67,7 +70,7 @@ class Segment:
             try:
                 block = unpack(data, self.size)
             except BadBlock as error:
-                if not may_be_torn or not _is_torn(data[self.size :], self.last + 1):
+                if not may_cut(data[self.size :], self.last + 1):
                     raise self.damage(str(error)) from None
                 self.torn_bytes = len(data) - self.size
                 return
@@ -76,7 +79,7 @@ class Segment:
             self.index(block)
 
 
-def _is_torn(tail: bytes, position: int) -> bool:
+def is_torn(tail: bytes, position: int) -> bool:
     """Whether this is a write that never finished, and not a whole block that has changed since.
 
     A whole block may have been acknowledged, so it is never cut. A crash leaves a file short, or

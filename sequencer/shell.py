@@ -11,35 +11,62 @@ import zmq
 from msgspec import msgpack
 
 from opencross.codec import encode
+from sequencer.block import Block
+from sequencer.curve import ClusterKey
 from sequencer.wire import MS, SECOND, Health, Message, Node, Peer, Probe
 
 _MOST_PER_TURN: Final = 64  # Messages from one socket, so that a busy peer cannot starve the others.
+_VANISHED_MS: Final = 2000
+_QUEUED: Final = 300  # Messages for a peer that is away: a sender's window, and a few more.
 _DONTWAIT: Final = int(zmq.DONTWAIT)
 _MORE: Final = int(zmq.DONTWAIT | zmq.SNDMORE)
 _decode: Final = msgpack.Decoder(Message).decode
 
 
 class Shell:
-    """Listens at `address`, and calls each of `peers` (name to address). It is the node's `Network`."""
+    """A node's `Network`. It listens at `address` and calls `peers`; a name can have several addresses."""
 
-    def __init__(self, address: str, peers: Mapping[str, str]) -> None:
+    def __init__(self, address: str, peers: Mapping[str, list[str]], key: ClusterKey | None = None) -> None:
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.context.setsockopt(zmq.LINGER, 0)
         self._poller = zmq.Poller()
         self._handlers: dict[Any, Callable[[], None]] = {}
-        self._router = self.context.socket(zmq.ROUTER)
-        self._router.bind(address)
-        self._dealers = {name: _dial(self.context, where) for name, where in peers.items()}
+        self._router = _socket(self.context, zmq.ROUTER, address)
+        if key is not None:
+            key.guard(self._router)
+        try:
+            self._router.bind(address)
+        except zmq.ZMQError as error:
+            raise OSError(f"cannot listen on {address}: {error.strerror}") from None
+        self._dealers = {
+            name: [_dial(self.context, each, key) for each in where] for name, where in peers.items()
+        }
+        self._syncs = 0
+        self._sync_s = 0.0
 
     def send(self, peer: Peer, message: Message) -> None:
-        try:
-            if isinstance(peer, str):
-                self._dealers[peer].send(encode(message), _DONTWAIT)
-            else:
-                self._router.send(peer, _MORE)
-                self._router.send(encode(message), _DONTWAIT)
-        except zmq.Again:
-            pass  # The streams recover it, as they do all that ZeroMQ drops without a word.
+        data = encode(message)
+        if isinstance(peer, bytes):
+            # A ROUTER drops what it cannot deliver. The streams recover it, and what is dropped below.
+            self._router.send(peer, _MORE)
+            self._router.send(data, _DONTWAIT)
+            return
+        for dealer in self._dealers[peer]:
+            try:
+                dealer.send(data, _DONTWAIT)
+            except zmq.Again:
+                continue
+
+    def timed(self, store: Callable[[list[Block]], None]) -> Callable[[list[Block]], None]:
+        """Has the journal's writes counted in this process's health."""
+
+        def timed_store(blocks: list[Block]) -> None:
+            start = time.perf_counter()
+            store(blocks)
+            self._syncs += 1
+            self._sync_s += time.perf_counter() - start
+
+        return timed_store
 
     def watch(self, source: "zmq.Socket[bytes] | int", handler: Callable[[], None] | None) -> None:
         """Calls `handler`, before the node's next step, whenever a socket or descriptor is readable."""
@@ -49,8 +76,9 @@ class Shell:
 
     def run(self, node: Node) -> NoReturn:
         self.watch(self._router, partial(self._read_callers, node))
-        for name, dealer in self._dealers.items():
-            self.watch(dealer, partial(self._read_peer, node, name, dealer))
+        for name, dealers in self._dealers.items():
+            for dealer in dealers:
+                self.watch(dealer, partial(self._read_peer, node, name, dealer))
         gc.freeze()
         while True:
             wake_ns = node.step(time.monotonic_ns())
@@ -64,7 +92,9 @@ class Shell:
                 peer = self._router.recv(_DONTWAIT)
                 message = _decode(self._router.recv())
                 if isinstance(message, Probe):
-                    self.send(peer, node.health())
+                    health = node.health()
+                    health.cpu_s, health.syncs, health.sync_s = time.process_time(), self._syncs, self._sync_s
+                    self.send(peer, health)
                 else:
                     node.receive(peer, message)
 
@@ -74,13 +104,13 @@ class Shell:
                 node.receive(name, _decode(dealer.recv(_DONTWAIT)))
 
 
-def probe(addresses: Mapping[str, str], timeout_s: float) -> dict[str, Health]:
+def probe(addresses: Mapping[str, str], timeout_s: float, key: ClusterKey | None = None) -> dict[str, Health]:
     """Asks processes (name to address) how they are. Those that do not answer in time are left out."""
     answers: dict[str, Health] = {}
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     try:
         poller = zmq.Poller()
-        names = {_dial(context, address): name for name, address in addresses.items()}
+        names = {_dial(context, address, key): name for name, address in addresses.items()}
         for dealer in names:
             dealer.send(encode(Probe()))
             poller.register(dealer, zmq.POLLIN)
@@ -93,9 +123,23 @@ def probe(addresses: Mapping[str, str], timeout_s: float) -> dict[str, Health]:
     return answers
 
 
-def _dial(context: "zmq.Context[zmq.Socket[bytes]]", address: str) -> "zmq.Socket[bytes]":
-    dealer = context.socket(zmq.DEALER)
+def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str) -> "zmq.Socket[bytes]":
+    socket = context.socket(kind)
+    socket.setsockopt(zmq.IPV6, "[" in address)
+    # The streams' heartbeats then reveal a peer that has vanished, and the connection is made anew.
+    socket.setsockopt(zmq.TCP_MAXRT, _VANISHED_MS)
+    socket.setsockopt(zmq.CONNECT_TIMEOUT, _VANISHED_MS)
+    return socket
+
+
+def _dial(
+    context: "zmq.Context[zmq.Socket[bytes]]", address: str, key: ClusterKey | None
+) -> "zmq.Socket[bytes]":
+    dealer = _socket(context, zmq.DEALER, address)
     dealer.setsockopt(zmq.RECONNECT_IVL, 20)
     dealer.setsockopt(zmq.RECONNECT_IVL_MAX, 200)
+    dealer.setsockopt(zmq.SNDHWM, _QUEUED)
+    if key is not None:
+        key.present(dealer)
     dealer.connect(address)
     return dealer

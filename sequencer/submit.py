@@ -91,9 +91,9 @@ class Receiver:
             1 / WINDOW_BATCHES, batch.count / WINDOW_COMMANDS, len(batch.payload) / WINDOW_BYTES
         )
 
-    def step(self, now_ns: int) -> int:
+    def step(self, now_ns: int, head: int = 0) -> int:
         if self._owed >= 0.125 or now_ns >= self._ack_ns:
-            self._network.send(self._peer, Ack(self.sender, self._stored))
+            self._network.send(self._peer, Ack(self.sender, self._stored, head))
             self._owed, self._ack_ns = 0.0, NEVER
         elif self._owed and self._ack_ns == NEVER:
             self._ack_ns = now_ns + _ACK_DELAY_NS

@@ -46,6 +46,8 @@ class Blocks(_Message, tag=3):
     channel: int
     head: int
     data: bytes
+    trouble: str = ""
+    """Why the log cannot grow, while it cannot."""
 
 
 class Submit(_Message, tag=4):
@@ -66,6 +68,7 @@ class Ack(_Message, tag=5):
 
     sender: int
     number: int
+    head: int = 0
 
 
 class Claim(_Message, tag=6):
@@ -100,6 +103,15 @@ class Health(_Message, tag=10):
     position: int
     ready: bool
     unopened: list[Unopened] = []
+    queued: int = 0
+    """Commands that it has taken in, and that are not yet in the journal."""
+    behind: int = 0
+    """Positions that it knows of and has yet to read."""
+    trouble: str = ""
+    standby: bool = False
+    cpu_s: float = 0.0
+    syncs: int = 0
+    sync_s: float = 0.0
 
 
 Message = Follow | Unfollow | Blocks | Submit | Ack | Claim | Claimed | Wake | Probe | Health

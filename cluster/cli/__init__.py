@@ -26,6 +26,9 @@ _MODULES: Final = {
     "statement": "journal",
     "convert": "convert",
     "factor": "factor",
+    "node": "deploy",
+    "key": "deploy",
+    "compose": "deploy",
 }
 
 

@@ -4,8 +4,9 @@ import sys
 from collections.abc import Iterable
 
 import click
+from msgspec import structs
 
-from cluster.config import MAX_SHARDS
+from cluster.config import MAX_SHARDS, Config, read_config
 from cluster.datadir import DataDir
 
 data_option = click.option(
@@ -19,6 +20,15 @@ data_option = click.option(
 shards_option = click.option(
     "--shards", type=click.IntRange(1, MAX_SHARDS), metavar="N", help="Matcher processes."
 )
+config_option = click.option(
+    "--config", "config_file", metavar="FILE", help="A TOML configuration. The last one is remembered."
+)
+image_option = click.option("--image", default="opencross", show_default=True, help="The containers' image.")
+
+
+def choose_config(data: DataDir, config_file: str | None, shards: int | None) -> Config:
+    config = read_config(config_file) if config_file else data.layout().config if data.has_run() else Config()
+    return structs.replace(config, shards=shards or config.shards)
 
 
 def write_lines(lines: Iterable[bytes]) -> None:

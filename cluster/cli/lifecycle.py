@@ -4,14 +4,13 @@ import sys
 from collections.abc import Callable
 
 import click
-from msgspec import structs
 
 import cluster.status
 from cluster import launch
-from cluster.cli.common import data_option, shards_option
-from cluster.config import Config, read_config
+from cluster.cli.common import choose_config, config_option, data_option, image_option, shards_option
 from cluster.datadir import OPERATOR, DataDir
 from cluster.scenarios import pipeline
+from cluster.supervisor import Supervisor
 from opencross import Command, Open, Rejected
 from opencross.codec import to_json
 from opencross.protocol import Role
@@ -19,21 +18,27 @@ from opencross.protocol import Role
 
 @click.command()
 @data_option
-@click.option(
-    "--config", "config_file", metavar="FILE", help="A TOML configuration. The last one is remembered."
-)
+@config_option
 @shards_option
 @click.option(
     "--chain", metavar="FILE", help="List the series of an option chain, with its quotes as away quotes."
 )
 @click.option("--open", "open_", is_flag=True, help="Open every underlying.")
 @click.option("--detach", is_flag=True, help="Return when the cluster is ready, and leave it running.")
+@click.option("--docker", is_flag=True, help="Run each process in a container of its own.")
+@image_option
 def up(
-    data: DataDir, config_file: str | None, shards: int | None, chain: str | None, open_: bool, detach: bool
+    data: DataDir,
+    config_file: str | None,
+    shards: int | None,
+    chain: str | None,
+    open_: bool,
+    detach: bool,
+    docker: bool,
+    image: str,
 ) -> None:
     """Start a cluster, or recover the one in DIR."""
-    config = read_config(config_file) if config_file else data.layout().config if data.has_run() else Config()
-    config = structs.replace(config, shards=shards or config.shards)
+    config = choose_config(data, config_file, shards)
     commands: list[Command] = []
     if chain is not None:
         from cluster.files.chain import read_chain
@@ -50,7 +55,11 @@ def up(
             click.echo(f"ready: {endpoints}", err=True)
             let_go()
 
-        launch.run_until_stopped(data, config, when_ready)
+        if docker:
+            from cluster.containers import ContainerSupervisor
+
+        supervisor = ContainerSupervisor(data, config, image) if docker else Supervisor(data, config)
+        launch.run_until_stopped(supervisor, when_ready)
 
     if detach:
         sys.exit(launch.detach(serve, data))
@@ -82,15 +91,16 @@ def status(data: DataDir, as_json: bool) -> None:
     if as_json:
         click.echo(to_json(found))
     else:
-        click.echo(f"{'PROCESS':<14}{'PID':>8}  {'STATE':<6}{'POSITION':>12}")
+        click.echo(f"{'PROCESS':<19}{'PID':>8}  {'STATE':<6}{'POSITION':>12}")
         for process in found.processes:
             position = "" if process.position is None else f"{process.position:,}"
+            state = "up" if process.up else "down"
             click.echo(
-                f"{process.name:<14}{process.pid or '':>8}  {'up' if process.up else 'down':<6}{position:>12}"
+                f"{process.name:<19}{process.pid or '':>8}  {state:<6}{position:>12}  {process.note}".rstrip()
             )
         click.echo()
         for name, address in found.endpoints.items():
-            click.echo(f"{name:<14}{address}")
+            click.echo(f"{name:<19}{address}")
         for group in found.unopened:
             cause = cluster.status.WAITING_FOR[group.waiting_for]
             click.echo(f"{group.series:,} unopened series, such as {group.example}: waiting for {cause}")

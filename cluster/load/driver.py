@@ -1,6 +1,7 @@
 """Sends a source's commands over native connections, from one thread, on a schedule or flat out."""
 
 import select
+import ssl
 from time import monotonic_ns
 from typing import Final, Protocol
 
@@ -56,13 +57,14 @@ class Driver:
         source: Source,
         underlying_of: dict[str, str],
         notices: Notices | None = None,
+        tls: ssl.SSLContext | None = None,
     ) -> None:
         self._notices = notices
         self.audit = Audit(list(secrets), underlying_of)
         self.stopping = False
         self._address = address
         self._source = source
-        self._links = [Link(address, id, secret) for id, secret in secrets.items()]
+        self._links = [Link(address, id, secret, tls) for id, secret in secrets.items()]
 
     def stop(self) -> None:
         """Ends the sending early. Safe from a signal handler or another thread."""

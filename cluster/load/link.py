@@ -1,6 +1,7 @@
 """One simulated client's connection, for a loop that serves many."""
 
 import socket
+import ssl
 from typing import Final
 
 from opencross.protocol import Report
@@ -14,8 +15,8 @@ _SILENCE_NS: Final = int(SILENCE_S * 1e9)
 class Link:
     """Connects again whenever it has to. Its session resends and resumes."""
 
-    def __init__(self, address: str, id: str, secret: str) -> None:
-        self.session = Session(id, secret)
+    def __init__(self, address: str, id: str, secret: str, tls: ssl.SSLContext | None) -> None:
+        self.session = Session(id, secret, tls=tls)
         self.descriptor = -1  # While there is no connection.
         self.unwritten = bytearray()
         self.reconnects = 0
@@ -52,9 +53,7 @@ class Link:
             return []
         self._heard_ns = now_ns
         self.session.receive(data)
-        reports = list(self.session.reports)
-        self.session.reports.clear()
-        return reports
+        return self.session.take()
 
     def check_pulse(self, now_ns: int) -> None:
         if self._socket is not None and now_ns - self._heard_ns > _SILENCE_NS:
@@ -72,7 +71,7 @@ class Link:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         connection.setblocking(False)
         self.descriptor = connection.fileno()
-        self.unwritten = bytearray(self.session.login())
+        self.unwritten = bytearray(self.session.login(self._address[0]))
         self._heard_ns = now_ns
         return connection
 

@@ -65,7 +65,7 @@ def stage(data: DataDir, clients: int, seed: int, rate: float = 0, opened: bool 
         underlying_of = {series: listing.symbol for listing in listings for series in listing.series}
         notices = Notices(data.endpoint("feed"), crowd.notice)
         notices.read()
-        driver = Driver(address, data.logins.issue(crowd.roles), crowd, underlying_of, notices)
+        driver = Driver(address, data.logins.issue(crowd.roles), crowd, underlying_of, notices, data.tls())
         trading = sum(listing.state == "open" for listing in listings)
         description = f"{len(listings):,} underlyings ({trading:,} open) and {len(underlying_of):,} series"
         # A collection that walked a large chain would pause the clients and be counted as latency.

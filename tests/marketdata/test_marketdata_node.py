@@ -2,6 +2,7 @@ from decimal import Decimal
 
 import msgpack
 import pytest
+from fakes import FakeFolder
 
 from marketdata.node import MarketDataNode
 from marketdata.requests import PAGE_SYMBOLS
@@ -9,6 +10,7 @@ from opencross import Accepted, Bbo, Closed, Opened, Trade
 from opencross.codec import encode
 from opencross.records import Outcome, Outcomes
 from sequencer.block import Block
+from sequencer.snapshots import Snapshots
 from sequencer.wire import SECOND, Blocks, Health
 
 
@@ -19,7 +21,9 @@ def bbo(symbol, qty=1):
 class Rig:
     def __init__(self, shards=1, live=(0,), **options):
         self.frames = []
-        self.node = MarketDataNode(self, shards, self.frames.append, "run", 9, **options)
+        self.node = MarketDataNode(
+            self, [Snapshots(FakeFolder(), 0, None)] * shards, self.frames.append, "run", 9, **options
+        )
         self.now_ns = 0
         for shard in live:
             self.ready(shard, 0)

@@ -1,0 +1,23 @@
+# Any Debian image with Python 3.11 or later and its venv module will do.
+ARG BASE=python:3.12-slim
+
+FROM ${BASE} AS build
+COPY . /source
+# Wheels in dist/ are installed as they are, with no network. Without them, the source is compiled here.
+RUN python3 -m venv /opt/opencross && \
+    if ls /source/dist/opencross-*.whl; then \
+        /opt/opencross/bin/pip install --no-index --find-links /source/dist 'opencross[nats]'; \
+    else \
+        apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev && \
+        /opt/opencross/bin/pip install '/source[nats]'; \
+    fi
+
+FROM ${BASE}
+COPY --from=build /opt/opencross /opt/opencross
+RUN mkdir /data && chown 10001:10001 /data
+ENV PATH=/opt/opencross/bin:/usr/local/bin:/usr/bin:/bin
+USER 10001:10001
+VOLUME /data
+HEALTHCHECK --interval=10s --timeout=8s --start-period=30s CMD ["python", "-P", "-m", "cluster.healthcheck"]
+ENTRYPOINT ["opencross"]
+CMD ["--help"]

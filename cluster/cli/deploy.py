@@ -1,0 +1,56 @@
+"""`opencross node`, `key` and `compose`: for a cluster that something else starts."""
+
+import sys
+
+import click
+
+from cluster import healthcheck
+from cluster.cli.common import choose_config, config_option, data_option, image_option, shards_option
+from cluster.config import read_config
+from cluster.datadir import DataDir
+from cluster.layout import MONITOR, across_hosts
+from sequencer.curve import ClusterKey
+
+
+@click.command()
+@click.argument("role")
+@click.option("--config", "config_file", required=True, metavar="FILE", help="The same for every node.")
+@data_option
+def node(role: str, config_file: str, data: DataDir) -> None:
+    """Run one process: gateway, risk, sequencer, sequencer-standby, matcher-N, marketdata or monitor."""
+    from cluster.node import Process
+
+    layout = across_hosts(read_config(config_file))
+    if role not in [*layout.inner, MONITOR]:
+        raise click.BadParameter(
+            f"this configuration has {', '.join(layout.inner)} and {MONITOR}", param_hint="ROLE"
+        )
+    with data.lock(role):
+        if not data.has_run():
+            data.save_layout(layout)
+        healthcheck.remember(role, layout)
+        Process(role, data, layout).run()
+
+
+@click.command()
+def key() -> None:
+    """Print a new cluster key, for streams.key_file."""
+    sys.stdout.buffer.write(ClusterKey.generate())
+
+
+@click.command()
+@data_option
+@config_option
+@shards_option
+@image_option
+def compose(data: DataDir, config_file: str | None, shards: int | None, image: str) -> None:
+    """Prepare DIR for containers, and print their Compose file."""
+    from cluster.compose import compose_file, prepare
+
+    config = choose_config(data, config_file, shards)
+    with data.lock():
+        layout = prepare(data, config, data.layout() if data.has_run() else None)
+        data.save_layout(layout)
+        data.save_pids(None)
+        data.operator_secret()
+    sys.stdout.buffer.write(compose_file(data, layout, image))

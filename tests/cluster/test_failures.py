@@ -1,0 +1,144 @@
+"""Real processes, killed and starved."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import urllib.request
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from chaos import under_load
+from live import cli, drain, events_of, list_market, log_in, of_type, order, wait_for
+
+import opencross as oc
+from cluster.config import Config
+from cluster.datadir import DataDir
+from cluster.errors import ClusterError
+from cluster.status import status
+from cluster.supervisor import Supervisor
+from opencross.records import shard_of
+
+SMALL = Config(shards=2, snapshot_every=200)
+
+
+@pytest.fixture
+def data(tmp_path):
+    return DataDir(tmp_path / "venue")
+
+
+def kill(data, *names):
+    pids = data.pids().processes
+    for name in names:
+        os.kill(pids[name], signal.SIGKILL)
+    wait_for(lambda: all(data.pids().processes[name] != pids[name] for name in names))
+
+
+def test_killing_each_role_and_then_all_loses_and_repeats_nothing(data, caplog):
+    with Supervisor(data, SMALL), under_load(data) as goes_on:
+        names = list(data.layout().inner)
+        for name in names:
+            kill(data, name)
+            goes_on()
+        kill(data, *names)
+    assert "risk has stopped (killed by signal 9); restarting it" in caplog.text
+    assert len(list(data.path.glob("snapshots/*"))) == 5
+
+
+def test_while_one_shard_is_down_the_others_trade(cluster):
+    stopped, running = (
+        next(name for name in ("AAA", "BBB", "DDD", "EEE") if shard_of(name, 2) == shard) for shard in (0, 1)
+    )
+    for name in (stopped, running):
+        list_market(cluster, name)
+    pid = cluster.pids().processes["matcher-0"]
+    with log_in(cluster, "A") as client:
+        os.kill(pid, signal.SIGSTOP)
+        client.submit(order("A", 1, stopped))
+        client.send(order("A", 2, running))
+        assert of_type(oc.Trade, client.send(order("A", 3, running, "sell")))
+        os.kill(pid, signal.SIGKILL)
+        assert events_of(drain(client)) == [oc.Accepted("A", "1", stopped)]
+
+
+def fill_book(data):
+    with Supervisor(data, SMALL), data.operator() as operator:
+        list_market(data, "XYZ")
+        for id in range(700):
+            operator.submit(order("A", id, "XYZ"))
+            if id % 100 == 0:
+                drain(operator)
+        drain(operator)
+        wait_for(lambda: list(data.path.glob("snapshots/risk/*.snapshot")))
+
+
+def test_bad_snapshots_and_a_torn_tail_are_reported_and_lose_nothing(data):
+    fill_book(data)
+    for path in data.path.glob("snapshots/*/*.snapshot"):
+        path.write_bytes(path.read_bytes()[:-9])
+    (journal,) = data.path.glob("journal/*")
+    journal.write_bytes(journal.read_bytes() + b"\0\0\0\0\0\0\7")
+    with Supervisor(data, SMALL), data.operator() as operator:
+        assert len(operator.send(oc.BookQuery("XYZ"))[0].bids) == 700
+    said = " ".join(json.loads(line)["message"] for line in data.log_path.read_text().splitlines())
+    assert "fails its checksum); falling back" in said
+    assert "cut a torn tail of 7 bytes" in said
+
+
+def test_damage_stops_the_start_with_the_file_and_offset(data):
+    fill_book(data)
+    (journal,) = data.path.glob("journal/*")
+    journal.write_bytes(journal.read_bytes().replace(b"XYZ", b"XYY", 1))
+    with pytest.raises(ClusterError, match=rf"{journal} is damaged at offset \d+"), Supervisor(data, SMALL):
+        pass
+    assert "is damaged at offset" in cli("journal", "verify", "--data", data.path, status=1).stderr
+
+
+def test_a_full_disk_refuses_new_commands_and_acknowledges_none_falsely(cluster):
+    stock, _ = list_market(cluster)
+    pid, (journal,) = cluster.pids().processes["sequencer"], cluster.path.glob("journal/*")
+    with log_in(cluster, "A") as client:
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (journal.stat().st_size + 20, resource.RLIM_INFINITY))
+        client.submit(order("A", "waits", stock))
+        refused = []
+
+        def is_refused():
+            client.submit(order("A", client.unanswered, stock))
+            refused.extend(events_of(client.receive(0.2)))
+            return refused
+
+        wait_for(is_refused)
+        assert {event.reason for event in refused} == {"journal_full"}
+        assert any("cannot be written" in process.note for process in status(cluster).processes)
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        accepted = [event.id for event in of_type(oc.Accepted, events_of(drain(client)))]
+        book = wait_for(lambda: of_type(oc.Book, client.send(oc.BookQuery(stock))))[0]
+        assert [row.id for row in book.bids] == accepted
+        assert accepted[0] == "waits"
+
+
+def test_a_data_directory_of_format_1_still_opens(data):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", data.path)
+    snapshots = set(data.path.glob("snapshots/*/*"))
+    with Supervisor(data, data.layout().config), data.operator() as operator:
+        book, account = operator.send(oc.BookQuery("XYZ"))[0], operator.send(oc.AccountQuery("A"))[0]
+    assert book.bids == [oc.Resting("A", "rests", Decimal("49.00"), 100)]
+    assert (account.usd, account.reserved) == (Decimal("-5440.00"), Decimal("400.00"))
+    assert "falling back" not in data.log_path.read_text()
+    assert len(snapshots) >= 3
+    cli("journal", "verify", "--data", data.path)
+
+
+def test_metrics_cover_every_role(cluster):
+    list_market(cluster)
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+        f"http://{cluster.endpoint('metrics')}/metrics"
+    ) as page:
+        lines = dict(line.rsplit(" ", 1) for line in page.read().decode().splitlines() if line[0] != "#")
+    for process in status(cluster).processes:
+        labels = f'{{process="{process.name}",role="{process.role}"}}'
+        assert lines[f"opencross_up{labels}"] == "1.0"
+        assert {f"opencross_{name}{labels}" for name in ("positions_total", "lag", "queued")} <= lines.keys()
+    assert float(lines['opencross_journal_sync_seconds_count{process="sequencer",role="sequencer"}']) >= 3

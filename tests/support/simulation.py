@@ -1,0 +1,310 @@
+"""The real nodes, cores and client sessions over a fake network, disk and clock.
+
+A seed decides everything.
+"""
+
+import heapq
+import random
+from collections import Counter, defaultdict, deque
+from decimal import Decimal
+from itertools import count
+
+from fakes import FakeFolder
+from msgspec import msgpack
+
+import opencross as oc
+from gateway.native import NativeConversation
+from gateway.node import GatewayNode
+from gateway.views import view
+from marketdata.core import Board
+from marketdata.node import MarketDataNode
+from matcher.node import MatcherNode
+from matcher.shard import Shard
+from opencross.codec import encode
+from opencross.records import decode_batch, decode_outcomes, risk_answers
+from opencross.session import Session
+from risk.node import RiskNode
+from sequencer.log import Log
+from sequencer.node import SequencerNode
+from sequencer.snapshots import Snapshots
+from sequencer.wire import MS, SECOND, Message, Probe
+
+STOCKS = ("AAA", "BBB", "DDD")
+TRADERS = ("A", "B")
+_decode = msgpack.Decoder(Message).decode
+
+
+def at_once(job):
+    job()
+    return True
+
+
+class Process:
+    """One life of a role. As with ZeroMQ, its callers know it by name, and those it calls by an id."""
+
+    def __init__(self, world, name):
+        self.world, self.name, self.id = world, name, b"%d" % next(world.serials)
+        self.wake_ns = 0
+        self.node = world.build(self)
+
+    def send(self, peer, message):
+        world, data = self.world, encode(message)
+        for _ in range(world.draw.choice([0, 2] + [1] * 18) if world.stormy else 1):
+            delay_ns = world.draw.choice([1, 1, 1, 2, 30]) * MS if world.stormy else MS
+            world.after(delay_ns, world.deliver, self, peer, data)
+
+
+class Trader:
+    """A client's session, over connections that break."""
+
+    def __init__(self, world, name):
+        self.world, self.name, self.session = world, name, Session(name, "secret")
+        self.conversation, self.up, self.down, self.reports = None, deque(), deque(), []
+
+    def write(self, data):
+        self.down.append(data)
+
+    def close(self):
+        self.conversation = None
+
+    def cut(self):
+        conversation, self.conversation = self.conversation, None
+        if conversation is not None:
+            conversation.ended()
+
+    def turn(self):
+        gateway = self.world.processes.get("gateway")
+        if self.conversation is None:
+            if gateway is None:
+                return
+            self.conversation = NativeConversation(gateway.node, self)
+            self.up, self.down = deque([self.session.login()]), deque()
+        while self.down:
+            self.session.receive(self.down.popleft())
+        self.reports += self.session.take()
+        conversation = self.conversation
+        while self.up and not gateway.node.full:
+            conversation.receive(self.up.popleft())
+        conversation.tick(self.world.now_ns)
+        self.up.append(self.session.outgoing())
+        self.world.step(gateway)
+
+
+class World:
+    def __init__(self, seed):
+        self.draw, self.serials = random.Random(seed), count(1)
+        self.shards, self.now_ns, self.stormy = self.draw.randint(1, 3), SECOND, False
+        self.folders, self.agenda, self.processes = defaultdict(FakeFolder), [], {}
+        self.traders = {name: Trader(self, name) for name in ("operator", *TRADERS)}
+        self.sent = Counter()
+        for name in self.names():
+            self.start(name)
+
+    def names(self):
+        return [
+            "sequencer",
+            "risk",
+            "gateway",
+            "marketdata",
+            *(f"matcher-{index}" for index in range(self.shards)),
+        ]
+
+    def log(self, name, **options):
+        return Log(self.folders[name], segment_bytes=4000, **options)
+
+    def build(self, process):
+        def snapshots(name):
+            return Snapshots(self.folders[f"snapshots/{name}"], 15, at_once)
+
+        name, shards = process.name, self.shards
+        if name == "sequencer":
+            return SequencerNode(process, self.log("journal"), lambda: self.now_ns)
+        if name == "risk":
+            return RiskNode(process, snapshots(name), shards, self.draw.getrandbits(32))
+        if name == "gateway":
+            roles = {"operator": "operator"}
+            return GatewayNode(
+                process, shards, lambda who, _: roles.get(who, "trader"), lambda: self.draw.randbytes(8).hex()
+            )
+        if name == "marketdata":
+            return MarketDataNode(
+                process,
+                [snapshots(f"feed/{index}/{shards}") for index in range(shards)],
+                lambda _: None,
+                "",
+                0,
+            )
+        place = f"{name}/{shards}"
+        return MatcherNode(process, int(name[-1]), shards, self.log(place, expendable=True), snapshots(place))
+
+    def after(self, delay_ns, action, *arguments):
+        heapq.heappush(self.agenda, (self.now_ns + delay_ns, next(self.serials), action, arguments))
+
+    def start(self, name):
+        if name in self.names() and name not in self.processes:
+            self.processes[name] = Process(self, name)
+            self.step(self.processes[name])
+
+    def crash(self, name):
+        self.processes.pop(name, None)
+        if name == "gateway":
+            for trader in self.traders.values():
+                trader.close()
+        self.after(self.draw.choice([5, 50, 400]) * MS, self.start, name)
+
+    def lose_power(self):
+        for folder in self.folders.values():
+            folder.lose_power(self.draw)
+        self.processes.clear()
+        self.agenda = [item for item in self.agenda if item[2] != self.deliver]
+        heapq.heapify(self.agenda)
+        if self.draw.random() < 0.5:
+            self.shards = self.draw.randint(1, 3)
+        for name in self.names():
+            self.crash(name)
+
+    def deliver(self, sender, peer, data):
+        called = isinstance(peer, str)
+        process = (
+            self.processes.get(peer)
+            if called
+            else next((p for p in self.processes.values() if p.id == peer), None)
+        )
+        if process is not None:
+            message = _decode(data)
+            if isinstance(message, Probe):
+                process.send(sender.id, process.node.health())
+            else:
+                process.node.receive(sender.id if called else sender.name, message)
+                self.step(process)
+
+    def step(self, process):
+        if self.processes.get(process.name) is process:
+            wake_ns = max(process.node.step(self.now_ns), self.now_ns + 1)
+            if not self.now_ns < process.wake_ns <= wake_ns:
+                process.wake_ns = wake_ns
+                self.after(wake_ns - self.now_ns, self.step, process)
+
+    def run_for(self, duration_ns):
+        end_ns = self.now_ns + duration_ns
+        while self.agenda and self.agenda[0][0] <= end_ns:
+            self.now_ns, _, action, arguments = heapq.heappop(self.agenda)
+            action(*arguments)
+        self.now_ns = end_ns
+        for trader in self.traders.values():
+            trader.turn()
+
+    def send(self, name, command):
+        self.sent[name] = self.traders[name].session.submit(command)
+
+    def settle(self, turns=0):
+        for turn in range(2000):
+            self.run_for(50 * MS)
+            sessions = [trader.session for trader in self.traders.values()]
+            if turn >= turns and all(each.logged_in and not each.unanswered for each in sessions):
+                return
+        raise AssertionError("commands were never answered")
+
+    def trade(self):
+        draw, by = self.draw, self.draw.choice(TRADERS)
+        symbol, id = draw.choice(STOCKS) + draw.choice(["", "270115C00050000"]), str(draw.randrange(12))
+        price, side = Decimal(draw.randint(95, 105)).scaleb(-2), draw.choice(["buy", "sell"])
+        order = oc.Order(by, id, symbol, side, draw.randint(1, 9), price)
+        self.send(
+            by,
+            draw.choice(
+                [
+                    *[order] * 6,
+                    oc.Cancel(by, id, symbol),
+                    oc.Replace(by, id, symbol, 5, price),
+                    oc.MassCancel(by),
+                ]
+            ),
+        )
+
+    def upset(self):
+        roll = self.draw.random()
+        if roll < 0.10:
+            self.crash(self.draw.choice(self.names()))
+        elif roll < 0.13:
+            self.lose_power()
+        elif roll < 0.20:
+            self.traders[self.draw.choice(TRADERS)].cut()
+
+
+def simulate(seed):
+    world = World(seed)
+    for stock in STOCKS:
+        world.send(
+            "operator", oc.Underlying(stock, protection="nom", trade_range=Decimal("0.01"), range_ms=40)
+        )
+        world.send("operator", oc.Series(stock + "270115C00050000"))
+    for command in (
+        oc.Open(),
+        oc.Participant("A", net_debit_cap=Decimal(2500)),
+        oc.Deposit("A", "fund", Decimal(10**6)),
+    ):
+        world.send("operator", command)
+    world.settle()
+    world.stormy = True
+    for _ in range(40):
+        for _ in range(world.draw.randint(0, 4)):
+            world.trade()
+        world.upset()
+        world.run_for(world.draw.choice([2, 10, 60]) * MS)
+    world.stormy = False
+    world.settle()
+    for name in TRADERS:
+        world.send(name, oc.MassCancel(name))
+    world.settle(turns=40)
+    world.send("operator", oc.AccountQuery())
+    world.settle()
+    check(world)
+
+
+def check(world):
+    journal = list(world.log("journal", writable=False).blocks())
+    entries = [entry for block in journal if block.payload for entry in decode_batch(block.payload).entries]
+    outcomes = [each for block in journal for each in risk_answers(block.first, block.at_ns, block.payload)]
+    for index in range(world.shards):
+        shard = Shard(index, world.shards)
+        for block in journal:
+            shard.play(block)
+        replayed, blocks = shard.take(), world.log(f"matcher-{index}/{world.shards}", writable=False).blocks()
+        assert [each for block in blocks for each in decode_outcomes(block.payload).outcomes] == replayed, (
+            "events differ"
+        )
+        outcomes += replayed
+    for name in TRADERS:
+        own = [entry for entry in entries if entry.session[16:] == name]
+        assert [entry.number for entry in own] == list(range(1, world.sent[name] + 1)), "not journalled once"
+        reports = world.traders[name].reports
+        assert sorted(each.number for each in reports if each.done) == [entry.number for entry in own], (
+            "not answered once"
+        )
+        owed = Counter(
+            encode(event) for each in outcomes for event in view(each.events, name, each.session[16:] == name)
+        )
+        assert Counter(encode(event) for each in reports for event in each.events) == owed, (
+            "not reported once"
+        )
+    _check_risk_and_feed(world, outcomes)
+
+
+def _check_risk_and_feed(world, outcomes):
+    board, cash = Board(), Counter()
+    for outcome in outcomes:
+        board.apply(outcome)
+        for trade in (event for event in outcome.events if isinstance(event, oc.Trade)):
+            amount = trade.price * trade.qty * (1 if trade.symbol in STOCKS else 100)
+            cash.subtract({trade.buyer: amount})
+            cash.update({trade.seller: amount})
+    for account in world.traders["operator"].reports[-1].events:
+        assert (account.usd, account.reserved) == (cash[account.by], 0), "risk's ledger differs"
+        assert account.by != "A" or account.net_debit <= 2500, "over the cap"
+    published = msgpack.decode(world.processes["marketdata"].node.answer(encode({"type": "snapshot"})))[
+        "snapshots"
+    ]
+    assert {each["symbol"]: each["number"] for each in published} == {
+        s: t.number for s, t in board.tickers.items()
+    }
