@@ -8,6 +8,7 @@ from sequencer.log import Log
 from sequencer.wire import HEARTBEAT_NS, NEVER, Blocks, Follow, Network, Peer, Unfollow
 
 CREDIT_FRAMES: Final = 32
+CREDIT_BYTES: Final = 1024 * 1024
 FRAME_BYTES: Final = 128 * 1024
 _RETRY_NS: Final = HEARTBEAT_NS // 10
 _GONE_NS: Final = 4 * HEARTBEAT_NS
@@ -82,7 +83,8 @@ class _Reader:
     def __init__(self, position: int) -> None:
         self.confirmed = position
         self.sent = position
-        self.in_flight: deque[int] = deque()
+        self.in_flight: deque[tuple[int, int]] = deque()  # Each frame's last position and size.
+        self.in_flight_bytes = 0
         self.paces = False
         self.asked = False
         self.heard_ns = 0
@@ -110,8 +112,8 @@ class LogServer:
             reader.confirmed = message.position
             reader.sent = max(reader.sent, message.position)
             reader.moved_ns = 0
-            while reader.in_flight and reader.in_flight[0] <= message.position:
-                reader.in_flight.popleft()
+            while reader.in_flight and reader.in_flight[0][0] <= message.position:
+                reader.in_flight_bytes -= reader.in_flight.popleft()[1]
         # One that is still catching up after a restart must not hold the others back.
         reader.paces = message.paces and (reader.paces or reader.sent >= self._log.head)
         reader.asked = True
@@ -144,10 +146,16 @@ class LogServer:
             # It is there, yet confirms nothing: the last frames were lost, with none after to show the gap.
             reader.sent = reader.confirmed
             reader.in_flight.clear()
+            reader.in_flight_bytes = 0
             reader.moved_ns = now_ns
-        while reader.sent < head and len(reader.in_flight) < CREDIT_FRAMES:
+        while (
+            reader.sent < head
+            and len(reader.in_flight) < CREDIT_FRAMES
+            and reader.in_flight_bytes < CREDIT_BYTES
+        ):
             data, reader.sent = self._log.read(reader.sent, FRAME_BYTES)
-            reader.in_flight.append(reader.sent)
+            reader.in_flight.append((reader.sent, len(data)))
+            reader.in_flight_bytes += len(data)
             reader.asked = False
             self._network.send(peer, Blocks(channel, head, data))
         if reader.asked:

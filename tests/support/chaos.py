@@ -37,7 +37,7 @@ def under_load(data, rate=300):
             wait_for(
                 lambda: (
                     running.done()
-                    or (audit.answered > sent + 50 > audit.sent - rate - 200 and audit.trades > trades)
+                    or (audit.answered > max(sent + 50, audit.sent - 20) and audit.trades > trades)
                 ),
                 90,
             )
