@@ -25,7 +25,13 @@ Service = dict[str, Any]
 _USER: Final = 10001
 _STREAM_PORT: Final = 7100
 _PORTS: Final = Ports(*range(7001, 7001 + len(Ports.__struct_fields__)))
-_SERVED_BY: Final = {"native": GATEWAY, "feed": MARKETDATA, "feed_replay": MARKETDATA, "metrics": MONITOR}
+_SERVED_BY: Final = {
+    "native": GATEWAY,
+    "fix": GATEWAY,
+    "feed": MARKETDATA,
+    "feed_replay": MARKETDATA,
+    "metrics": MONITOR,
+}
 _NATS: Final = ["nats-0", "nats-1", "nats-2"]
 
 

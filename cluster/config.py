@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from cluster.files.text import InputError, read_lines
+from marketdata.destinations import UdpFeeds
 from opencross.codec import nearest
 from risk.schedule import Schedule
 
@@ -28,6 +29,7 @@ class Ports(_Section, frozen=True):
     feed: Port = 0
     feed_replay: Port = 0
     metrics: Port = 0
+    fix: Port = 0
 
 
 class Tls(_Section, frozen=True):
@@ -72,6 +74,7 @@ class Config(_Section, frozen=True):
     ports: Ports = Ports()
     snapshot_every: Annotated[int, Meta(ge=0)] = 500_000
     schedule: Schedule | None = None
+    udp: UdpFeeds = UdpFeeds()
     tls: Tls | None = None
     streams: Streams | None = None
     jetstream: JetStream | None = None

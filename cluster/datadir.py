@@ -111,10 +111,10 @@ class DataDir:
         path = self.path / "operator.secret"
         secret = path.read_text(errors="replace").strip() if path.is_file() else ""
         try:
-            role = self.logins.check(OPERATOR, secret)
+            found = self.logins.find(OPERATOR, secret)
         except ValueError as error:
             raise ClusterError(str(error)) from None
-        if role != "operator":
+        if found != ("operator", None):
             secret = self.logins.issue({OPERATOR: "operator"})[OPERATOR]
             self.save_operator_secret(secret)
         return secret

@@ -28,6 +28,8 @@ class ClusterMetrics(Collector):
         syncs = SummaryMetricFamily(
             "opencross_journal_sync_seconds", "Time to make a batch durable.", labels=_LABELS
         )
+        uncarried = CounterMetricFamily("opencross_uncarried", "What the binary feeds had no room for.")
+        uncarried.add_metric([], sum(health.uncarried for health in answers.values()))
         for name in self._layout.inner:
             labels, health = [name, role_of(name)], answers.get(name)
             up.add_metric(labels, health is not None and health.ready and not health.trouble)
@@ -40,4 +42,4 @@ class ClusterMetrics(Collector):
                 cpu.add_metric(labels, health.cpu_s)
                 if role_of(name) == "sequencer":
                     syncs.add_metric(labels, health.syncs, health.sync_s)
-        yield from (up, position, lag, queued, cpu, syncs)
+        yield from (up, position, lag, queued, cpu, syncs, uncarried)

@@ -15,6 +15,7 @@ from cluster.errors import ClusterError
 from cluster.layout import MONITOR, STANDBY, Layout, join_address, role_of
 from cluster.lifeline import end_with_parent
 from cluster.logs import log_as
+from risk.schedule import Schedule
 from sequencer.aside import Aside
 from sequencer.disk import DiskFolder
 from sequencer.log import Log
@@ -111,14 +112,17 @@ class Process:
 
         tls = None if self.config.tls is None else self.config.tls.for_server()
         shell = self._shell(RISK, SEQUENCER, *self.layout.matchers)
-        serve(shell, self.config.shards, self.data.logins, self.layout.endpoints["native"], tls)
+        serve(
+            shell, self.config.shards, self.data.logins, self.data.path / "fix.db", self.layout.endpoints, tls
+        )
 
     def _marketdata(self) -> NoReturn:
         from marketdata.process import serve
 
         shards, endpoints = self.config.shards, self.layout.endpoints
         snapshots = [self._snapshots(f"marketdata-{index}-of-{shards}") for index in range(shards)]
-        serve(self._shell(*self.layout.matchers), snapshots, endpoints["feed"], endpoints["feed_replay"])
+        shell, timezone = self._shell(*self.layout.matchers), (self.config.schedule or Schedule()).timezone
+        serve(shell, snapshots, endpoints["feed"], endpoints["feed_replay"], self.config.udp, timezone)
 
     def _monitor(self) -> NoReturn:
         from cluster.monitor import serve

@@ -18,9 +18,10 @@ from sequencer.disk import DiskFolder
 _ID: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
 
-class _Login(msgspec.Struct):
+class _Login(msgspec.Struct, omit_defaults=True):
     role: Role
     sha256: str
+    copy_of: str | None = None
 
 
 class Logins:
@@ -35,12 +36,20 @@ class Logins:
         login = self._load().get(id)
         return None if login is None else login.role
 
-    def check(self, id: str, secret: str) -> Role | None:
-        """The participant's role, if this is its secret."""
+    def find(self, id: str, secret: str) -> tuple[Role, str | None] | None:
+        """If this is its secret: the role, and the participant whose drop copy it is, if it is one."""
         login = self._load().get(id)
-        return login.role if login and hmac.compare_digest(login.sha256, _digest(secret)) else None
+        return (
+            (login.role, login.copy_of)
+            if login and hmac.compare_digest(login.sha256, _digest(secret))
+            else None
+        )
 
-    def issue(self, roles: Mapping[str, Role]) -> dict[str, str]:
+    def copy_of(self, id: str) -> str | None:
+        login = self._load().get(id)
+        return None if login is None else login.copy_of
+
+    def issue(self, roles: Mapping[str, Role], copy_of: str | None = None) -> dict[str, str]:
         """Gives each participant a new secret, in place of its old one."""
         for id in roles:
             if not _ID.fullmatch(id):
@@ -51,7 +60,9 @@ class Logins:
         self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with self._path.with_suffix(".lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            logins = self._load() | {id: _Login(roles[id], _digest(secret)) for id, secret in issued.items()}
+            logins = self._load() | {
+                id: _Login(roles[id], _digest(secret), copy_of) for id, secret in issued.items()
+            }
             DiskFolder(self._path.parent).create(
                 self._path.name, msgspec.json.format(msgspec.json.encode(logins))
             )

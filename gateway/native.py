@@ -5,7 +5,7 @@ from typing import Final
 
 from msgspec import Raw, Struct, msgpack
 
-from gateway.node import GatewayNode, Transport
+from gateway.node import LOGIN_WITHIN_S, GatewayNode, Transport
 from gateway.permissions import check_permitted
 from gateway.reports import Reader
 from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack
@@ -30,7 +30,6 @@ from opencross.protocol import (
 from opencross.refusal import Refusal
 from sequencer.wire import NEVER, SECOND
 
-LOGIN_WITHIN_S: Final = 4
 _HINTS_PER_TICK: Final = 25  # A flood of misspelt commands must not hold up the other clients.
 
 
@@ -102,7 +101,8 @@ class NativeConversation:
     def ended(self) -> None:
         self._over = True
         if self._reader is not None:
-            self._gateway.leave(self._reader)
+            self._gateway.detach(self._reader)
+            self._gateway.disconnected(self._reader.name)
             self._reader = None
 
     def _log_in(self, body: bytes) -> None:
@@ -143,7 +143,8 @@ class NativeConversation:
         if not dispatch.is_ahead(reader):
             self._reader = reader
             self._frames.limit = MAX_FRAME_BYTES
-            self._gateway.join(reader, self)
+            self._gateway.connected(reader.name)
+            self._gateway.attach(reader, self)
             self._transport.write(frame(Welcome(token, self._role, dispatch.place(reader))))
         elif last_chance:
             self._end("bad_cursor", "the cursor is beyond the end of this exchange's journal")

@@ -11,6 +11,7 @@ from opencross.records import NO_SHARD, Disconnected, Entry, Instruction
 from sequencer.submit import Sender
 from sequencer.wire import RISK, Ack, Blocks, Health, Message, Network, Peer
 
+LOGIN_WITHIN_S: Final = 4
 _BATCH_COMMANDS: Final = 1024
 
 
@@ -55,6 +56,7 @@ class GatewayNode:
     ) -> None:
         self.authenticate = authenticate
         self.token = token
+        self.before_sending: Callable[[int], None] | None = None
         self.dispatch = Dispatch(network, shards)
         self._session = token()
         self._number = 0
@@ -70,20 +72,24 @@ class GatewayNode:
         """While it is, no client is read. That is how overload slows the clients down."""
         return self._risk.full
 
-    def join(self, reader: Reader, recipient: Recipient) -> None:
-        self._connections[reader.name] += 1
+    def attach(self, reader: Reader, recipient: Recipient) -> None:
         if reader.session in self._recipients:
             self._recipients[reader.session][1].displace()
         self._recipients[reader.session] = (reader, recipient)
         self.dispatch.resume(reader)
 
-    def leave(self, reader: Reader) -> None:
+    def detach(self, reader: Reader) -> None:
         self.dispatch.pause(reader)
         self.dispatch.told.discard(reader)
         del self._recipients[reader.session]
-        self._connections[reader.name] -= 1
-        if not self._connections[reader.name]:
-            self._disconnected(reader.name)
+
+    def connected(self, name: str) -> None:
+        self._connections[name] += 1
+
+    def disconnected(self, name: str) -> None:
+        self._connections[name] -= 1
+        if not self._connections[name]:
+            self._disconnected(name)
 
     def forward(self, session: str, number: int, command: Instruction) -> None:
         self._entries.append(Entry(NO_SHARD, session, number, command))
@@ -107,6 +113,8 @@ class GatewayNode:
             reader = told.pop()
             if reader.reports:
                 self._recipients[reader.session][1].deliver()
+        if self.before_sending is not None:
+            self.before_sending(now_ns)
         self.flush()
         return min(self._risk.step(now_ns), self.dispatch.step(now_ns))
 

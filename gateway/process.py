@@ -4,8 +4,14 @@ import logging
 import resource
 import secrets
 import ssl
+import time
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
 from typing import Final, NoReturn
 
+from gateway.fix.acceptor import Acceptor
+from gateway.fix.store import Store
 from gateway.logins import Logins
 from gateway.native import NativeConversation
 from gateway.node import GatewayNode
@@ -44,20 +50,30 @@ class _Gateway:
         return self.node.health()
 
     def _authenticate(self, name: str, secret: str) -> Role | None:
+        found = self.find_login(name, secret)
+        return None if found is None or found[1] is not None else found[0]
+
+    def find_login(self, name: str, secret: str) -> tuple[Role, str | None] | None:
         try:
-            return self._logins.check(name, secret)
+            return self._logins.find(name, secret)
         except (OSError, ValueError) as error:
             logger.error("nobody can log in: %s", error)
             return None
 
 
 def serve(
-    shell: Shell, shards: int, logins: Logins, native_address: str, tls: ssl.SSLContext | None
+    shell: Shell,
+    shards: int,
+    logins: Logins,
+    fix_path: Path,
+    endpoints: Mapping[str, str],
+    tls: ssl.SSLContext | None,
 ) -> NoReturn:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(2 * MAX_CONNECTIONS, hard % 2**63)), hard))
     gateway = _Gateway(shell, shards, logins)
-    gateway.server.listen(
-        native_address, secured(tls, lambda transport: NativeConversation(gateway.node, transport))
-    )
+    acceptor = Acceptor(gateway.node, Store(str(fix_path)), gateway.find_login, time.time_ns)
+    gateway.node.before_sending = acceptor.commit
+    gateway.server.listen(endpoints["native"], secured(tls, partial(NativeConversation, gateway.node)))
+    gateway.server.listen(endpoints["fix"], secured(tls, acceptor.greet))
     shell.run(gateway)

@@ -50,9 +50,11 @@ def view(happened: list[Any], name: str, asked: bool) -> list[Event]:
                 seen.append(event)
         elif kind is Trade:
             if event.buyer == name:
-                seen.append(event if event.seller == name else replace(event, seller=None, sell_id=None))
+                seen.append(
+                    event if event.seller == name else replace(event, seller=None, sell_id=None, sell_left=0)
+                )
             elif event.seller == name:
-                seen.append(replace(event, buyer=None, buy_id=None))
+                seen.append(replace(event, buyer=None, buy_id=None, buy_left=0))
         elif kind in _BOTH_PARTIES and name in (event.sender, event.receiver):
             # The cause of a pend can give away the other party's position.
             seen.append(replace(event, text="") if kind is events.Pended else event)

@@ -16,7 +16,7 @@ from opencross.feed_messages import (
     FeedSnapshot,
     FeedTrade,
 )
-from opencross.records import Outcome
+from opencross.records import AwayQuote, OpenOrder, Outcome
 
 # An event is public only if it is here, and then only the fields that are named.
 _PUBLIC: Final[dict[type, Callable[[Any, int, int], FeedMessage]]] = {
@@ -46,6 +46,8 @@ class Ticker:
         self.state = "closed"
         self.latest: dict[type, Any] = {}  # The last message for each kind of event.
         self.unsent: list[FeedMessage] = []
+        self.ticks = ""
+        self.away: dict[str, AwayQuote] = {}
 
     def snapshot(self) -> FeedSnapshot:
         bbo, trade, imbalance = self.latest.get(Bbo), self.latest.get(Trade), self.latest.get(Imbalance)
@@ -65,11 +67,14 @@ class Board:
         self.tickers: dict[str, Ticker] = {}
         self.classes: dict[str, list[Ticker]] = {}
         self.notices: list[FeedMessage] = []  # Those that are repeated on a topic of their own.
+        self.listener: Callable[[Ticker, object, int], None] | None = None  # Told of each change, before it.
         self._moved: list[Ticker] = []
 
     def apply(self, outcome: Outcome) -> None:
         at_ns: int = outcome.at_ns
         events: list[Any] = outcome.events
+        for note in outcome.notes:
+            self._note(note, outcome.underlying, at_ns)
         for event in events:
             kind = type(event)
             publish = _PUBLIC.get(kind)
@@ -78,6 +83,8 @@ class Board:
             ticker = self.tickers.get(event.symbol)
             if ticker is None:
                 ticker = self.add(event.symbol, outcome.underlying)
+            if self.listener is not None:
+                self.listener(ticker, event, at_ns)
             if not ticker.unsent:
                 self._moved.append(ticker)
             ticker.number += 1
@@ -94,6 +101,17 @@ class Board:
         """The tickers with unsent messages. The caller takes those from each."""
         moved, self._moved = self._moved, []
         return moved
+
+    def _note(self, note: Any, underlying: str, at_ns: int) -> None:
+        if type(note) is OpenOrder:
+            return
+        ticker = self.tickers.get(note.symbol) or self.add(note.symbol, underlying)
+        if type(note) is AwayQuote:
+            ticker.away[note.venue] = note
+        else:
+            ticker.ticks = note.ticks
+        if self.listener is not None:
+            self.listener(ticker, note, at_ns)
 
     def add(self, symbol: str, underlying: str) -> Ticker:
         ticker = self.tickers[symbol] = Ticker(symbol, underlying)

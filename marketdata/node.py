@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import Final
 
 from marketdata.core import Ticker
+from marketdata.depth import DepthDesk
 from marketdata.history import HISTORY_BYTES, History
 from marketdata.requests import Desk
 from marketdata.source import Source
+from marketdata.udp import Broadcaster
 from opencross.codec import encode
 from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, NOTICE_TOPIC, Heartbeat, topic
 from sequencer.snapshots import Snapshots
-from sequencer.wire import MS, SECOND, Blocks, Health, Message, Network, Peer, matcher_name
+from sequencer.wire import MS, SECOND, Blocks, Depth, Health, Message, Network, Peer, matcher_name
 
 BEAT_NS: Final = SECOND
 _EARLY_BEAT_NS: Final = 50 * MS
@@ -31,6 +33,8 @@ class MarketDataNode:
         replay_port: int,
         history_bytes: int = HISTORY_BYTES,
     ) -> None:
+        self.depth = DepthDesk(network, publish, self._locate)
+        self.broadcaster: Broadcaster | None = None
         self._heard = True
         self._sources: dict[Peer, Source] = {
             matcher_name(index): Source(network, matcher_name(index), own)
@@ -52,6 +56,8 @@ class MarketDataNode:
             return
         if isinstance(message, Health):
             source.hear(message)
+        elif isinstance(message, Depth):
+            self.depth.receive(message)
         elif isinstance(message, Blocks):
             source.read(message)
             if not source.live:
@@ -60,9 +66,13 @@ class MarketDataNode:
                     source.live = True
                     self._desk.boards.append(source.board)
                     self._skip_beat()
+                    if self.broadcaster is not None:
+                        self.broadcaster.join(source.board)
 
     def step(self, now_ns: int) -> int:
-        wake_ns = now_ns + BEAT_NS
+        wake_ns = min(now_ns + BEAT_NS, self.depth.step(now_ns))
+        if self.broadcaster is not None:
+            wake_ns = min(wake_ns, self.broadcaster.step(now_ns))
         for source in self._sources.values():
             self._flush(source)
             wake_ns = min(wake_ns, source.step(now_ns))
@@ -73,11 +83,9 @@ class MarketDataNode:
 
     def health(self) -> Health:
         position = max(source.follower.position for source in self._sources.values())
-        return Health(
-            position,
-            self._desk.complete,
-            behind=max([each.follower.behind for each in self._sources.values()]),
-        )
+        behind = max([source.follower.behind for source in self._sources.values()])
+        uncarried = 0 if self.broadcaster is None else self.broadcaster.uncarried
+        return Health(position, self._desk.complete, behind=behind, uncarried=uncarried)
 
     def set_heard(self, heard: bool) -> None:
         """Says whether anyone subscribes. If nobody does, packets are only kept."""
@@ -93,6 +101,12 @@ class MarketDataNode:
         for source in self._sources.values():
             self._flush(source)
         return encode(self._desk.answer(request))
+
+    def _locate(self, symbol: str) -> tuple[Peer, str] | None:
+        for name, source in self._sources.items():
+            if source.live and symbol in source.board.tickers:
+                return name, source.board.tickers[symbol].underlying
+        return None
 
     def _flush(self, source: Source) -> None:
         for ticker in source.board.take():

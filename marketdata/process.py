@@ -4,12 +4,15 @@ import secrets
 import socket
 from contextlib import suppress
 from typing import Final, NoReturn
+from zoneinfo import ZoneInfo
 
 import zmq
 
+from marketdata.destinations import UdpFeeds
 from marketdata.node import MarketDataNode
+from marketdata.udp import Broadcaster
 from opencross.codec import encode
-from opencross.feed_messages import HEARTBEAT_TOPIC, MAX_REQUEST_BYTES, RequestError
+from opencross.feed_messages import DEPTH_PREFIX, HEARTBEAT_TOPIC, MAX_REQUEST_BYTES, RequestError
 from sequencer.shell import Shell
 from sequencer.snapshots import Snapshots
 
@@ -56,8 +59,12 @@ class _Publisher:
                     self._topics.add(prefix)
                     if HEARTBEAT_TOPIC.startswith(prefix):
                         self.node.beat_soon()
+                    elif prefix.startswith(DEPTH_PREFIX):
+                        self.node.depth.subscribe(prefix[1:].decode("latin-1").strip())
                 elif action == _UNSUBSCRIBE:
                     self._topics.discard(prefix)
+                    if prefix.startswith(DEPTH_PREFIX):
+                        self.node.depth.unsubscribe(prefix[1:].decode("latin-1").strip())
         self.node.set_heard(bool(self._topics))
 
     def _read_requests(self) -> None:
@@ -73,8 +80,18 @@ class _Publisher:
                 self._requests.send_multipart([*frames[:body], reply], zmq.DONTWAIT)
 
 
-def serve(shell: Shell, snapshots: list[Snapshots], feed_address: str, replay_address: str) -> NoReturn:
-    shell.run(_Publisher(shell, snapshots, feed_address, replay_address).node)
+def serve(
+    shell: Shell,
+    snapshots: list[Snapshots],
+    feed_address: str,
+    replay_address: str,
+    udp: UdpFeeds,
+    timezone: str,
+) -> NoReturn:
+    node = _Publisher(shell, snapshots, feed_address, replay_address).node
+    if udp.opra or udp.itto:
+        node.broadcaster = Broadcaster(shell, feed_address.rpartition(":")[0], udp, ZoneInfo(timezone))
+    shell.run(node)
 
 
 def _bind(listener: "zmq.Socket[bytes]", address: str, frame_bytes: int) -> None:

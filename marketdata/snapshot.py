@@ -5,15 +5,22 @@ from msgspec import Struct
 from marketdata.core import Board
 from opencross.events import Bbo, Imbalance, Trade
 from opencross.feed_messages import FeedSnapshot
+from opencross.records import AwayQuote
 
 
 class BoardState(Struct):
     position: int
     tickers: list[FeedSnapshot]
+    ticks: dict[str, str]
+    away: list[AwayQuote]
 
 
 def capture(board: Board, position: int) -> BoardState:
-    return BoardState(position, [ticker.snapshot() for ticker in board.tickers.values()])
+    tickers = board.tickers.values()
+    away = [quote for ticker in tickers for quote in ticker.away.values()]
+    return BoardState(
+        position, [each.snapshot() for each in tickers], {each.symbol: each.ticks for each in tickers}, away
+    )
 
 
 def restore(state: BoardState) -> tuple[Board, int]:
@@ -22,4 +29,7 @@ def restore(state: BoardState) -> tuple[Board, int]:
         ticker = board.add(stored.symbol, stored.underlying)
         ticker.number, ticker.at_ns, ticker.state = stored.number, stored.at_ns, stored.state
         ticker.latest = {Bbo: stored.bbo, Trade: stored.trade, Imbalance: stored.imbalance}
+        ticker.ticks = state.ticks[stored.symbol]
+    for quote in state.away:
+        board.tickers[quote.symbol].away[quote.venue] = quote
     return board, state.position

@@ -1,6 +1,11 @@
 """Other venues' quotes in one book."""
 
+from typing import Final
+
 from matcher.interest import ABSENT, BUY, UNLIMITED
+from opencross.records import AwayQuote
+
+_AwayQuote: Final = AwayQuote
 
 
 class VenueQuote:
@@ -17,6 +22,11 @@ class VenueQuote:
         self.bid, self.bid_qty = (bid if bid_qty else ABSENT), bid_qty
         self.ask, self.ask_qty = (ask if ask_qty else ABSENT), ask_qty
 
+    def note(self, symbol: str) -> AwayQuote:
+        bid, ask = self.bid if self.bid_qty else 0, -self.ask if self.ask_qty else 0
+        note: AwayQuote = _AwayQuote(symbol, self.venue, bid, self.bid_qty, ask, self.ask_qty)
+        return note
+
 
 class AwayMarket:
     def __init__(self) -> None:
@@ -25,9 +35,11 @@ class AwayMarket:
         self.ask = ABSENT
         self.crossed = False
 
-    def update(self, venue: str, bid: int, bid_qty: int, ask: int, ask_qty: int) -> None:
-        self._quote(venue).set(bid, bid_qty, ask, ask_qty)
+    def update(self, venue: str, bid: int, bid_qty: int, ask: int, ask_qty: int) -> VenueQuote:
+        quote = self._quote(venue)
+        quote.set(bid, bid_qty, ask, ask_qty)
         self._find_best()
+        return quote
 
     def take(self, sign: int, qty: int) -> list[tuple[str, int]]:
         """Uses up to `qty` of the size at the away offer, by venue name, and says where."""

@@ -137,6 +137,9 @@ class Book:
                 buy.origin,
                 sell.origin,
                 tape.matches,
+                buy.left - qty,
+                sell.left - qty,
+                buy.iso if taker == "buy" else sell.iso,
             )
         )
         if buy.quote:

@@ -103,7 +103,11 @@ def check_not_engaged(owner: Owner, underlying: str) -> None:
 
 def update_away(book: Book, command: Away) -> None:
     bid, ask = _away_price(command.bid, command.bid_qty), _away_price(command.ask, command.ask_qty)
-    book.away.update(command.venue, bid, command.bid_qty if bid else 0, -ask, command.ask_qty if ask else 0)
+    quote = book.away.update(
+        command.venue, bid, command.bid_qty if bid else 0, -ask, command.ask_qty if ask else 0
+    )
+    if book.option:
+        book.tape.notes.append(quote.note(book.symbol))
     book.away_changed()
 
 

@@ -4,6 +4,8 @@ import logging
 from typing import Final
 
 from matcher import snapshot
+from matcher.interest import BUY, SELL
+from matcher.queries import depth
 from matcher.shard import Shard
 from opencross.codec import encode
 from opencross.records import Outcomes
@@ -16,7 +18,9 @@ from sequencer.wire import (
     HEARTBEAT_NS,
     NEVER,
     SEQUENCER,
+    AskDepth,
     Blocks,
+    Depth,
     Follow,
     Health,
     Message,
@@ -68,6 +72,13 @@ class MatcherNode:
             self._publish()
         elif isinstance(message, Follow | Unfollow):
             self._server.receive(peer, message)
+        elif isinstance(message, AskDepth) and (
+            underlying := self._shard.underlyings.get(message.underlying)
+        ):
+            book = underlying.series.get(message.symbol, underlying.stock)
+            self._network.send(
+                peer, Depth(book.symbol, self._shard.clock.now_ns, depth(book, BUY), depth(book, SELL))
+            )
 
     def step(self, now_ns: int) -> int:
         wake_ns = min(self._server.step(now_ns), self._journal.step(now_ns), self._ask_for_tick(now_ns))

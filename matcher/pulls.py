@@ -16,7 +16,8 @@ def pull_quotes(owner: Owner, reason: str, only: Book | None = None, sign: int =
     ]
     if pulled:
         tape = pulled[0].book.tape
-        tape.events.append(QuotesPulled(owner.name, tape.underlying, reason))
+        equotes = tuple([(side.id, side.book.symbol) for side in pulled if side.id is not None])
+        tape.events.append(QuotesPulled(owner.name, tape.underlying, reason, equotes))
     for side in pulled:
         side.book.withdraw(side)
 

@@ -1,6 +1,7 @@
 """Answers to questions about an underlying. They change nothing."""
 
 from decimal import Decimal
+from typing import Final
 
 from matcher.book import Book
 from matcher.interest import ABSENT, BUY, SELL, UNLIMITED, Owner, public_price
@@ -8,6 +9,8 @@ from matcher.series import Series
 from matcher.tape import Tape
 from opencross import events
 from opencross.records import Note, OpenOrder
+
+DEPTH_LEVELS: Final = 20
 
 
 def book_listing(book: Book) -> events.Book:
@@ -27,6 +30,22 @@ def listing(
         _away(stock),
         waiting,
     )
+
+
+def depth(book: Book, sign: int) -> list[tuple[int, int]]:
+    """The best shown levels.
+
+    Hidden orders are on other ladders, and a book that is not open shows nothing.
+    """
+    sizes: dict[int, int] = {}
+    for level in book.ladder(sign).levels[-2 * DEPTH_LEVELS :] if book.trading else []:
+        for price, size in (
+            (level.price, level.size - level.stepped),
+            (book.ticks.below(level.price), level.stepped),
+        ):
+            if price and size:
+                sizes[price] = sizes.get(price, 0) + size
+    return [(abs(price), sizes[price]) for price in sorted(sizes, reverse=True)[:DEPTH_LEVELS]]
 
 
 def arm_states(owners: list[Owner], tape: Tape) -> list[events.Event]:

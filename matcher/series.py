@@ -219,9 +219,13 @@ class Series(Book):
         price, side = to_decimal(abs(away)), side_name(order.sign)
         for venue, qty in self.away.take(order.sign, order.left):
             self.tape.events.append(
-                Routed(order.owner.name, order.id or "", self.symbol, venue, price, qty, side)
+                Routed(
+                    order.owner.name, order.id or "", self.symbol, venue, price, qty, side, order.left - qty
+                )
             )
             self.reduce(order, qty)
+        for quote in self.away.quotes:
+            self.tape.notes.append(quote.note(self.symbol))
         if order.left > 0:
             self.enter(order, Terms(False, True, terms.cap, terms.cap_after))
         self.follow_away()

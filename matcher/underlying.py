@@ -16,7 +16,7 @@ from matcher.tape import Tape, listing_order
 from opencross import commands, events
 from opencross.commands import BulkQuote, MassCancel, Replace
 from opencross.prices import to_units
-from opencross.records import Collared, Disconnected, Instruction, Pull
+from opencross.records import Collared, Disconnected, Instruction, Listed, Pull
 from opencross.refusal import Refusal, internal_error
 
 Order: Final = commands.Order
@@ -202,6 +202,7 @@ class Underlying:
         if book is None:
             book = Series(command.symbol, len(self.series) + 1, self.tape, self.indicator)
             self.series[book.symbol] = book
+            self.tape.notes.append(Listed(book.symbol, self.tape.rules.settings.ticks))
             if self.awaits is None:
                 self._start_opening(book)
         if command.close is not None:
@@ -214,6 +215,7 @@ class Underlying:
         for book in self.series.values():
             if new.ticks != old.ticks:
                 book.change_ticks()
+                self.tape.notes.append(Listed(book.symbol, new.ticks))
             if not book.trading:
                 self.tape.stirred.add(book)
         if self.indicator.serial and new.imbalance_ms != old.imbalance_ms:

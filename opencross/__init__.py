@@ -73,6 +73,7 @@ from opencross.feed import Feed
 from opencross.feed_messages import (
     FeedBbo,
     FeedClosed,
+    FeedDepth,
     FeedHalted,
     FeedImbalance,
     FeedLiquidityRefresh,
@@ -116,6 +117,7 @@ __all__ = [
     "Feed",
     "FeedBbo",
     "FeedClosed",
+    "FeedDepth",
     "FeedHalted",
     "FeedImbalance",
     "FeedLiquidityRefresh",

@@ -66,6 +66,10 @@ class Trade(_Event, tag="trade"):
     sell_origin: Origin
     match: int
     """Counts the trades in an underlying, from 1."""
+    buy_left: int = 0
+    sell_left: int = 0
+    """What each order has left. The other party's is given as 0."""
+    iso: bool = False
 
 
 class Routed(_Event, tag="routed"):
@@ -78,12 +82,15 @@ class Routed(_Event, tag="routed"):
     price: Decimal
     qty: int
     side: Side
+    left: int = 0
 
 
 class QuotesPulled(_Event, tag="quotes_pulled"):
     by: str
     underlying: str
     reason: str
+    equotes: tuple[tuple[str, str], ...] = ()
+    """The id and symbol of each eQuote among them."""
 
 
 class Bbo(_Event, tag="bbo"):

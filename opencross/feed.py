@@ -11,6 +11,7 @@ from opencross.codec import UNREADABLE, clip
 from opencross.errors import Refused, Unreachable
 from opencross.feed_link import FeedLink, NoAnswer
 from opencross.feed_messages import (
+    DEPTH_PREFIX,
     FEED_VERSION,
     HEARTBEAT_TOPIC,
     MAX_NAMES,
@@ -36,6 +37,8 @@ _decode_heartbeat: Final = msgpack.Decoder(Heartbeat).decode
 class Feed:
     """Follows `symbols`, and every symbol of `underlyings`; with neither, everything. For one thread.
 
+    The symbols in `depth` are followed too, and also give a `FeedDepth` whenever their price levels change.
+
     A symbol that has messages already begins with a `FeedSnapshot`. After that its messages come once each
     and in order, across losses and restarts. Only a gap too old to replay gives another snapshot.
     A publisher that stays silent `reconnect_s` seconds too long raises `Unreachable`.
@@ -47,11 +50,14 @@ class Feed:
         symbols: Iterable[str] = (),
         *,
         underlyings: Iterable[str] = (),
+        depth: Iterable[str] = (),
         reconnect_s: float = 30.0,
     ) -> None:
         self._address = address
         self._symbols = _names(symbols)
         self._underlyings = _names(underlyings)
+        self._depth = _names(depth)
+        self._symbols |= self._depth
         self._everything = not (self._symbols or self._underlyings)
         self._patience_s = _SILENCE_S + reconnect_s
         self._numbers: dict[str, int] = {}
@@ -64,6 +70,8 @@ class Feed:
             for prefix in [b""] if self._everything else [*map(topic, self._symbols), HEARTBEAT_TOPIC]:
                 self._link.subscribe(prefix)
             self._join()
+            for symbol in self._depth:
+                self._link.subscribe(DEPTH_PREFIX + topic(symbol))
         except BaseException:
             self.close()
             raise
@@ -120,6 +128,8 @@ class Feed:
                 body = frame.partition(b" ")[2]
                 if frame.startswith(HEARTBEAT_TOPIC):
                     self._on_heartbeat(_decode_heartbeat(body))
+                elif frame.startswith(DEPTH_PREFIX):
+                    self._messages += [each for each in _decode_packet(body) if each.symbol in self._depth]
                 elif self._last_beat is not None:
                     self._on_packet(_decode_packet(body))
         except NoAnswer:

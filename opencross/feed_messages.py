@@ -10,6 +10,7 @@ from opencross.commands import Name, Side
 FEED_VERSION: Final = 1
 HEARTBEAT_TOPIC: Final = b"! "  # No symbol starts so.
 NOTICE_TOPIC: Final = b"* "
+DEPTH_PREFIX: Final = b"#"
 MAX_NAMES: Final = 1000
 MAX_REQUEST_BYTES: Final = 64 * 1024
 
@@ -80,8 +81,16 @@ class FeedRouteNotice(FeedMessage, tag="route_notice"):
     price: Decimal
 
 
+class FeedDepth(FeedMessage, tag="depth"):
+    """Shown prices and their sizes, best first. Each stands for the last, so it has no number."""
+
+    bids: list[tuple[Decimal, int]]
+    asks: list[tuple[Decimal, int]]
+
+
 Published = (
-    FeedBbo
+    FeedDepth
+    | FeedBbo
     | FeedTrade
     | FeedOpened
     | FeedClosed

@@ -77,8 +77,24 @@ class OpenOrder(Struct, tag=1, array_like=True, gc=False):
     left: int
 
 
+class AwayQuote(Struct, tag=2, array_like=True, gc=False):
+    """A venue's quote in an option, as it now stands. Prices are in units, and 0 on a side that is absent."""
+
+    symbol: str
+    venue: str
+    bid: int
+    bid_qty: int
+    ask: int
+    ask_qty: int
+
+
+class Listed(Struct, tag=3, array_like=True, gc=False):
+    symbol: str
+    ticks: str
+
+
 # What a shard tells the other roles, and no client.
-Note = OpenOrder
+Note = OpenOrder | AwayQuote | Listed
 
 
 class Entry(Struct, array_like=True, gc=False):

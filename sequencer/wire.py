@@ -112,9 +112,26 @@ class Health(_Message, tag=10):
     cpu_s: float = 0.0
     syncs: int = 0
     sync_s: float = 0.0
+    uncarried: int = 0
 
 
-Message = Follow | Unfollow | Blocks | Submit | Ack | Claim | Claimed | Wake | Probe | Health
+class AskDepth(_Message, tag=11):
+    underlying: str
+    symbol: str
+
+
+class Depth(_Message, tag=12):
+    """Shown prices in units and their sizes, best first."""
+
+    symbol: str
+    at_ns: int
+    bids: list[tuple[int, int]]
+    asks: list[tuple[int, int]]
+
+
+Message = (
+    AskDepth | Depth | Follow | Unfollow | Blocks | Submit | Ack | Claim | Claimed | Wake | Probe | Health
+)
 
 
 class Fenced(Exception):

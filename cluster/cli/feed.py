@@ -2,53 +2,95 @@
 
 import math
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from itertools import islice
 
 import click
 
-from cluster.cli.common import data_option, write_lines
+from cluster.cli.common import write_lines
+from cluster.cli.load import Amount
 from cluster.datadir import DataDir
+from cluster.files.pcap import Recorder, read_datagrams
+from cluster.files.text import InputError
+from cluster.udp_feed import UdpFeed
+from marketdata.receiver import decode_packet
 from opencross import Feed
 from opencross.codec import to_json
 
 
 @click.command()
-@data_option
+@click.option("--data", metavar="DIR", help="The cluster whose MessagePack feed to print.")
 @click.argument("symbols", nargs=-1, metavar="[SYMBOL]...")
 @click.option(
     "--underlying", "underlyings", multiple=True, metavar="SYMBOL", help="A stock and all of its options."
 )
-@click.option("--seconds", type=click.FloatRange(min=0), metavar="S", help="Stop after this long.")
+@click.option("--depth", is_flag=True, help="Also print the price levels of each SYMBOL.")
+@click.option("--udp", metavar="HOST:PORT", help="Listen there for the OPRA or the ITTO feed.")
+@click.option("--interface", default="127.0.0.1", metavar="ADDRESS", help="Where to join a multicast group.")
+@click.option("--record", metavar="FILE", help="With --udp, also write the packets as a pcap.")
+@click.option("--pcap", metavar="FILE", help="Decode a capture of the OPRA or the ITTO feed.")
+@click.option("--seconds", type=Amount(min=0), default=math.inf, metavar="S", help="Stop after this long.")
 @click.option("--count", type=click.IntRange(min=1), metavar="N", help="Stop after this many lines.")
 def feed(
-    data: DataDir,
+    data: str | None,
     symbols: tuple[str, ...],
     underlyings: tuple[str, ...],
-    seconds: float | None,
+    depth: bool,
+    udp: str | None,
+    interface: str,
+    record: str | None,
+    pcap: str | None,
+    seconds: float,
     count: int | None,
 ) -> None:
-    """Print the public feed as JSON lines.
+    """Print a public feed as JSON lines.
 
-    Each symbol gives a snapshot and then every message. With no symbol, all are printed.
+    On the MessagePack feed each symbol gives a snapshot and then every message. With no symbol, all are
+    printed.
     """
-    if seconds is not None and math.isnan(seconds):
-        raise click.BadParameter("nan is not a length of time", param_hint="--seconds")
-    address = data.endpoint("feed")
-    with suppress(KeyboardInterrupt):
+    if sum(source is not None for source in (data, udp, pcap)) != 1:
+        raise click.UsageError("give one of --data, --udp and --pcap")
+    if (data is None and (symbols or underlyings)) or (record and not udp) or (depth and not symbols):
+        raise click.UsageError("symbols go with --data, --depth with symbols, and --record with --udp")
+    with suppress(KeyboardInterrupt), ExitStack() as held:
         try:
-            subscriber = Feed(address, symbols, underlyings=underlyings)
+            if data is not None:
+                subscriber = Feed(
+                    DataDir(data).endpoint("feed"), symbols, underlyings=underlyings, depth=symbols * depth
+                )
+                messages = _live(held.enter_context(subscriber).receive, seconds)
+            elif udp is not None:
+                recorder = Recorder(held.enter_context(open(record, "wb"))) if record else None
+                messages = _live(
+                    held.enter_context(closing(UdpFeed(udp, interface, recorder))).receive, seconds
+                )
+            else:
+                messages = _captured(pcap or "")
         except ValueError as error:
             raise click.UsageError(str(error)) from None
-        with subscriber:
-            _print(subscriber, math.inf if seconds is None else seconds, count)
+        for message in islice(messages, count):
+            write_lines([to_json(message) + b"\n"])
 
 
-def _print(subscriber: Feed, seconds: float, count: int | None) -> None:
+def _live(receive: Callable[[float], Sequence[object]], seconds: float) -> Iterator[object]:
     deadline = time.monotonic() + seconds
-    while count != 0:
-        messages = subscriber.receive(deadline - time.monotonic())[:count]
-        write_lines(to_json(message) + b"\n" for message in messages)
-        if count is not None:
-            count -= len(messages)
-        if time.monotonic() >= deadline:
-            return
+    yield from receive(seconds)
+    while (left := deadline - time.monotonic()) > 0:
+        yield from receive(left)
+
+
+def _captured(path: str) -> Iterator[object]:
+    decoded, skipped, first = 0, 0, ""
+    for number, payload in read_datagrams(path):
+        try:
+            if payload is None:
+                raise ValueError("it is not UDP over IPv4")
+            yield from decode_packet(payload)
+            decoded += 1
+        except ValueError as error:
+            skipped, first = skipped + 1, first or f"packet {number}: {error}"
+    if skipped and not decoded:
+        raise InputError.at(path, None, first)
+    if skipped:
+        click.echo(f"{skipped:,} packets were skipped; the first was {first}", err=True)

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 
 import click
+from msgspec import structs
 
 import cluster.status
 from cluster import launch
@@ -11,6 +12,7 @@ from cluster.cli.common import choose_config, config_option, data_option, image_
 from cluster.datadir import OPERATOR, DataDir
 from cluster.scenarios import pipeline
 from cluster.supervisor import Supervisor
+from marketdata.destinations import UdpFeeds
 from opencross import Command, Open, Rejected
 from opencross.codec import to_json
 from opencross.protocol import Role
@@ -25,6 +27,8 @@ from opencross.protocol import Role
 )
 @click.option("--open", "open_", is_flag=True, help="Open every underlying.")
 @click.option("--detach", is_flag=True, help="Return when the cluster is ready, and leave it running.")
+@click.option("--opra", metavar="HOST:PORT", help="Send the OPRA feed there, by UDP.")
+@click.option("--itto", metavar="HOST:PORT", help="Send imbalances and trading states there, by UDP.")
 @click.option("--docker", is_flag=True, help="Run each process in a container of its own.")
 @image_option
 def up(
@@ -34,11 +38,20 @@ def up(
     chain: str | None,
     open_: bool,
     detach: bool,
+    opra: str | None,
+    itto: str | None,
     docker: bool,
     image: str,
 ) -> None:
     """Start a cluster, or recover the one in DIR."""
     config = choose_config(data, config_file, shards)
+    try:
+        udp = UdpFeeds(
+            **structs.asdict(config.udp) | {"opra": opra or config.udp.opra, "itto": itto or config.udp.itto}
+        )
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    config = structs.replace(config, udp=udp)
     commands: list[Command] = []
     if chain is not None:
         from cluster.files.chain import read_chain
@@ -112,14 +125,15 @@ def status(data: DataDir, as_json: bool) -> None:
 @click.option(
     "--role", type=click.Choice(["trader", "maker", "operator"]), help="Default: its last role, or trader."
 )
-def login(data: DataDir, id: str, role: Role | None) -> None:
+@click.option("--drop-copy-of", "copy_of", metavar="ID", help="Make it a FIX drop copy of that participant.")
+def login(data: DataDir, id: str, role: Role | None, copy_of: str | None) -> None:
     """Give a participant a new secret and print it."""
-    if id == OPERATOR and role not in (None, "operator"):
+    if id == OPERATOR and (role not in (None, "operator") or copy_of):
         raise click.UsageError(f"the name {OPERATOR!r} is kept for the operator")
     try:
-        secret = data.logins.issue(
-            {id: role or ("operator" if id == OPERATOR else data.logins.role(id)) or "trader"}
-        )[id]
+        copy_of = copy_of or (None if role else data.logins.copy_of(id))
+        role = role or ("operator" if id == OPERATOR else data.logins.role(id)) or "trader"
+        secret = data.logins.issue({id: role}, copy_of)[id]
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     if id == OPERATOR:

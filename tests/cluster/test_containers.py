@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 
 import images
 import pytest
@@ -76,10 +77,16 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
             )
 
         (frozen,) = wait_for(lambda: leader(data))
-        images.run("docker", "pause", f"{project}-{frozen}")
+        # By signal, since docker pause fails now and then on a busy process.
+        pids = [
+            int(pid) for pid in images.run("docker", "top", f"{project}-{frozen}", "-o", "pid").split()[1:]
+        ]
+        for pid in pids:
+            os.kill(pid, signal.SIGSTOP)
         goes_on()
         assert leader(data) not in ([], [frozen])
-        images.run("docker", "unpause", f"{project}-{frozen}")
+        for pid in pids:
+            os.kill(pid, signal.SIGCONT)
         wait_for(
             lambda: any(each.name == frozen and each.note == "standby" for each in status(data).processes)
         )

@@ -15,6 +15,8 @@ def brief(event):
     values = [getattr(event, name) for name in event.__struct_fields__]
     if type_name(event) == "trade":
         values = [event.symbol, event.price, event.qty, event.buyer, event.seller]
+    elif type_name(event) == "quotes_pulled":
+        values = values[:3]
     elif type_name(event) == "rejected":
         values = [event.reason]
     elif type_name(event) == "bbo" and event.bid_firm and event.ask_firm:

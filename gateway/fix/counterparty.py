@@ -1,0 +1,131 @@
+"""What outlives a FIX connection: sequence numbers, sent messages, and its place in the reports."""
+
+from collections.abc import Callable
+
+from msgspec import Struct
+
+from gateway.fix.executions import Fill, FixOrder, execution_report
+from gateway.fix.session import FixSession, Sent
+from gateway.fix.store import Store
+from gateway.fix.wire import Field, Message, timestamp
+from gateway.node import GatewayNode
+from gateway.reports import Reader
+from opencross.commands import Command
+from opencross.protocol import Report, Role
+
+
+class Record(Struct):
+    participant: str
+    role: Role
+    version: str
+    token: str
+    cursor: bytes | None = None
+    drop_copy: bool = False
+    next_in: int = 1
+    next_out: int = 1
+    commands: int = 0
+    executions: int = 0
+
+
+class Counterparty:
+    """It reads its reports whether or not it is connected, and numbers them for a resend."""
+
+    def __init__(
+        self, name: str, record: Record, store: Store, gateway: GatewayNode, clock: Callable[[], int]
+    ) -> None:
+        self.name = name
+        self.record = record
+        self.next_in = record.next_in
+        self.next_out = record.next_out
+        self.store = store
+        self.gateway = gateway
+        self.clock = clock
+        self.session: FixSession | None = None
+        self.outgoing: list[tuple[int, Command]] = []
+        self.changed = True
+        self.reader: Reader = gateway.dispatch.reader(
+            record.participant, record.token + record.participant, False, False, record.cursor
+        )
+        self._missed: list[Sent] = []
+        gateway.attach(self.reader, self)
+
+    def received(self, message: Message) -> None:
+        if message.type != "j":
+            self.send(
+                "j",
+                [(45, message.get(34)), (58, "Unsupported Message Type"), (372, message.type), (380, "3")],
+            )
+
+    def hear(self, report: Report) -> None:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        """Both sides start again at 1. What the client was never sent goes out after the Logon, as new."""
+        unsent = self.store.all(self.name, "unsent", int)
+        self._missed = [sent for number in unsent if (sent := self.stored(number)) is not None]
+        self.store.remove(self.name, "sent")
+        self.next_in = self.next_out = 1
+
+    def stored(self, number: int) -> Sent | None:
+        self.store.remove(self.name, "unsent", number)
+        return self.store.get(self.name, "sent", number, tuple[str, list[Field], str])
+
+    def logged_on(self, session: FixSession) -> None:
+        self.session = session
+        if not self.record.drop_copy:
+            self.gateway.connected(self.record.participant)
+        missed, self._missed = self._missed, []
+        for kind, fields, _ in missed:
+            self.send(kind, fields)
+
+    def congested(self, congested: bool) -> None:
+        self.gateway.dispatch.pause(self.reader)
+        if not congested:
+            self.gateway.dispatch.resume(self.reader)
+
+    def logged_off(self) -> None:
+        if self.session is not None and not self.record.drop_copy:
+            self.gateway.disconnected(self.record.participant)
+        self.session = None
+        self.congested(False)
+
+    def deliver(self) -> None:
+        reports, self.reader.reports = self.reader.reports, []
+        for report in reports:
+            self.hear(report)
+        self.changed = True
+
+    def displace(self) -> None:
+        """Its token is known only here, so no other connection can present it."""
+
+    def send(self, kind: str, fields: list[Field]) -> None:
+        self.store.put(self.name, "sent", self.next_out, (kind, fields, timestamp(self.clock())))
+        if self.session is not None:
+            self.session.send(kind, fields)
+        else:
+            self.store.put(self.name, "unsent", self.next_out, self.next_out)
+            self.next_out += 1
+
+    def report(
+        self, order: FixOrder, happened: str, at_ns: int, more: list[Field], fill: Fill | None = None
+    ) -> None:
+        self.record.executions += 1
+        exec_id = f"{self.record.token[:8]}-E{self.record.executions}"
+        self.send(
+            "8",
+            execution_report(self.record.version, order, happened, exec_id, at_ns or self.clock(), fill)
+            + more,
+        )
+
+    def save(self, with_cursor: bool) -> None:
+        record = self.record
+        cursor = self.gateway.dispatch.place(self.reader) if with_cursor or self.changed else record.cursor
+        if self.changed or (record.next_in, record.next_out, record.cursor) != (
+            self.next_in,
+            self.next_out,
+            cursor,
+        ):
+            record.next_in, record.next_out, self.changed = self.next_in, self.next_out, False
+            # Only a cursor with no report waiting behind it may be stored.
+            record.cursor = record.cursor if self.reader.reports else cursor
+            self.store.put(self.name, "record", "", record)

@@ -1,0 +1,188 @@
+"""What makes a message wrong at the session level.
+
+Session messages are held to the standard. In the others, a field that we do not read is let through, so that
+a client need not strip what it sends to other venues.
+"""
+
+import re
+from typing import Final, NamedTuple
+
+from gateway.fix.wire import FIX42, Message, read_timestamp
+
+SESSION_TYPES: Final = frozenset("012345A")
+REQUIRED_MISSING: Final = 1
+OUT_OF_RANGE: Final = 5
+COMP_ID: Final = 9
+SENDING_TIME: Final = 10
+
+_HEADER: Final = {
+    8,
+    9,
+    35,
+    49,
+    56,
+    115,
+    128,
+    90,
+    91,
+    34,
+    50,
+    142,
+    57,
+    143,
+    116,
+    144,
+    129,
+    145,
+    43,
+    97,
+    52,
+    122,
+}
+_HEADER.update((212, 213, 347, 369, 370, 627, 628, 629, 630))
+_TRAILER: Final = {93, 89}
+_TEXT: Final = {58, 354, 355}
+_SESSION_BODY: Final = {
+    "0": {112},
+    "1": {112},
+    "2": {7, 16},
+    "3": {45, 371, 372, 373} | _TEXT,
+    "4": {36, 123},
+    "5": _TEXT,
+}
+_REQUIRED: Final = {
+    "1": (112,),
+    "2": (7, 16),
+    "3": (45,),
+    "4": (36,),
+    "A": (98, 108),
+    "D": (11, 55, 54, 40),
+    "F": (11, 41),
+    "G": (11, 41),
+    "H": (11,),
+    "q": (11, 530),
+}
+_TYPES_42: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-m]|U.+")
+_TYPES_44: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]|U.+")
+_WHOLE: Final = re.compile(r"[0-9]{1,18}")
+_DECIMAL: Final = re.compile(r"-?([0-9]{1,18}(\.[0-9]{0,18})?|\.[0-9]{1,18})")
+_FORMATS: Final = {
+    **dict.fromkeys((7, 16, 34, 36, 45, 78, 108, 201, 204, 205, 386, 453, 1090), _WHOLE),
+    **dict.fromkeys((38, 44, 99, 110, 111, 202), _DECIMAL),
+    **dict.fromkeys((43, 97, 123, 141), re.compile("[YN]")),
+}
+_TIMES: Final = {52, 60, 122, 126}
+_VALUES: Final = {
+    21: set("123"),
+    40: set("123456789ABCDEFGHIJKLMP"),
+    54: set("123456789ABCDEFG"),
+    59: set("01234567"),
+}
+_SECURITY_TYPES_42: Final = {
+    "?",
+    "BA",
+    "CB",
+    "CD",
+    "CMO",
+    "CORP",
+    "CP",
+    "CPP",
+    "CS",
+    "FHA",
+    "FHL",
+    "FN",
+    "FOR",
+    "FUT",
+    "GN",
+    "GOVT",
+    "IET",
+    "MF",
+    "MIO",
+    "MPO",
+    "MPP",
+    "MPT",
+    "MUNI",
+    "NONE",
+    "OPT",
+    "PS",
+    "RP",
+    "RVRP",
+    "SL",
+    "TD",
+    "USTB",
+    "WAR",
+    "ZOO",
+}
+# A repeating group's count, and the field that starts each entry.
+_GROUPS: Final = {78: 79, 386: 336, 453: 448}
+# Only a field that is read can be ambiguous; the others may repeat in groups that we do not know.
+_SINGLE: Final = (_HEADER - {628, 629, 630}) | {
+    11,
+    18,
+    38,
+    40,
+    41,
+    44,
+    54,
+    55,
+    59,
+    111,
+    167,
+    200,
+    201,
+    202,
+    204,
+    205,
+    554,
+}
+
+
+class Fault(NamedTuple):
+    reason: int
+    """A SessionRejectReason."""
+    text: str
+    tag: int | None = None
+
+
+def find_fault(message: Message) -> Fault | None:
+    version = message.get(8)
+    if not (_TYPES_42 if version == FIX42 else _TYPES_44).fullmatch(message.type):
+        return Fault(11, "Invalid MsgType")
+    in_body = False
+    for tag, _ in message.fields:
+        if tag in _HEADER and in_body:
+            return Fault(14, "Tag specified out of required order", tag)
+        in_body = in_body or tag not in _HEADER
+    tags = [tag for tag, _ in message.fields]
+    for tag in (49, 56, 34, 52, *_REQUIRED.get(message.type, ())):
+        if tag not in tags:
+            return Fault(REQUIRED_MISSING, "Required tag missing", tag)
+    seen: set[int] = set()
+    for tag, value in message.fields:
+        if tag in seen and tag in _SINGLE:
+            return Fault(13, "Tag appears more than once", tag)
+        seen.add(tag)
+        if fault := _fault_in_field(message.type, version, tag, value):
+            return fault
+    for count, first in _GROUPS.items():
+        if count in seen and message.number(count) != tags.count(first):
+            return Fault(16, "Incorrect NumInGroup count for repeating group", count)
+    return None
+
+
+def _fault_in_field(kind: str, version: str, tag: int, value: str) -> Fault | None:
+    allowed = _SESSION_BODY.get(kind)
+    if tag <= 0 or (allowed is not None and tag > (446 if version == FIX42 else 956)):
+        return Fault(0, "Invalid tag number", tag)
+    if not value:
+        return Fault(4, "Tag specified without a value", tag)
+    if allowed is not None and tag not in allowed and tag not in _HEADER and tag not in _TRAILER:
+        return Fault(2, "Tag not defined for this message type", tag)
+    if (tag in _FORMATS and not _FORMATS[tag].fullmatch(value)) or (
+        tag in _TIMES and read_timestamp(value) is None
+    ):
+        return Fault(6, "Incorrect data format for value", tag)
+    values = _SECURITY_TYPES_42 if (tag, version) == (167, FIX42) else _VALUES.get(tag)
+    if values is not None and value not in values:
+        return Fault(OUT_OF_RANGE, "Value is incorrect (out of range) for this tag", tag)
+    return None

@@ -1,0 +1,113 @@
+"""A real QuickFIX initiator in its own process, configured as the manual says and driven by JSON lines."""
+
+import json
+import queue
+import re
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+MANUAL = Path(__file__).parents[2] / "docs" / "fix.md"
+
+
+class Initiator:
+    def __init__(self, folder, address, name, secret, version):
+        text = re.search(r"```ini\n(.*?)```", MANUAL.read_text(), re.DOTALL)[1]
+        dictionary = Path(sys.prefix, "share", "quickfix", version.replace(".", "") + ".xml")
+        ours = {"BeginString": version, "SenderCompID": name, "SocketConnectPort": address.split(":")[1]}
+        ours |= {"DataDictionary": dictionary, "FileStorePath": folder / "store"}
+        for key, value in ours.items():
+            text = re.sub(f"(?m)^{key}=.*", f"{key}={value}", text)
+        (folder / f"{name}.cfg").write_text(text)
+        self.rejects, self._messages = [], queue.Queue()
+        self._process = subprocess.Popen(
+            [sys.executable, __file__, folder / f"{name}.cfg", secret], stdin=-1, stdout=-1, text=True
+        )
+        threading.Thread(target=self._read, daemon=True).start()
+        self.wait_for_logon()
+
+    def _read(self):
+        for line in self._process.stdout:
+            message = json.loads(line)
+            (self.rejects.append if "ours" in message else self._messages.put)(message)
+
+    def wait_for_logon(self):
+        assert self._messages.get(timeout=30) == {"logon": True}
+
+    def send(self, kind, **fields):
+        print(
+            json.dumps([kind, {tag[1:]: str(value) for tag, value in fields.items()}]),
+            file=self._process.stdin,
+            flush=True,
+        )
+
+    def expect(self, **fields):
+        message = self._messages.get(timeout=30)
+        assert {tag: message.get(tag[1:]) for tag in fields} == {
+            tag: str(value) for tag, value in fields.items()
+        }, message
+        return message
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, failure, *_):
+        self._process.kill()
+        self._process.wait()
+        assert self.rejects == []
+        assert failure or self._messages.empty()
+
+
+def main(settings_path, secret):
+    import quickfix as fix
+
+    def say(message, **more):
+        print(
+            json.dumps(dict(field.split("=", 1) for field in message.toString().split("\x01")[:-1]) | more),
+            flush=True,
+        )
+
+    class Application(fix.Application):
+        def onCreate(self, session):
+            self.session = session
+
+        def onLogon(self, _):
+            print(json.dumps({"logon": True}), flush=True)
+
+        def onLogout(self, _):
+            pass
+
+        def toAdmin(self, message, _):
+            kind = message.getHeader().getField(35)
+            if kind == "A":
+                message.setField(554, secret)
+            elif kind == "3":
+                say(message, ours=True)
+
+        def fromAdmin(self, message, _):
+            if message.getHeader().getField(35) == "3":
+                say(message)
+
+        def toApp(self, message, _):
+            if message.getHeader().getField(35) == "j":
+                say(message, ours=True)
+
+        def fromApp(self, message, _):
+            say(message)
+
+    application, settings = Application(), fix.SessionSettings(settings_path)
+    store = fix.FileStoreFactory(settings)
+    initiator = fix.SocketInitiator(application, store, settings)
+    initiator.start()
+    for line in sys.stdin:
+        kind, fields = json.loads(line)
+        message = fix.Message()
+        message.getHeader().setField(35, kind)
+        for tag, value in fields.items():
+            message.setField(int(tag), value)
+        fix.Session.sendToTarget(message, application.session)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
