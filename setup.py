@@ -10,6 +10,7 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 
+_SEQUENCER = "block cursor follow log node segment shell submit"
 _RISK = "account checks core hearing ledger listings makers money node position reservations securities"
 # A snapshot module holds msgspec structs, which mypyc cannot compile.
 _INTERPRETED = {"__init__", "snapshot"}
@@ -22,10 +23,7 @@ GROUPS = {
         "gateway/permissions.py",
         "gateway/reports.py",
         "gateway/views.py",
-        "sequencer/block.py",
-        "sequencer/cursor.py",
-        "sequencer/follow.py",
-        "sequencer/submit.py",
+        "gateway/tcp.py",
     ],
     "marketdata._core": [
         "marketdata/core.py",
@@ -40,7 +38,9 @@ GROUPS = {
         "cluster/load/driver.py",
         "cluster/load/link.py",
         "cluster/load/market.py",
+        "opencross/session.py",
     ],
+    "sequencer._core": [f"sequencer/{name}.py" for name in _SEQUENCER.split()],
     "risk._core": [f"risk/{name}.py" for name in _RISK.split()],
 }
 

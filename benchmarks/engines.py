@@ -7,6 +7,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from itertools import chain
 from operator import attrgetter
+from typing import Any
 
 from flows import Step
 
@@ -15,6 +16,7 @@ from opencross import Cancel, Command, Open, Order, Trade, Underlying
 
 Run = Callable[[], int]
 _BATCH = 100
+_BATCH_NS = 10_000_000
 _events_of = attrgetter("events")
 
 
@@ -27,6 +29,8 @@ def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
         for batch in batches:
             for command in batch:
                 apply(underlying, "bench", 1, command)
+            # The clock moves too, so that ARM's window slides and timers fire.
+            shard.advance(shard.clock.now_ns + _BATCH_NS, "bench", 1)
             events = chain.from_iterable(map(_events_of, shard.take()))
             volume += sum([event.qty for event in events if type(event) is Trade])
         return volume
@@ -72,5 +76,41 @@ def liquibook(steps: list[Step]) -> Run:
         for call, order in calls:
             call(order)
         return listener.volume
+
+    return run
+
+
+def orderly_chaos(steps: list[Step]) -> Run:
+    from orderly_chaos import LimitOrderBook
+
+    trades: list[Any] = []
+    book = LimitOrderBook(on_trade=trades.append)
+
+    def run() -> int:
+        for id, buy, cents, qty in steps:
+            if qty:
+                (book.limit_buy if buy else book.limit_sell)(id + 1, qty, cents)
+            else:
+                book.cancel(id + 1)
+        return sum(trade.quantity for trade in trades)
+
+    return run
+
+
+def lightmatchingengine(steps: list[Step]) -> Run:
+    from lightmatchingengine.lightmatchingengine import LightMatchingEngine, Side
+
+    engine = LightMatchingEngine()
+
+    def run() -> int:
+        volume, ids = 0, {}
+        for id, buy, cents, qty in steps:
+            if qty:
+                order, trades = engine.add_order("XYZ", cents, qty, Side.BUY if buy else Side.SELL)
+                ids[id] = order.order_id
+                volume += sum(trade.trade_qty for trade in trades if trade.order_id == order.order_id)
+            else:
+                engine.cancel_order(ids[id], "XYZ")
+        return volume
 
     return run

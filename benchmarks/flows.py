@@ -1,7 +1,11 @@
 """Seeded order flow that every engine is given alike."""
 
 import random
+from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
+
+from opencross import Away, Command, Order, Quote
 
 
 class Step(NamedTuple):
@@ -50,3 +54,33 @@ def plain_flow(count: int = 200_000, resting: int = 1000, seed: int = 1) -> list
                         size -= 1
         steps.append(step)
     return steps
+
+
+def options_flow(listed: list[Command], count: int, makers: list[str], seed: int = 1) -> list[Command]:
+    """60% two-sided quotes and 30% away quotes, near the chain's own; 10% customers' marketable IOCs."""
+    draw = random.Random(seed)
+    markets = [
+        (each.symbol, int(each.bid * 100), int(each.ask * 100))
+        for each in listed
+        if isinstance(each, Away) and each.bid and each.ask
+    ]
+    markets = [(symbol, bid, ask) for symbol, bid, ask in markets if 2 < bid < ask]
+    price = cache(lambda cents: Decimal(cents).scaleb(-2))
+    commands: list[Command] = []
+    while len(commands) < count:
+        # A series is requoted in a burst, as when its stock has moved.
+        symbol, bid, ask = draw.choice(markets)
+        for _ in range(10):
+            roll, low, high = draw.random(), bid - draw.randrange(2), ask + draw.randrange(2)
+            if roll < 0.6:
+                commands.append(
+                    Quote(draw.choice(makers), symbol, price(low), draw.randint(1, 5) * 100, price(high), 200)
+                )
+            elif roll < 0.9:
+                commands.append(Away("AWAY", symbol, price(low - 1), 10, price(high + 1), 10))
+            else:
+                side, limit = draw.choice([("buy", high), ("sell", low)])
+                commands.append(
+                    Order("C", str(len(commands)), symbol, side, 3, price(limit), "ioc", "priority_customer")
+                )
+    return commands[:count]

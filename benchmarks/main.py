@@ -1,48 +1,16 @@
-"""`make bench`, or for some of it, `make bench ARGS="plain cluster"`. Only ratios within one run count."""
+"""`make bench`, or for some of it, `make bench ARGS="core cluster"`. Only ratios within one run count."""
 
 import random
-import statistics
 import sys
 from bisect import bisect_left
-from functools import partial
 
-import engines
-from flows import plain_flow
-from measure import load, row, side_by_side, verdict
+from clusters import cluster, listing, soak
+from cores import core, memory, scale
+from measure import row, side_by_side
 from opening import opening
-from relay import relay_rate
 from sortedcontainers import SortedDict
 
-from cluster.config import Config
-from cluster.launch import private_cluster
 from cluster.version import version
-
-
-def plain() -> None:
-    """Shard core, plain flow"""
-    steps = plain_flow()
-    rivals = {"opencross": engines.opencross, "liquibook": engines.liquibook}
-    rates, volumes = side_by_side(
-        {name: partial(engine, steps) for name, engine in rivals.items()}, len(steps)
-    )
-    if len(set(volumes.values())) != 1:
-        sys.exit(f"the engines traded different volumes: {volumes}")
-    ours = rates.pop("opencross")
-    for name, rate in rates.items():
-        row(name, f"{rate:,.0f}/s")
-    row("opencross", f"{ours:,.0f}/s", verdict(ours / rates["liquibook"], 1.0))
-
-
-def cluster() -> None:
-    """Whole cluster flat out, 2 shards"""
-    relays, ours = [], []
-    for _ in range(3):
-        relays.append(relay_rate(4))
-        with private_cluster(Config(shards=2)) as data:
-            ours.append(load(data, "--rate", 0, "--seconds", 8)["per_second"])
-    relay, rate = statistics.median(relays), statistics.median(ours)
-    row("the relay", f"{relay:,.0f}/s")
-    row("opencross", f"{rate:,.0f}/s", verdict(rate / relay, 0.5))
 
 
 def levels() -> None:
@@ -78,7 +46,7 @@ def levels() -> None:
         row(name, f"{rate:,.0f}/s")
 
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (plain, opening, cluster, levels)}
+BENCHMARKS = {each.__name__: each for each in (core, scale, memory, opening, cluster, listing, soak, levels)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -24,9 +24,10 @@ def side_by_side(
     for _ in range(rounds):
         for name, prepare in engines.items():
             run = prepare()
-            # As in a running process, where what was built at the start is frozen too.
+            # As in a running process, and for every engine alike.
             gc.collect()
             gc.freeze()
+            gc.set_threshold(50_000, 20, 1000)
             start = time.perf_counter()
             volume = run()
             rates[name].append(commands / (time.perf_counter() - start))

@@ -1,7 +1,7 @@
 """The gateway's side of one native connection, without I/O."""
 
 from collections.abc import Sequence
-from typing import Final
+from typing import Final, cast
 
 from msgspec import Raw, Struct, msgpack
 
@@ -155,7 +155,7 @@ class NativeConversation:
                 raise Refusal("bad_number", f"command number {number} follows number {self._number}")
             self._number = number
             try:
-                if isinstance(command, BadCommand):
+                if type(command) is BadCommand:
                     raise Refusal("bad_command", str(command))
                 check_permitted(command, reader.name, self._role)
                 # One that is being sent again may be in the journal already, so it can only wait.
@@ -164,9 +164,9 @@ class NativeConversation:
             except Refusal as refusal:
                 self._refuse(reader, number, refusal.rejects(command))
                 continue
-            if isinstance(command, Order) and not reader.operator:
+            if type(command) is Order and not reader.operator:
                 command.via = "native"
-            self._gateway.forward(reader.session, number, command)
+            self._gateway.forward(reader.session, number, cast(Command, command))
 
     def _read_commands(self, body: bytes) -> Sequence[tuple[int, Command | BadCommand]]:
         commands: Sequence[tuple[int, Command | BadCommand]]

@@ -18,7 +18,7 @@ from opencross.records import ALL_SHARDS, Outcome, decode_outcomes, risk_answers
 from sequencer.block import Block
 from sequencer.cursor import Cursor
 from sequencer.follow import Follower
-from sequencer.wire import NEVER, SEQUENCER, Blocks, Network, Peer, matcher_name
+from sequencer.wire import NEVER, SEQUENCER, THE_GATEWAY, Blocks, Network, Peer, matcher_name
 
 _JOURNAL: Final = -1  # As a source; the others are the shards' indexes.
 _decode_place: Final = msgpack.Decoder(tuple[int, list[list[int]]]).decode
@@ -82,7 +82,7 @@ class _Tap:
         self.channel = channel
         self.position = position
         self.told_to = 0
-        self.follower = Follower(network, peer, position, channel)
+        self.follower = Follower(network, peer, position, channel, False, THE_GATEWAY)
         self._sessions: dict[str, Reader] = {}
         self._names: dict[str, list[Reader]] = {}
         self._watchers: list[Reader] = []
@@ -123,8 +123,10 @@ class _Tap:
             # What risk decides by itself may follow from an operator's command.
             readers = [reader for reader in self._sessions.values() if reader.operator]
         for name in parties(outcome.events):
-            if name in self._names:
-                readers = readers + [reader for reader in self._names[name] if reader not in readers]
+            named = self._names.get(name)
+            # Most often the only one to tell is the one that asked.
+            if named and not (len(named) == 1 and named[0] is asker):
+                readers = readers + [reader for reader in named if reader not in readers]
         for reader in readers:
             if reader is not asker:
                 reader.add(self.source, outcome)

@@ -21,6 +21,8 @@ def pro_rata(queue: list[Interest], qty: int, cap: int, cap_after: int) -> list[
 
     What arrived after `cap_after` counts for at most `cap` (SR-MIAX-2014-17).
     """
+    if len(queue) == 1:
+        return in_time(queue, qty)
     customers: list[Interest] = []
     quotes: list[Interest] = []
     others: list[Interest] = []

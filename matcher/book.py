@@ -156,7 +156,7 @@ class Book:
             tape.counted.append(quote.owner)
 
     def rest(self, order: Interest, price: int, stepped: bool = False) -> None:
-        order.stepped = stepped or not self.ticks.holds(abs(price))
+        order.stepped = stepped or (self.option and not self.ticks.holds(abs(price)))
         self.ladder_of(order).add(order, price)
         self.changed(order.sign, price)
 

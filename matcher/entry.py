@@ -31,7 +31,8 @@ _fields: Final = astuple
 
 def enter_order(book: Book, owner: Owner, command: Order, collar: int) -> None:
     order = _interest(book, owner, command)
-    _check_limits(order, order.total, order.limit)
+    if owner.profile.max_order_qty or book.tape.rules.price_check:
+        _check_limits(order, order.total, order.limit)
     if collar:
         order.limit = signed(order.sign, collar)
     book.check(order)

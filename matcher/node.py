@@ -15,6 +15,7 @@ from sequencer.log import Log
 from sequencer.segment import DamagedLog
 from sequencer.snapshots import Snapshots
 from sequencer.wire import (
+    EVERYONE,
     HEARTBEAT_NS,
     NEVER,
     SEQUENCER,
@@ -29,6 +30,7 @@ from sequencer.wire import (
     Unfollow,
     Unopened,
     Wake,
+    audience_of,
 )
 
 logger: Final = logging.getLogger("opencross")
@@ -56,7 +58,9 @@ class MatcherNode:
         self._shard = snapshots.load(snapshot.ShardState, restore) or Shard(index, shards)
         self._events = events
         self._snapshots = snapshots
-        self._journal = Follower(network, SEQUENCER, self._shard.position, paces=True)
+        self._journal = Follower(
+            network, SEQUENCER, self._shard.position, paces=True, concern=audience_of(index)
+        )
         self._server = LogServer(network, events)
         self._asked_ns = NEVER
         self._ask_again_ns = 0
@@ -70,7 +74,7 @@ class MatcherNode:
             for block in self._journal.receive(message):
                 self._shard.play(block)
             self._publish()
-        elif isinstance(message, Follow | Unfollow):
+        elif isinstance(message, (Follow, Unfollow)):
             self._server.receive(peer, message)
         elif isinstance(message, AskDepth) and (
             underlying := self._shard.underlyings.get(message.underlying)
@@ -123,3 +127,4 @@ class MatcherNode:
             timer = shard.next_timer() if self._scenario_clock else None
             block = Block(head + 1, shard.position, shard.clock.now_ns, encode(Outcomes(outcomes, timer)))
             self._events.append([block], sync=False)
+            self._server.announce(EVERYONE)

@@ -11,7 +11,6 @@ PRICE_LIMIT: Final = 10_000_000
 _FINEST: Final = Decimal("0.000001")
 _CACHE_SIZE: Final = 65_536
 _units: Final[dict[str, int]] = {}
-_decimals: Final[dict[int, Decimal]] = {}
 
 
 def to_units(price: Decimal) -> int:
@@ -31,13 +30,21 @@ def to_units(price: Decimal) -> int:
     return units
 
 
+class _Slot:
+    def __init__(self) -> None:
+        self.units = 0
+        self.price = Decimal("0.00")
+
+
+# Indexed by the price itself, which compiled code does without making a Python integer for a dictionary.
+_SLOTS: Final = 16_381
+_decimals: Final = [_Slot() for _ in range(_SLOTS)]
+
+
 def to_decimal(units: int) -> Decimal:
     """The price with two places, or as many more as it needs."""
-    known = _decimals.get(units)
-    if known is not None:
-        return known
-    if len(_decimals) >= _CACHE_SIZE:
-        _decimals.clear()
-    places = f"{units % DOLLAR:08d}".rstrip("0").ljust(2, "0")
-    price = _decimals[units] = Decimal(f"{units // DOLLAR}.{places}")
-    return price
+    slot = _decimals[units % _SLOTS]
+    if slot.units != units:
+        places = f"{units % DOLLAR:08d}".rstrip("0").ljust(2, "0")
+        slot.units, slot.price = units, Decimal(f"{units // DOLLAR}.{places}")
+    return slot.price

@@ -154,6 +154,15 @@ class Batch(Struct, array_like=True, gc=False):
     """What risk had taken in from the shards since its last batch, so that it needs only the journal."""
     marks: list[list[int]] = []
     """How far it had read them."""
+    answers: bool = True
+    """False if no entry is one that risk has answered itself."""
+
+
+class _Outline(Struct, array_like=True, gc=False):
+    entries: Raw
+    heard: Raw
+    marks: Raw
+    answers: bool = True
 
 
 class Outcomes(Struct, array_like=True, gc=False):
@@ -167,13 +176,14 @@ class Outcomes(Struct, array_like=True, gc=False):
 decode_entries: Final = msgpack.Decoder(list[Entry]).decode
 decode_batch: Final = msgpack.Decoder(Batch).decode
 decode_sealed_batch: Final = msgpack.Decoder(SealedBatch).decode
+_decode_outline: Final = msgpack.Decoder(_Outline).decode
 decode_instruction: Final = msgpack.Decoder(Instruction).decode
 decode_outcomes: Final = msgpack.Decoder(Outcomes).decode
 
 
 def risk_answers(first: int, at_ns: int, payload: bytes) -> list[Outcome]:
     """The outcomes of the entries in a journal block that go to no shard."""
-    entries = decode_sealed_batch(payload).entries if payload else []
+    entries = decode_sealed_batch(payload).entries if payload and _decode_outline(payload).answers else []
     return [
         Outcome(position, at_ns, NO_SHARD, 0, entry.session, entry.number, True, list(entry.events))
         for position, entry in enumerate(entries, first)

@@ -68,6 +68,9 @@ class Account:
         """What would be left under the cap if all its open buys filled."""
         return self._cash(self.usd + self.cap - self._usd_buying, self.cad - self._cad_buying)
 
+    def is_within_limits(self) -> bool:
+        return self.worst_monitor() >= 0 and self.worst_room() >= 0
+
     def refusal(self, monitor_before: int, room_before: int) -> Refusal | None:
         """Judges a change that has just been made. A limit already broken stops only what makes it worse."""
         monitor = self.worst_monitor()

@@ -69,6 +69,8 @@ class ArmCounter:
         self.percent = Decimal(0)
         self.period_ms = 0
         self.multipliers: dict[Origin, Decimal] = {}
+        self._tenths: dict[Origin, int] = {}
+        self._limit = 0
         self.configure(settings, underlying)
 
     def configure(self, settings: ArmSettings, underlying: str) -> None:
@@ -76,11 +78,13 @@ class ArmCounter:
         self.percent = settings.percents.get(underlying, settings.percents[""])
         self.period_ms = settings.periods_ms.get(underlying, settings.periods_ms[""])
         self.multipliers = settings.multipliers[""] | settings.multipliers.get(underlying, {})
+        self._tenths = {origin: to_units(value) // _TENTH for origin, value in self.multipliers.items()}
+        self._limit = to_units(self.percent)
         self._window = deque(self.history)
         self._ceiling = sum([execution.ceiling for execution in self.history])
 
     def count(self, now_ns: int, qty: int, size: int, contra: Origin) -> None:
-        execution = Execution(now_ns, qty * (to_units(self.multipliers[contra]) // _TENTH), size)
+        execution = Execution(now_ns, qty * self._tenths[contra], size)
         self.history.append(execution)
         self._window.append(execution)
         self._ceiling += execution.ceiling
@@ -91,7 +95,7 @@ class ArmCounter:
         """If the percentage has reached the maker's own, engages, starts afresh and gives the percentage."""
         self._expire(now_ns)
         # The rounded-up sum settles nearly every case without fractions.
-        if self._ceiling < to_units(self.percent) or self._exact() < Fraction(self.percent):
+        if self._ceiling < self._limit or self._exact() < Fraction(self.percent):
             return None
         percentage = self.percentage(now_ns)
         self.engaged, self._ceiling = True, 0

@@ -1,5 +1,6 @@
 """The checks on orders and quotes, and what risk learns of them from the shards."""
 
+from decimal import Decimal
 from typing import Any, Final
 
 from opencross import commands, events
@@ -126,13 +127,13 @@ class Checks:
     def _hear_event(self, event: events.Event, at_ns: int) -> bool:
         if type(event) is Trade:
             buyer, seller = event.buyer or "", event.seller or ""
-            self.ledger.trade(buyer, seller, event.symbol, int(event.price * DOLLAR), event.qty)
+            self.ledger.trade(buyer, seller, event.symbol, _trade_units(event.price), event.qty)
             self.reservations.fill(buyer, event.buy_id, event.symbol, event.qty)
             self.reservations.fill(seller, event.sell_id, event.symbol, event.qty)
         elif type(event) is events.Routed:
             # A routed fill settles against its venue, by name.
             buyer, seller = (event.by, event.venue) if event.side == "buy" else (event.venue, event.by)
-            self.ledger.trade(buyer, seller, event.symbol, int(event.price * DOLLAR), event.qty)
+            self.ledger.trade(buyer, seller, event.symbol, _trade_units(event.price), event.qty)
             self.reservations.fill(event.by, event.id, event.symbol, event.qty)
         elif type(event) is events.ArmEngaged:
             self.maker(event.by).hear_engagement(event, at_ns)
@@ -146,3 +147,9 @@ class Checks:
             raise Refusal("killed", "the operator's kill switch is on; only cancels are taken")
         if not self.ledger.fx.rate:
             self.ledger.fx.check(self.ledger.securities[underlying].currency())
+
+
+def _trade_units(price: Decimal) -> int:
+    """A midpoint can have one place more than any price that is taken in."""
+    units = to_units(price)
+    return units if units >= 0 else int(price * DOLLAR)

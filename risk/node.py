@@ -7,7 +7,7 @@ from typing import Final
 
 from opencross.codec import encode
 from opencross.commands import Tick
-from opencross.records import NO_SHARD, Batch, Entry, decode_batch, decode_entries
+from opencross.records import ALL_SHARDS, NO_SHARD, Batch, Entry, decode_batch, decode_entries, shard_of
 from risk import snapshot
 from risk.core import Risk
 from risk.hearing import Hearing
@@ -18,9 +18,11 @@ from sequencer.follow import Follower
 from sequencer.snapshots import Snapshots
 from sequencer.submit import Receiver, Sender
 from sequencer.wire import (
+    EVERYONE,
     MS,
     NEVER,
     SEQUENCER,
+    THE_GATEWAY,
     Ack,
     Blocks,
     Claim,
@@ -31,6 +33,7 @@ from sequencer.wire import (
     Network,
     Peer,
     Submit,
+    audience_of,
 )
 
 _CLAIM_RETRY_NS: Final = 50 * MS
@@ -77,6 +80,7 @@ class RiskNode:
         self._marks: list[list[int]] = []
         self._hearing: Hearing | None = None
         self._ready = False
+        self._audiences = {NO_SHARD: THE_GATEWAY, ALL_SHARDS: EVERYONE}
 
     def receive(self, peer: Peer, message: Message) -> None:
         if isinstance(message, Submit):
@@ -219,9 +223,21 @@ class RiskNode:
 
     def _submit(self, journal: Sender, hearing: Hearing, entries: list[Entry], at_ns: int) -> None:
         if entries:
-            journal.submit(len(entries), encode(Batch(entries, hearing.heard, hearing.cursor.marks())), at_ns)
+            audience = 0
+            for entry in entries:
+                audience |= self._audience(entry.underlying)
+            batch = Batch(entries, hearing.heard, hearing.cursor.marks(), bool(audience & THE_GATEWAY))
+            journal.submit(
+                len(entries), encode(batch), at_ns, None, EVERYONE if self._scenario_clock else audience
+            )
             hearing.heard = []
             self._position += len(entries)
             if self._snapshots.is_due(self._known):
                 taken = (self._known, journal.id, journal.submitted, hearing.cursor.marks())
                 self._snapshots.save(self._known, partial(snapshot.capture, self._risk, *taken))
+
+    def _audience(self, underlying: str) -> int:
+        audience = self._audiences.get(underlying)
+        if audience is None:
+            audience = self._audiences[underlying] = audience_of(shard_of(underlying, self._shards))
+        return audience

@@ -66,13 +66,19 @@ class Reservations:
         position = self.ledger.position(account, self.ledger.securities[order.symbol])
         ticket = Ticket(account, position, order.id, order.side == "buy", (qty, price))
         ticket.highest = highest
-        monitor, room = account.worst_monitor(), account.worst_room()
         ticket.hold()
-        refusal = account.refusal(monitor, room) if judge else None
-        if refusal is not None:
+        if judge and not account.is_within_limits():
+            # Only now is it worth working out how things stood before.
             ticket.ended = True
             ticket.hold()
-            raise refusal
+            monitor, room = account.worst_monitor(), account.worst_room()
+            ticket.ended = False
+            ticket.hold()
+            refusal = account.refusal(monitor, room)
+            if refusal is not None:
+                ticket.ended = True
+                ticket.hold()
+                raise refusal
         self.file(ticket)
         self.unanswered[request] = [ticket]
 

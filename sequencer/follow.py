@@ -5,12 +5,13 @@ from typing import Final
 
 from sequencer.block import Block, unpack_all
 from sequencer.log import Log
-from sequencer.wire import HEARTBEAT_NS, NEVER, Blocks, Follow, Network, Peer, Unfollow
+from sequencer.wire import EVERYONE, HEARTBEAT_NS, NEVER, Blocks, Follow, Network, Peer, Unfollow
 
 CREDIT_FRAMES: Final = 32
 CREDIT_BYTES: Final = 1024 * 1024
 FRAME_BYTES: Final = 128 * 1024
 _RETRY_NS: Final = HEARTBEAT_NS // 10
+_MOST_UNSENT: Final = 200
 _GONE_NS: Final = 4 * HEARTBEAT_NS
 
 
@@ -18,7 +19,13 @@ class Follower:
     """Yields each position of a peer's log once and in order."""
 
     def __init__(
-        self, network: Network, peer: Peer, position: int, channel: int = 0, paces: bool = False
+        self,
+        network: Network,
+        peer: Peer,
+        position: int,
+        channel: int = 0,
+        paces: bool = False,
+        concern: int = EVERYONE,
     ) -> None:
         self.position = position
         self.head = -1  # Until the peer has answered.
@@ -26,6 +33,7 @@ class Follower:
         self._peer = peer
         self._channel = channel
         self._paces = paces
+        self._concern = concern
         self._frames_owed = 0
         self._bytes_owed = 0
         self._rewound_at = -1
@@ -70,7 +78,9 @@ class Follower:
             self._answered = False
         elif not (self._rewind or self._frames_owed >= CREDIT_FRAMES // 2 or self._bytes_owed >= FRAME_BYTES):
             return self._due_ns
-        self._network.send(self._peer, Follow(self._channel, self.position, self._rewind, self._paces))
+        self._network.send(
+            self._peer, Follow(self._channel, self.position, self._rewind, self._paces, self._concern)
+        )
         self._frames_owed = self._bytes_owed = 0
         self._rewind = False
         return self._due_ns
@@ -87,6 +97,8 @@ class _Reader:
         self.in_flight_bytes = 0
         self.paces = False
         self.asked = False
+        self.concern = EVERYONE
+        self.wanted = 0  # The position up to which it is to be served now.
         self.heard_ns = 0
         self.moved_ns = 0
 
@@ -116,7 +128,17 @@ class LogServer:
                 reader.in_flight_bytes -= reader.in_flight.popleft()[1]
         # One that is still catching up after a restart must not hold the others back.
         reader.paces = message.paces and (reader.paces or reader.sent >= self._log.head)
-        reader.asked = True
+        reader.asked, reader.concern, reader.wanted = True, message.concern, self._log.head
+
+    def announce(self, audience: int) -> None:
+        """Says whom the log's latest blocks concern.
+
+        Waking a process costs far more than a few more blocks.
+        """
+        head = self._log.head
+        for reader in self._readers.values():
+            if reader.concern & audience or head - reader.sent >= _MOST_UNSENT:
+                reader.wanted = head
 
     def lag(self) -> int:
         """How many positions the slowest follower that paces the intake is behind."""
@@ -149,7 +171,7 @@ class LogServer:
             reader.in_flight_bytes = 0
             reader.moved_ns = now_ns
         while (
-            reader.sent < head
+            reader.sent < reader.wanted
             and len(reader.in_flight) < CREDIT_FRAMES
             and reader.in_flight_bytes < CREDIT_BYTES
         ):

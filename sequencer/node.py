@@ -21,6 +21,7 @@ from sequencer.wire import (
     Submit,
     Unfollow,
     Wake,
+    audience_of,
 )
 
 MAX_SHARD_LAG: Final = 20_000
@@ -59,10 +60,11 @@ class SequencerNode:
                 self._inbox.receive(peer, message)
             else:
                 self._network.send(peer, Claimed(self._last.writer, self._journal.head))
-        elif isinstance(message, Follow | Unfollow):
+        elif isinstance(message, (Follow, Unfollow)):
             self._server.receive(peer, message)
         elif isinstance(message, Wake):
             self._deadlines[message.shard] = message.at_ns
+            self._announce(0)
         elif isinstance(message, Claim):
             if message.writer > self._last.writer and self._commit([Submit(message.writer, 0, 0, 1, b"", 0)]):
                 self._inbox = Receiver(self._network, message.writer, 0)
@@ -90,7 +92,7 @@ class SequencerNode:
 
     def _tick(self, now_ns: int) -> int:
         """Writes an empty block if a shard's timer is due. Returns when the next one will be."""
-        due = [at_ns for at_ns in self._deadlines.values() if self._last.at_ns < at_ns]
+        due = self._deadlines.values()
         wait_ns = min(due) - self._clock() if due and self._clock is not None else NEVER - now_ns
         # While it refuses commands, only a write of its own can find out that the trouble is over.
         if wait_ns > 0 and (not self._server.trouble or self._inbox.queue):
@@ -113,7 +115,19 @@ class SequencerNode:
             return False
         self._report("")
         self._last = last
+        audience = 0
+        for batch in batches:
+            audience |= batch.audience
+        self._announce(audience)
         return True
+
+    def _announce(self, audience: int) -> None:
+        """Any block that passes a shard's deadline concerns that shard."""
+        for shard, at_ns in list(self._deadlines.items()):
+            if at_ns <= self._last.at_ns:
+                audience |= audience_of(shard)
+                del self._deadlines[shard]
+        self._server.announce(audience)
 
     def _report(self, trouble: str) -> None:
         if trouble != self._server.trouble:

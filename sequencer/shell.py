@@ -3,12 +3,12 @@
 import gc
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from functools import partial
 from typing import Any, Final, NoReturn
 
 import zmq
 from msgspec import msgpack
+from zmq.backend import zmq_poll
 
 from opencross.codec import encode
 from sequencer.block import Block
@@ -16,6 +16,7 @@ from sequencer.curve import ClusterKey
 from sequencer.wire import MS, SECOND, Health, Message, Node, Peer, Probe
 
 _MOST_PER_TURN: Final = 64  # Messages from one socket, so that a busy peer cannot starve the others.
+_SLEPT_NS: Final = 60_000
 _VANISHED_MS: Final = 2000
 _QUEUED: Final = 300  # Messages for a peer that is away: a sender's window, and a few more.
 _DONTWAIT: Final = int(zmq.DONTWAIT)
@@ -29,7 +30,8 @@ class Shell:
     def __init__(self, address: str, peers: Mapping[str, list[str]], key: ClusterKey | None = None) -> None:
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.context.setsockopt(zmq.LINGER, 0)
-        self._poller = zmq.Poller()
+        self._watched: list[tuple[Any, int]] = []
+        self._most = _MOST_PER_TURN
         self._handlers: dict[Any, Callable[[], None]] = {}
         self._router = _socket(self.context, zmq.ROUTER, address)
         if key is not None:
@@ -70,8 +72,9 @@ class Shell:
 
     def watch(self, source: "zmq.Socket[bytes] | int", handler: Callable[[], None] | None) -> None:
         """Calls `handler`, before the node's next step, whenever a socket or descriptor is readable."""
-        self._poller.register(source, 0 if handler is None else zmq.POLLIN)
+        self._watched = [each for each in self._watched if each[0] != source]
         if handler is not None:
+            self._watched.append((source, int(zmq.POLLIN)))
             self._handlers[source] = handler
 
     def run(self, node: Node) -> NoReturn:
@@ -80,28 +83,38 @@ class Shell:
             for dealer in dealers:
                 self.watch(dealer, partial(self._read_peer, node, name, dealer))
         gc.freeze()
+        # The cores make almost no cycles, and a full collection of a large market would be a long pause.
+        gc.set_threshold(50_000, 20, 1000)
         while True:
             wake_ns = node.step(time.monotonic_ns())
-            wait_ns = max(0, min(wake_ns - time.monotonic_ns(), 60 * SECOND))
-            for source, _ in self._poller.poll(-(-wait_ns // MS)):
+            now_ns = time.monotonic_ns()
+            ready = zmq_poll(self._watched, -(-max(0, min(wake_ns - now_ns, 60 * SECOND)) // MS))
+            # Woken from sleep, it has one message, and finding out that there is no second costs as much as
+            # the first.
+            self._most = 1 if time.monotonic_ns() - now_ns > _SLEPT_NS else _MOST_PER_TURN
+            for source, _ in ready:
                 self._handlers[source]()
 
     def _read_callers(self, node: Node) -> None:
-        with suppress(zmq.Again):
-            for _ in range(_MOST_PER_TURN):
+        try:
+            for _ in range(self._most):
                 peer = self._router.recv(_DONTWAIT)
                 message = _decode(self._router.recv())
-                if isinstance(message, Probe):
+                if type(message) is Probe:
                     health = node.health()
                     health.cpu_s, health.syncs, health.sync_s = time.process_time(), self._syncs, self._sync_s
                     self.send(peer, health)
                 else:
                     node.receive(peer, message)
+        except zmq.Again:
+            return
 
     def _read_peer(self, node: Node, name: str, dealer: "zmq.Socket[bytes]") -> None:
-        with suppress(zmq.Again):
-            for _ in range(_MOST_PER_TURN):
+        try:
+            for _ in range(self._most):
                 node.receive(name, _decode(dealer.recv(_DONTWAIT)))
+        except zmq.Again:
+            return
 
 
 def probe(addresses: Mapping[str, str], timeout_s: float, key: ClusterKey | None = None) -> dict[str, Health]:

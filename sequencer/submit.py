@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Final
 
-from sequencer.wire import MS, NEVER, Ack, Network, Peer, Submit
+from sequencer.wire import EVERYONE, MS, NEVER, Ack, Network, Peer, Submit
 
 WINDOW_BATCHES: Final = 256
 WINDOW_COMMANDS: Final = 8192
@@ -34,9 +34,18 @@ class Sender:
             or self._bytes >= WINDOW_BYTES
         )
 
-    def submit(self, count: int, payload: bytes, at_ns: int = 0, seen: list[int] | None = None) -> None:
+    def submit(
+        self,
+        count: int,
+        payload: bytes,
+        at_ns: int = 0,
+        seen: list[int] | None = None,
+        audience: int = EVERYONE,
+    ) -> None:
         self.submitted += 1
-        batch = Submit(self.id, self.submitted, self.acknowledged + 1, count, payload, at_ns, seen or [])
+        batch = Submit(
+            self.id, self.submitted, self.acknowledged + 1, count, payload, at_ns, seen or [], audience
+        )
         self._batches.append(batch)
         self.commands += count
         self._bytes += len(payload)

@@ -21,6 +21,15 @@ def matcher_name(index: int) -> str:
     return f"matcher-{index}"
 
 
+# An audience is a set of bits: one for the gateway, and the rest shared among the shards.
+EVERYONE: Final = 2**61 - 1
+THE_GATEWAY: Final = 1
+
+
+def audience_of(shard: int) -> int:
+    return 2 << shard % 60
+
+
 class _Message(Struct, array_like=True, gc=False):
     pass
 
@@ -34,6 +43,11 @@ class Follow(_Message, tag=1):
     """Whatever else was sent is lost."""
     paces: bool
     """Intake should slow down when this follower falls behind."""
+    concern: int = EVERYONE
+    """It need be woken only for blocks whose audience has this.
+
+    The others come along with the next of those.
+    """
 
 
 class Unfollow(_Message, tag=2):
@@ -61,6 +75,8 @@ class Submit(_Message, tag=4):
     """Used only on a scenario's clock."""
     seen: list[int] = []
     """From a gateway: how far into each shard's events its clients may have seen."""
+    audience: int = EVERYONE
+    """From risk: the shards, and perhaps the gateway, that the batch concerns."""
 
 
 class Ack(_Message, tag=5):

@@ -76,9 +76,9 @@ class Audit:
                     count += 1
             events: list[Event] = report.events
             for event in events:
-                if isinstance(event, Trade):
+                if type(event) is Trade:
                     self._check_fill(self._names[client], event)
-                elif isinstance(event, Rejected):
+                elif type(event) is Rejected:
                     self.rejected[event.reason] = self.rejected.get(event.reason, 0) + 1
         self._record(shared_ns, now_ns, count)
 

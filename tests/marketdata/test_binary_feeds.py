@@ -110,57 +110,58 @@ def test_numbers_wrap_and_a_gap_over_the_wrap_is_filled():
 
 def test_a_subscriber_that_drops_packets_ends_with_the_quotes_of_the_books():
     draw, quotes = random.Random(1), {}
-    with closing(UdpFeed("127.0.0.1:0", "127.0.0.1", keep=lambda: draw.random() > 0.05)) as feed:
-        with private_cluster(Config(shards=2, udp=UdpFeeds(opra=f"127.0.0.1:{feed.address[1]}"))) as data:
-            cli("load", "--data", data.path, "--seconds", "1.5")
+    with (
+        closing(UdpFeed("127.0.0.1:0", "127.0.0.1", keep=lambda: draw.random() > 0.05)) as feed,
+        private_cluster(Config(shards=2, udp=UdpFeeds(opra=f"127.0.0.1:{feed.address[1]}"))) as data,
+    ):
+        cli("load", "--data", data.path, "--seconds", "1.5")
 
-            def agree():
-                for message in feed.receive(0.1):
-                    assert message["type"] != "gap"
-                    if message["type"] == "quote" and message["participant"] == "Q":
-                        quotes[message["symbol"]] = [
-                            Decimal(message[key]) for key in ("bid", "bid_qty", "ask", "ask_qty")
-                        ]
-                with oc.Feed(data.endpoint("feed")) as truth:
-                    books = [
-                        each.bbo
-                        for each in truth.receive(1)
-                        if isinstance(each, oc.FeedSnapshot) and len(each.symbol) > 15
+        def agree():
+            for message in feed.receive(0.1):
+                assert message["type"] != "gap"
+                if message["type"] == "quote" and message["participant"] == "Q":
+                    quotes[message["symbol"]] = [
+                        Decimal(message[key]) for key in ("bid", "bid_qty", "ask", "ask_qty")
                     ]
-                return len(books) > 100 and quotes == {
-                    each.symbol: [each.bid or 0, each.bid_qty, each.ask or 0, each.ask_qty] for each in books
-                }
+            with oc.Feed(data.endpoint("feed")) as truth:
+                books = [
+                    each.bbo
+                    for each in truth.receive(1)
+                    if isinstance(each, oc.FeedSnapshot) and len(each.symbol) > 15
+                ]
+            return len(books) > 100 and quotes == {
+                each.symbol: [each.bid or 0, each.bid_qty, each.ask or 0, each.ask_qty] for each in books
+            }
 
-            wait_for(agree, 60)
+        wait_for(agree, 60)
 
 
 def test_an_opening_is_told_on_itto_recorded_and_read_by_tshark(tmp_path):
     path, seen = tmp_path / "itto.pcap", []
-    with path.open("wb") as file, closing(UdpFeed("127.0.0.1:0", "127.0.0.1", Recorder(file))) as feed:
-        with (
-            private_cluster(Config(udp=UdpFeeds(itto=f"127.0.0.1:{feed.address[1]}"))) as data,
-            data.operator() as operator,
+    with (
+        path.open("wb") as file,
+        closing(UdpFeed("127.0.0.1:0", "127.0.0.1", Recorder(file))) as feed,
+        private_cluster(Config(udp=UdpFeeds(itto=f"127.0.0.1:{feed.address[1]}"))) as data,
+        data.operator() as operator,
+    ):
+        quote = oc.Away("V1", CALL, Decimal("1.00"), 1, Decimal("1.10"), 1)
+        for command in (
+            oc.Underlying("XYZ", imbalance_ms=20),
+            oc.Series(CALL),
+            quote,
+            order("B", 1, CALL, qty=3, price="1.05"),
+            order("S", 1, CALL, "sell", 2, "1.05"),
         ):
-            quote = oc.Away("V1", CALL, Decimal("1.00"), 1, Decimal("1.10"), 1)
-            for command in (
-                oc.Underlying("XYZ", imbalance_ms=20),
-                oc.Series(CALL),
-                quote,
-                order("B", 1, CALL, qty=3, price="1.05"),
-                order("S", 1, CALL, "sell", 2, "1.05"),
-            ):
-                operator.send(command)
-            for command, last in (
-                (oc.Tick(), "imbalance"),
-                (oc.Open(), "open"),
-                (oc.Halt(), "trading_action"),
-            ):
-                operator.send(command)
-                wait_for(
-                    lambda last=last: (
-                        seen.extend(feed.receive(0.1)) or (seen[-1:] and seen[-1]["type"] == last)
-                    )
-                )
+            operator.send(command)
+        for command, last in (
+            (oc.Tick(), "imbalance"),
+            (oc.Open(), "open"),
+            (oc.Halt(), "trading_action"),
+        ):
+            operator.send(command)
+            wait_for(
+                lambda last=last: seen.extend(feed.receive(0.1)) or (seen[-1:] and seen[-1]["type"] == last)
+            )
     latest = {message["type"]: message for message in seen}
     assert [latest["directory"][key] for key in ("root", "strike", "right", "ticks")] == ["XYZ", 50, "C", "E"]
     assert [latest["imbalance"][key] for key in ("price", "paired", "surplus", "side")] == [
