@@ -14,7 +14,7 @@ from flows import options_flow, plain_flow
 from measure import row, side_by_side, verdict
 
 from matcher.shard import Shard
-from opencross import Arm, Cancel, Command, Open, Order, Quote, Underlying
+from opencross import Arm, Cancel, Command, Open, Order, Quote, Rejected, Underlying
 
 _MAKERS = [f"MM{number}" for number in range(4)]
 
@@ -28,18 +28,10 @@ def core() -> None:
 
     def options() -> Run:
         shard = Shard()
-        shard_run(
-            shard,
-            stock,
-            [
-                Underlying(stock, allocation="pro-rata", protection="miax"),
-                *listed[1:],
-                *_patient(_MAKERS),
-                Open(),
-            ],
-        )()
+        shard_run(shard, stock, _class(stock, listed))()
         return shard_run(shard, stock, quotes)
 
+    _check_none_rejected(stock, [*_class(stock, listed), *quotes])
     plain = {"opencross": engines.opencross, "liquibook": engines.liquibook}
     slower = {"orderly-chaos": engines.orderly_chaos, "lightmatchingengine": engines.lightmatchingengine}
     runs = {engine: partial(prepare, steps) for engine, prepare in plain.items()}
@@ -112,9 +104,22 @@ def memory() -> None:
     row("an idle series", f"{series:.0f} bytes", verdict(series, 2000, at_most=True, unit=""))
 
 
-def _patient(makers: list[str]) -> list[Command]:
+def _class(stock: str, listed: list[Command]) -> list[Command]:
+    settings = Underlying(stock, allocation="pro-rata", protection="miax")
+    return [settings, *listed[1:], *_patient(stock, _MAKERS), Open()]
+
+
+def _check_none_rejected(stock: str, commands: list[Command]) -> None:
+    shard = Shard()
+    for command in commands:
+        shard.apply(stock, "bench", 1, command)
+        if any(isinstance(event, Rejected) for outcome in shard.take() for event in outcome.events):
+            sys.exit(f"the flow is not a fair one: {command} was rejected")
+
+
+def _patient(stock: str, makers: list[str]) -> list[Command]:
     """ARM counts every execution but never engages, since a rejected quote is too cheap to measure."""
-    return [Arm(name, "XYZ", Decimal(100_000)) for name in makers]
+    return [Arm(name, stock, Decimal(100_000)) for name in makers]
 
 
 def _quoting(count: int, series: int, makers: int) -> Run:
@@ -123,7 +128,7 @@ def _quoting(count: int, series: int, makers: int) -> Run:
     first = [
         Quote(name, each.symbol, Decimal("0.01"), 1) for each in listed[1 : series + 1] for name in names
     ]
-    shard_run(shard, "XYZ", [*listed, *_patient(names), Open(), *first])()
+    shard_run(shard, "XYZ", [*listed, *_patient("XYZ", names), Open(), *first])()
     return shard_run(shard, "XYZ", options_flow(listed, count, names))
 
 
