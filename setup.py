@@ -14,10 +14,11 @@ _SEQUENCER = "block cursor follow log node segment shell submit"
 _RISK = "account checks core hearing ledger listings makers money node position reservations securities"
 # A snapshot module holds msgspec structs, which mypyc cannot compile.
 _INTERPRETED = {"__init__", "snapshot"}
-# Calls within a group are native. The groups are compiled side by side.
+# Calls within a group are native. The groups are compiled side by side. Their libraries go in `opencross`,
+# so that a user's own matcher.py or cluster.py cannot hide one from the client.
 GROUPS = {
-    "matcher._core": ["matcher/*.py", "opencross/prices.py", "opencross/ticks.py", "risk/arm.py"],
-    "gateway._core": [
+    "opencross._matcher": ["matcher/*.py", "opencross/prices.py", "opencross/ticks.py", "risk/arm.py"],
+    "opencross._gateway": [
         "gateway/native.py",
         "gateway/node.py",
         "gateway/permissions.py",
@@ -25,13 +26,13 @@ GROUPS = {
         "gateway/views.py",
         "gateway/tcp.py",
     ],
-    "marketdata._core": [
+    "opencross._marketdata": [
         "marketdata/core.py",
         "marketdata/history.py",
         "marketdata/node.py",
         "marketdata/source.py",
     ],
-    "cluster._core": [
+    "opencross._cluster": [
         "cluster/load/agents.py",
         "cluster/load/audit.py",
         "cluster/load/crowd.py",
@@ -40,8 +41,8 @@ GROUPS = {
         "cluster/load/market.py",
         "opencross/session.py",
     ],
-    "sequencer._core": [f"sequencer/{name}.py" for name in _SEQUENCER.split()],
-    "risk._core": [f"risk/{name}.py" for name in _RISK.split()],
+    "opencross._sequencer": [f"sequencer/{name}.py" for name in _SEQUENCER.split()],
+    "opencross._risk": [f"risk/{name}.py" for name in _RISK.split()],
 }
 
 

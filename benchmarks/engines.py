@@ -4,15 +4,14 @@ Commands are built before the clock starts, for every engine.
 """
 
 from collections.abc import Callable
-from decimal import Decimal
 from itertools import chain
 from operator import attrgetter
 from typing import Any
 
-from flows import Step
+from flows import Step, as_commands
 
 from matcher.shard import Shard
-from opencross import Cancel, Command, Open, Order, Trade, Underlying
+from opencross import Command, Open, Trade, Underlying
 
 Run = Callable[[], int]
 _BATCH = 100
@@ -41,15 +40,7 @@ def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
 def opencross(steps: list[Step]) -> Run:
     shard = Shard()
     shard_run(shard, "XYZ", [Underlying("XYZ"), Open()])()
-    ids = {step.id: str(step.id) for step in steps}
-    prices = {step.cents: Decimal(step.cents).scaleb(-2) for step in steps}
-    commands: list[Command] = [
-        Order("A", ids[id], "XYZ", "buy" if buy else "sell", qty, prices[cents])
-        if qty
-        else Cancel("A", ids[id], "XYZ")
-        for id, buy, cents, qty in steps
-    ]
-    return shard_run(shard, "XYZ", commands)
+    return shard_run(shard, "XYZ", as_commands(steps, "A", "XYZ"))
 
 
 def liquibook(steps: list[Step]) -> Run:

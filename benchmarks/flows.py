@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
 
-from opencross import Away, Command, Order, Quote
+from opencross import Away, Cancel, Command, Order, Quote
 
 
 class Step(NamedTuple):
@@ -54,6 +54,17 @@ def plain_flow(count: int = 200_000, resting: int = 1000, seed: int = 1) -> list
                         size -= 1
         steps.append(step)
     return steps
+
+
+def as_commands(steps: list[Step], by: str, symbol: str) -> list[Command]:
+    ids = {step.id: str(step.id) for step in steps}
+    prices = {step.cents: Decimal(step.cents).scaleb(-2) for step in steps}
+    return [
+        Order(by, ids[id], symbol, "buy" if buy else "sell", qty, prices[cents])
+        if qty
+        else Cancel(by, ids[id], symbol)
+        for id, buy, cents, qty in steps
+    ]
 
 
 def options_flow(listed: list[Command], count: int, makers: list[str], seed: int = 1) -> list[Command]:

@@ -95,6 +95,7 @@ def serve(
 
 
 def _bind(listener: "zmq.Socket[bytes]", address: str, frame_bytes: int) -> None:
+    listener.setsockopt(zmq.LINGER, 0)
     listener.setsockopt(zmq.MAXMSGSIZE, frame_bytes)
     listener.setsockopt(zmq.TCP_MAXRT, _STALLED_MS)
     host, _, port = address.rpartition(":")

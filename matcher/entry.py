@@ -18,7 +18,7 @@ from matcher.interest import (
 )
 from matcher.protection import check_price_through
 from opencross.codec import clip
-from opencross.commands import MAX_QTY, Away, Order, Quote, QuoteItem, Replace
+from opencross.commands import MAX_QTY, Order, Replace
 from opencross.events import Accepted, Replaced
 from opencross.prices import to_units
 from opencross.refusal import Refusal
@@ -77,13 +77,13 @@ def replace_order(owner: Owner, command: Replace) -> None:
     book.receive(order)
 
 
-def enter_quote(book: Book, owner: Owner, command: Quote | QuoteItem) -> None:
+def enter_quote(
+    book: Book, owner: Owner, bid_price: Decimal | None, bid_qty: int, ask_price: Decimal | None, ask_qty: int
+) -> None:
     check_not_engaged(owner, book.tape.underlying)
     if not book.option:
         raise Refusal("bad_order", "only options are quoted")
-    bid_qty, ask_qty = command.bid_qty, command.ask_qty
-    bid = _quoted_price(book, command.bid, bid_qty)
-    ask = _quoted_price(book, command.ask, ask_qty)
+    bid, ask = _quoted_price(book, bid_price, bid_qty), _quoted_price(book, ask_price, ask_qty)
     if bid_qty and ask_qty and bid >= ask:
         raise Refusal("crossed_quote", "the bid is not below the offer")
     quote = owner.quotes.get(book.symbol)
@@ -102,11 +102,11 @@ def check_not_engaged(owner: Owner, underlying: str) -> None:
         raise engaged_refusal(underlying)
 
 
-def update_away(book: Book, command: Away) -> None:
-    bid, ask = _away_price(command.bid, command.bid_qty), _away_price(command.ask, command.ask_qty)
-    quote = book.away.update(
-        command.venue, bid, command.bid_qty if bid else 0, -ask, command.ask_qty if ask else 0
-    )
+def update_away(
+    book: Book, venue: str, bid_price: Decimal | None, bid_qty: int, ask_price: Decimal | None, ask_qty: int
+) -> None:
+    bid, ask = _away_price(bid_price, bid_qty), _away_price(ask_price, ask_qty)
+    quote = book.away.update(venue, bid, bid_qty if bid else 0, -ask, ask_qty if ask else 0)
     if book.option:
         book.tape.notes.append(quote.note(book.symbol))
     book.away_changed()

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import astuple
+
 from matcher.book import Book
 from matcher.clock import Clock, Timer
 from matcher.entry import check_not_engaged, enter_order, enter_quote, live_order, replace_order, update_away
@@ -23,6 +25,8 @@ Order: Final = commands.Order
 Cancel: Final = commands.Cancel
 Quote: Final = commands.Quote
 Away: Final = commands.Away
+# One call is much cheaper than reading each field by name.
+_fields: Final = astuple
 
 
 class Underlying:
@@ -97,13 +101,16 @@ class Underlying:
         if type(command) is Order:
             enter_order(self.book(command.symbol), self.owner(command.by), command, 0)
         elif type(command) is Cancel:
-            order = live_order(self.owner(command.by), command.id, command.symbol)
+            by, id, symbol, _ = _fields(command)
+            order = live_order(self.owner(by), id, symbol)
             order.book.cancel(order, "user")
         elif type(command) is Quote:
-            enter_quote(self.book(command.symbol), self.owner(command.by), command)
+            by, symbol, bid, bid_qty, ask, ask_qty, _ = _fields(command)
+            enter_quote(self.book(symbol), self.owner(by), bid, bid_qty, ask, ask_qty)
         elif type(command) is Away:
-            book = self.book(command.symbol)
-            update_away(book, command)
+            venue, symbol, bid, bid_qty, ask, ask_qty, _ = _fields(command)
+            book = self.book(symbol)
+            update_away(book, venue, bid, bid_qty, ask, ask_qty)
             if book is self.stock and self.awaits == "stock_quote":
                 self._start_openings()
         elif type(command) is Replace:
@@ -182,11 +189,12 @@ class Underlying:
         owner = self.owner(command.by)
         check_not_engaged(owner, self.symbol)
         for item in command.quotes:
+            symbol, bid, bid_qty, ask, ask_qty = _fields(item)
             try:
-                enter_quote(self.book(item.symbol), owner, item)
+                enter_quote(self.book(symbol), owner, bid, bid_qty, ask, ask_qty)
             except Refusal as refusal:
                 self.tape.events.append(
-                    events.Rejected(refusal.reason, refusal.text, owner.name, None, item.symbol)
+                    events.Rejected(refusal.reason, refusal.text, owner.name, None, symbol)
                 )
 
     def _cancel_all(self, name: str, reason: str, only: Book | None, sign: int) -> None:

@@ -5,7 +5,7 @@ from typing import Final
 
 from sequencer.block import Block, unpack_all
 from sequencer.log import Log
-from sequencer.wire import EVERYONE, HEARTBEAT_NS, NEVER, Blocks, Follow, Network, Peer, Unfollow
+from sequencer.wire import EVERYONE, HEARTBEAT_NS, NEVER, THE_GATEWAY, Blocks, Follow, Network, Peer, Unfollow
 
 CREDIT_FRAMES: Final = 32
 CREDIT_BYTES: Final = 1024 * 1024
@@ -120,6 +120,9 @@ class LogServer:
         reader = self._readers.get(key)
         if reader is None or message.rewind:
             reader = self._readers[key] = _Reader(message.position)
+            if message.concern == THE_GATEWAY:
+                # Served first, since clients are waiting on it.
+                self._readers = {key: reader} | self._readers
         if message.position > reader.confirmed:
             reader.confirmed = message.position
             reader.sent = max(reader.sent, message.position)

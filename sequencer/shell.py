@@ -29,7 +29,6 @@ class Shell:
 
     def __init__(self, address: str, peers: Mapping[str, list[str]], key: ClusterKey | None = None) -> None:
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self.context.setsockopt(zmq.LINGER, 0)
         self._watched: list[tuple[Any, int]] = []
         self._most = _MOST_PER_TURN
         self._handlers: dict[Any, Callable[[], None]] = {}
@@ -138,6 +137,8 @@ def probe(addresses: Mapping[str, str], timeout_s: float, key: ClusterKey | None
 
 def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str) -> "zmq.Socket[bytes]":
     socket = context.socket(kind)
+    # Before it connects: set only at the close, it can miss a connection that is failing, and hang.
+    socket.setsockopt(zmq.LINGER, 0)
     socket.setsockopt(zmq.IPV6, "[" in address)
     # The streams' heartbeats then reveal a peer that has vanished, and the connection is made anew.
     socket.setsockopt(zmq.TCP_MAXRT, _VANISHED_MS)

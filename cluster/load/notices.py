@@ -18,6 +18,7 @@ class Notices:
         self._listener = listener
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._socket = self._context.socket(zmq.SUB)
+        self._socket.linger = 0
         self._socket.ipv6 = address.startswith("[")
         self._socket.subscribe(NOTICE_TOPIC)
         self._socket.connect(f"tcp://{address}")

@@ -2,7 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from click.testing import CliRunner
@@ -11,10 +11,9 @@ from live import wait_for
 from cluster.cli import main
 from cluster.config import Config
 from cluster.datadir import DataDir
-from cluster.load.audit import Audit
 from cluster.load.stage import stage
 from cluster.supervisor import Supervisor
-from opencross import Series, Underlying
+from opencross import Report, Series, Underlying
 
 
 def load(data, *flags):
@@ -43,11 +42,15 @@ def test_it_says_when_the_market_is_closed(cluster):
 
 
 def test_a_duplicate_fails_the_run(cluster, monkeypatch):
-    check = Audit.check
-    monkeypatch.setattr(Audit, "check", lambda audit, who, reports, at: check(audit, who, reports * 2, at))
+    def stuttering(data, *arguments):
+        with stage(data, *arguments) as ready:
+            ready.driver.audit.check(0, [Report(0, 10**9, True, [])], 0)
+            yield ready
+
+    monkeypatch.setattr("cluster.load.stage.stage", contextmanager(stuttering))
     result = load(cluster)
     assert result.exit_code == 1
-    assert json.loads(result.stdout)["duplicated"] > 0
+    assert json.loads(result.stdout)["duplicated"] == 1
 
 
 def test_two_loads_at_once_do_not_share_logins(cluster):

@@ -70,7 +70,7 @@ def test_a_participant_sees_only_its_own_side(data):
         assert (bought["buyer"], bought["seller"], bought["sell_origin"]) == (name, None, "market_maker")
         [[_, number, done, [sold]]] = wait_for(lambda: maker.read()["reports"])
         assert (number, done) == (0, False)
-        assert sold == bought | {"buyer": None, "buy_id": None, "seller": mm}
+        assert sold == bought | {"buyer": None, "buy_id": None, "seller": mm, "sell_left": 6}
 
 
 def test_a_resumed_session_displaces_the_old_connection_and_repeats_nothing(data):

@@ -3,6 +3,8 @@
 import asyncio
 import random
 import socket
+import subprocess
+import sys
 from collections import Counter
 from contextlib import contextmanager
 
@@ -36,6 +38,7 @@ from opencross import (
     Trade,
     Unreachable,
 )
+from opencross.protocol import Login
 from opencross.session import Session
 
 
@@ -200,7 +203,7 @@ def test_a_wrong_secret_version_or_address_says_so(data, connect, monkeypatch):
         unused.bind(("127.0.0.1", 0))
         where = f"127.0.0.1:{unused.getsockname()[1]}"
         fails(Unreachable, f"no exchange at {where}: Connection refused", where, name, secret)
-    monkeypatch.setattr("opencross.session.VERSION", 2)
+    monkeypatch.setattr("opencross.session.Login", lambda _, *fields: Login(2, *fields))
     fails(Refused, "version 1, not 2", address, name, secret)
 
 
@@ -234,3 +237,9 @@ def test_events_of_a_later_release_are_passed_over():
 def test_another_protocol_is_named_as_such():
     with pytest.raises(Refused, match="does not speak"):
         Session("A", "secret").receive(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+
+
+def test_a_users_own_modules_do_not_hide_anything_from_the_client(tmp_path):
+    for name in ("cluster", "gateway", "marketdata", "matcher", "risk", "sequencer"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the client imported this')")
+    subprocess.run([sys.executable, "-c", "from opencross import *"], cwd=tmp_path, check=True)
