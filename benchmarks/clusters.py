@@ -12,9 +12,9 @@ from relay import floor_us, relay_rate
 from cluster.config import Config
 from cluster.datadir import DataDir
 from cluster.launch import private_cluster
-from cluster.scenarios import pipeline
+from cluster.pipeline import pipeline
 from opencross import Open, Opened
-from sequencer.shell import probe
+from sequencer.caller import probe
 
 _CONFIG = Config(shards=2)
 

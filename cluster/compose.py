@@ -31,6 +31,7 @@ _SERVED_BY: Final = {
     "feed": MARKETDATA,
     "feed_replay": MARKETDATA,
     "metrics": MONITOR,
+    "console": MONITOR,
 }
 _NATS: Final = ["nats-0", "nats-1", "nats-2"]
 

@@ -1,17 +1,11 @@
-"""A cluster's configuration, as TOML."""
+"""A cluster's configuration."""
 
-import re
 import ssl
-import tomllib
-from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated
 
-import msgspec
 from msgspec import Meta, Struct
 
-from cluster.files.text import InputError, read_lines
 from marketdata.destinations import UdpFeeds
-from opencross.codec import nearest
 from risk.schedule import Schedule
 
 MAX_SHARDS = 64
@@ -30,10 +24,11 @@ class Ports(_Section, frozen=True):
     feed_replay: Port = 0
     metrics: Port = 0
     fix: Port = 0
+    console: Port = 0
 
 
 class Tls(_Section, frozen=True):
-    """For the clients' order entry. PEM files."""
+    """For order entry and the console. PEM files."""
 
     cert_file: str
     key_file: str
@@ -78,30 +73,3 @@ class Config(_Section, frozen=True):
     tls: Tls | None = None
     streams: Streams | None = None
     jetstream: JetStream | None = None
-
-
-def read_config(path: str) -> Config:
-    text = "\n".join(line for _, line in read_lines(path))
-    try:
-        table = tomllib.loads(text)
-        _check_keys(table, Config, "")
-        for section in (table.get("tls"), table.get("streams")):
-            if isinstance(section, dict):
-                # A file's path is from the configuration's own folder.
-                files = [key for key in section if key.endswith("_file") and isinstance(section[key], str)]
-                section |= {key: str((Path(path).parent / section[key]).absolute()) for key in files}
-        return msgspec.convert(table, Config)
-    except (ValueError, msgspec.ValidationError) as error:
-        raise InputError(f"{path}: {re.sub(r'`[$][.]', '`', str(error))}") from None
-
-
-def _check_keys(table: dict[str, Any], section: type[Struct], prefix: str) -> None:
-    fields = {field.name: field.type for field in msgspec.structs.fields(section)}
-    for key, value in table.items():
-        if key not in fields:
-            raise ValueError(
-                f"unknown key {prefix + key!r}; the nearest is {prefix + nearest(key, fields)!r}"
-            )
-        for kind in get_args(fields[key]) or [fields[key]]:
-            if isinstance(value, dict) and isinstance(kind, type) and issubclass(kind, Struct):
-                _check_keys(value, kind, f"{prefix}{key}.")

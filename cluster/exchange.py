@@ -1,40 +1,35 @@
-"""The cores wired together in one process, on a clock that moves only when told."""
+"""The whole exchange in one process, for tests that must be fast and exact."""
 
-from matcher.shard import Shard
-from opencross.commands import Command
-from opencross.records import NO_SHARD, Entry, Outcome
-from risk.core import Risk
-from risk.lockstep import Lockstep
+from decimal import Decimal
+
+from cluster.engine import Engine
+from cluster.files.scenario import check_time
+from opencross.codec import command_from_msgpack, encode
+from opencross.commands import Command, Tick
+from opencross.events import Event
 
 
-class Engine:
+class Exchange:
+    """The cores of a cluster, on a clock that moves only when told. Any name may send anything."""
+
     def __init__(self) -> None:
-        self.risk = Risk()
-        self.shard = Shard()
-        self.lockstep = Lockstep(self.risk)
-        self._number = 0
+        self._engine = Engine()
 
-    def run(self, command: Command) -> list[Outcome]:
-        """Commands are numbered from 1, as a client's are."""
-        self._number += 1
-        self.lockstep.requests.append(Entry(NO_SHARD, "scenario", self._number, command))
-        outcomes: list[Outcome] = []
-        while entries := self.lockstep.take(True, self.shard.next_timer()):
-            for entry in entries:
-                outcomes += self._play(entry)
-        return outcomes
+    @property
+    def now(self) -> Decimal:
+        """Seconds on its clock, which starts at 0."""
+        return Decimal(self._engine.lockstep.now_ns).scaleb(-9)
 
-    def _play(self, entry: Entry) -> list[Outcome]:
-        shard, now_ns = self.shard, self.lockstep.now_ns
-        shard.advance(now_ns, entry.session, entry.number)
-        if entry.underlying != NO_SHARD:
-            shard.apply(entry.underlying, entry.session, entry.number, entry.command)
-        outcomes = shard.take()
-        for outcome in outcomes:
-            self.risk.checks.hear(outcome)
-        if entry.underlying == NO_SHARD:
-            events = list(entry.events)
-            outcomes.append(
-                Outcome(shard.position, now_ns, NO_SHARD, 0, entry.session, entry.number, True, events)
-            )
-        return outcomes
+    def send(self, *commands: Command) -> list[Event]:
+        """Returns every event, with nothing hidden. If one is malformed, raises ValueError and sends none."""
+        # Through the codec, as at a gateway: it checks each field, and leaves the caller's object alone.
+        checked, clock = [command_from_msgpack(encode(command)) for command in commands], self.now
+        for command in checked:
+            clock = check_time(command.at, clock)
+        return [
+            event for command in checked for outcome in self._engine.run(command) for event in outcome.events
+        ]
+
+    def advance(self, seconds: Decimal | float) -> list[Event]:
+        """Moves the clock on, and returns the events of the timers that this passes."""
+        return self.send(Tick(at=self.now + Decimal(str(seconds))))

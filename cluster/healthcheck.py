@@ -10,7 +10,7 @@ import msgspec
 
 from cluster.layout import MONITOR, Layout
 from opencross.session import split_address
-from sequencer.shell import probe
+from sequencer.caller import probe
 
 _RECORD: Final = Path(tempfile.gettempdir(), "opencross-node.json")
 

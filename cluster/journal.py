@@ -1,10 +1,9 @@
 """Reads what a cluster stored: to verify it, to export it, and to print a scenario that it ran."""
 
 import heapq
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from decimal import Decimal
-from itertools import takewhile, zip_longest
 
 from msgspec import Struct
 
@@ -42,12 +41,23 @@ class Verified(Struct):
     """Events after the end of a shard's log: it was behind when it stopped, or still is."""
 
 
-def journal_blocks(data: DataDir, after: int = 0) -> Iterator[Block]:
-    """From the longer copy, where a standby keeps a second."""
+@contextmanager
+def _journal(data: DataDir) -> Iterator[Log]:
+    """The longer copy, where a standby keeps a second."""
     folders = [data.journal_of(SEQUENCER), *[each for each in [data.journal_of(STANDBY)] if each.names()]]
     with ExitStack() as held:
         copies = [held.enter_context(closing(Log(folder, writable=False))) for folder in folders]
-        yield from max(copies, key=lambda copy: copy.head).blocks(after)
+        yield max(copies, key=lambda copy: copy.head)
+
+
+def journal_length(data: DataDir) -> int:
+    with _journal(data) as journal:
+        return journal.head
+
+
+def journal_blocks(data: DataDir, after: int = 0) -> Iterator[Block]:
+    with _journal(data) as journal:
+        yield from journal.blocks(after)
 
 
 def journal_entries(data: DataDir) -> Iterator[tuple[Block, Entry | None]]:
@@ -69,32 +79,34 @@ def stored_outcomes(data: DataDir, after: int = 0) -> Iterator[Outcome]:
     return heapq.merge(answers, *logs, key=lambda outcome: outcome.position)
 
 
-def verify(data: DataDir) -> Verified:
+def verify(data: DataDir, watch: Callable[[Iterator[Block]], Iterable[Block]] = iter) -> Verified:
     """Replays the journal through fresh shards. On a running cluster, as far as it had come."""
-    shards = data.layout().config.shards
+    count = data.layout().config.shards
     # The event logs are opened first, so that they cannot be ahead of the journal as we see it.
-    logs = [Log(data.events(index, shards), writable=False) for index in range(shards)]
+    logs = [Log(data.events(index, count), writable=False) for index in range(count)]
+    shards = [(Shard(index, count), log.head, _published(log)) for index, log in enumerate(logs)]
     verified = Verified()
     numbers: dict[str, int] = {}
-    for block, entry in journal_entries(data):
+    for block in watch(journal_blocks(data)):
         verified.positions = block.last
-        if entry is not None and entry.session and not isinstance(entry.command, Disconnected):
-            if entry.number <= numbers.get(entry.session, 0):
-                raise Disagreement(f"the block at {block.first} repeats command {entry.number} of a session")
-            numbers[entry.session] = entry.number
-            verified.commands += 1
-    for index, log in enumerate(logs):
-        head = log.head
-        for replayed, published in zip_longest(
-            _replay(data, index, shards, verified.positions), _published(log)
-        ):
-            if published is None and replayed.position > head:
-                verified.unpublished += len(replayed.events)
-            elif replayed != published:
-                said, should = (clip(to_json(outcome).decode(), 600) for outcome in (published, replayed))
-                raise Disagreement(f"shard {index} published {said} where the journal gives {should}")
-            else:
-                verified.events += len(replayed.events)
+        for entry in decode_batch(block.payload).entries if block.payload else []:
+            if entry.session and not isinstance(entry.command, Disconnected):
+                if entry.number <= numbers.get(entry.session, 0):
+                    raise Disagreement(
+                        f"the block at {block.first} repeats command {entry.number} of a session"
+                    )
+                numbers[entry.session] = entry.number
+                verified.commands += 1
+        for shard, head, published in shards:
+            shard.play(block)
+            for replayed in shard.take():
+                if replayed.position > head:
+                    verified.unpublished += len(replayed.events)
+                else:
+                    _compare(shard, next(published, None), replayed)
+                    verified.events += len(replayed.events)
+    for shard, _, published in shards:
+        _compare(shard, next(published, None), None)
     return verified
 
 
@@ -122,8 +134,7 @@ def _published(log: Log, after: int = 0) -> Iterator[Outcome]:
             yield from decode_outcomes(block.payload).outcomes
 
 
-def _replay(data: DataDir, index: int, shards: int, head: int) -> Iterator[Outcome]:
-    shard = Shard(index, shards)
-    for block in takewhile(lambda block: block.last <= head, journal_blocks(data)):
-        shard.play(block)
-        yield from shard.take()
+def _compare(shard: Shard, published: Outcome | None, replayed: Outcome | None) -> None:
+    if published != replayed:
+        said, should = (clip(to_json(outcome).decode(), 600) for outcome in (published, replayed))
+        raise Disagreement(f"shard {shard.index} published {said} where the journal gives {should}")

@@ -32,6 +32,9 @@ class Layout(Struct):
     def matchers(self) -> list[str]:
         return [matcher_name(index) for index in range(self.config.shards)]
 
+    def console_url(self) -> str:
+        return f"{'http' if self.config.tls is None else 'https'}://{self.endpoints['console']}/"
+
     def key(self) -> ClusterKey | None:
         return None if self.key_file is None else ClusterKey(Path(self.key_file))
 

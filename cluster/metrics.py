@@ -6,7 +6,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from cluster.layout import Layout, role_of
-from sequencer.shell import probe
+from cluster.status import lags
+from sequencer.caller import probe
 
 _LABELS = ["process", "role"]
 
@@ -17,7 +18,7 @@ class ClusterMetrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         answers = probe(self._layout.inner, 1.0, self._layout.key())
-        head = max((health.position for health in answers.values()), default=0)
+        behind = lags(answers)
         up = GaugeMetricFamily("opencross_up", "Whether the process answers and is ready.", labels=_LABELS)
         position = CounterMetricFamily("opencross_positions", "Journal positions dealt with.", labels=_LABELS)
         lag = GaugeMetricFamily("opencross_lag", "Positions behind the journal's head.", labels=_LABELS)
@@ -35,9 +36,7 @@ class ClusterMetrics(Collector):
             up.add_metric(labels, health is not None and health.ready and not health.trouble)
             if health is not None:
                 position.add_metric(labels, health.position)
-                lag.add_metric(
-                    labels, head - health.position if role_of(name) == "matcher" else health.behind
-                )
+                lag.add_metric(labels, behind[name])
                 queued.add_metric(labels, health.queued)
                 cpu.add_metric(labels, health.cpu_s)
                 if role_of(name) == "sequencer":

@@ -1,10 +1,11 @@
-"""The monitor process: it serves the metrics, away from the roles that trade."""
+"""The monitor process: it serves the metrics and the console, away from the roles that trade."""
 
-import threading
+import os
 from typing import NoReturn
 
 from prometheus_client import CollectorRegistry, start_http_server
 
+from cluster.console.server import ConsoleServer
 from cluster.datadir import DataDir
 from cluster.layout import Layout
 from cluster.metrics import ClusterMetrics
@@ -12,9 +13,12 @@ from opencross.session import split_address
 
 
 def serve(data: DataDir, layout: Layout) -> NoReturn:
+    console = ConsoleServer(data, layout)
     registry = CollectorRegistry()
     registry.register(ClusterMetrics(layout))
+    # Last, since the supervisor takes this port as the sign that the monitor is ready.
     host, port = split_address(layout.endpoints["metrics"])
     start_http_server(port, host, registry)
+    os.nice(10)
     while True:
-        threading.Event().wait()
+        console.serve_forever(poll_interval=3600)

@@ -1,12 +1,16 @@
 """Runs a scenario in one process, through a private cluster, or into a live one."""
 
+import time
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 
 from cluster.config import Config
 from cluster.datadir import DataDir
-from cluster.exchange import Engine
+from cluster.engine import Engine
+from cluster.pipeline import Pipeline, pipeline
 from cluster.transcript import Transcript, event_line
-from opencross import Client, Command, Participant, Report, Tick
+from gateway.views import parties
+from opencross import Command, Participant, Report, Tick
 from risk.lockstep import NEED_THE_LEDGER
 
 Scenario = Iterable[tuple[int, Command]]
@@ -23,64 +27,46 @@ def run_on_cluster(scenario: Scenario, shards: int) -> Iterator[bytes]:
     from cluster.journal import stored_outcomes
     from cluster.launch import private_cluster
 
-    numbered = list(scenario)
     transcript = Transcript()
-    for line, command in numbered:
-        transcript.add(line, command)
+
+    def commands() -> Iterator[Command]:
+        for line, command in scenario:
+            transcript.add(line, command)
+            yield command
+        # The last tick is answered only when every shard has written all that it has to say.
+        yield Tick()
+
     with private_cluster(Config(shards=shards), scenario_clock=True) as data:
         with data.operator() as operator:
-            # The last tick is answered only when every shard has written all that it has to say.
-            for _ in pipeline(operator, [*(command for _, command in numbered), Tick()]):
-                pass
-        yield from transcript.lines(each for each in stored_outcomes(data) if each.number <= len(numbered))
+            last = max(report.number for report in pipeline(operator, commands()))
+        yield from transcript.lines(each for each in stored_outcomes(data) if each.number < last)
 
 
-def send(scenario: Scenario, data: DataDir) -> Iterator[bytes]:
-    # All of it is read first, so that a bad line stops it before anything has been sent.
-    numbered = list(scenario)
-    line = 0
-    with data.operator() as operator:
-        for stretch in _stretches([command for _, command in numbered]):
-            for report in pipeline(operator, stretch):
-                line = numbered[report.number - 1][0] if report.number else line
-                for event in report.events:
-                    yield event_line(event, report.at_ns, line)
+def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Iterator[bytes]:
+    """With a `speed` it keeps the scenario's times, and also prints what befalls its names in between."""
+    lines, names, line = [0], set[str](), 0
 
+    def printed(reports: Iterable[Report]) -> Iterator[bytes]:
+        nonlocal line
+        for report in reports:
+            line = lines[report.number] if report.number else line
+            if report.number or speed is None or names.intersection(parties(report.events)):
+                yield from (event_line(event, report.at_ns, line) for event in report.events)
 
-def _stretches(commands: list[Command]) -> Iterator[list[Command]]:
-    """Cuts before each command that risk should judge only once it has heard what the earlier ones did."""
-    stretch: list[Command] = []
     limited = False
-    for command in commands:
-        if stretch and (limited or type(command) in NEED_THE_LEDGER):
-            yield stretch
-            stretch = []
-        stretch.append(command)
-        if isinstance(command, Participant):
-            limited = limited or command.net_debit_cap is not None or bool(command.lock_after)
-    yield stretch
-
-
-def pipeline(client: Client, commands: Iterable[Command]) -> Iterator[Report]:
-    """Sends without waiting. Yields the answers in the commands' order, and other reports as they come."""
-    held: dict[int, list[Report]] = {}
-    first = last = 0
-
-    def ready(timeout: float | None) -> Iterator[Report]:
-        nonlocal first
-        for report in client.receive(timeout):
-            if report.number:
-                held.setdefault(report.number, []).append(report)
-            else:
-                yield report
-            while first in held and held[first][-1].done:
-                yield from held.pop(first)
-                first += 1
-
-    for command in commands:
-        last = client.submit(command)
-        first = first or last
-        if last % 500 == 0:
-            yield from ready(0)
-    while 0 < first <= last:
-        yield from ready(None)
+    origin: tuple[Decimal, float] | None = None  # The first `at`, and when it was sent.
+    with data.operator(watch=speed is not None) as operator:
+        sender = Pipeline(operator)
+        for number, command in scenario:
+            if speed is not None and command.at is not None:
+                origin = origin or (command.at, time.monotonic())
+                yield from printed(sender.until(origin[1] + float(command.at - origin[0]) / speed))
+            if limited or type(command) in NEED_THE_LEDGER:
+                # Risk should judge it only once it has heard what the earlier ones did.
+                yield from printed(sender.finish())
+            if isinstance(command, Participant):
+                limited = limited or command.net_debit_cap is not None or bool(command.lock_after)
+            lines.append(number)
+            names.add(getattr(command, "by", ""))
+            yield from printed(sender.submit(command))
+        yield from printed(sender.finish())

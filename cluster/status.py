@@ -1,13 +1,14 @@
 """How a cluster's processes are."""
 
+from contextlib import closing
 from typing import Final
 
 from msgspec import Struct
 
 from cluster.datadir import DataDir
 from cluster.layout import role_of
-from sequencer.shell import probe
-from sequencer.wire import Unopened
+from sequencer.caller import Caller
+from sequencer.wire import Health, Look
 
 WAITING_FOR: Final = {
     "open": "the open command",
@@ -30,6 +31,12 @@ class Process(Struct):
     note: str = ""
 
 
+class Unopened(Struct):
+    waiting_for: str
+    series: int
+    example: str
+
+
 class Status(Struct):
     processes: list[Process]
     endpoints: dict[str, str]
@@ -40,20 +47,30 @@ def status(data: DataDir, timeout_s: float = 2.0) -> Status:
     layout = data.layout()
     running = data.is_running()
     stored = data.pids() if running else None
-    health = probe(layout.inner, timeout_s, layout.key()) if running else {}
+    with closing(Caller(layout.inner, timeout_s, layout.key())) as caller:
+        health = caller.probe() if running else {}
+        waiting = caller.look([name for name in layout.matchers if name in health], Look("unopened"))
     processes = [
         Process(name, role_of(name), stored.processes.get(name) if stored else None, name in health, None)
         for name in layout.inner
     ]
     for process in processes:
         if found := health.get(process.name):
-            process.position = found.position
-            process.note = found.trouble or (
-                "standby" if found.standby else "" if found.ready else "catching up"
-            )
+            process.position, process.note = found.position, note_on(found)
     unopened: dict[str, Unopened] = {}
-    for group in (group for name in sorted(health) for group in health[name].unopened):
-        unopened.setdefault(
-            group.waiting_for, Unopened(group.waiting_for, 0, group.example)
-        ).series += group.series
+    for cause, count, example in (group for name in sorted(waiting) for group in waiting[name]):
+        unopened.setdefault(cause, Unopened(cause, 0, example)).series += count
     return Status(processes, layout.endpoints, list(unopened.values()))
+
+
+def note_on(health: Health) -> str:
+    return health.trouble or ("standby" if health.standby else "" if health.ready else "catching up")
+
+
+def lags(answers: dict[str, Health]) -> dict[str, int]:
+    """The positions that each process has yet to read."""
+    head = max((health.position for health in answers.values()), default=0)
+    return {
+        name: head - health.position if role_of(name) == "matcher" else health.behind
+        for name, health in answers.items()
+    }

@@ -21,7 +21,7 @@ from cluster.layout import MONITOR, Layout, on_one_host
 from cluster.lifeline import spawn
 from cluster.logs import last_message
 from opencross.session import split_address
-from sequencer.shell import probe
+from sequencer.caller import probe
 
 _STEADY_S: Final = 10
 _LONGEST_DELAY_S: Final = 10

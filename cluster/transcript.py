@@ -11,9 +11,12 @@ from opencross.records import Outcome
 from sequencer.wire import SECOND
 
 
+def seconds(at_ns: int) -> str:
+    return f"{at_ns // SECOND}.{at_ns % SECOND:09d}".rstrip("0").rstrip(".")
+
+
 def event_line(event: Event, at_ns: int, line: int) -> bytes:
-    seconds = f"{at_ns // SECOND}.{at_ns % SECOND:09d}".rstrip("0").rstrip(".")
-    return b'%b,"at":%b,"line":%d}\n' % (to_json(event)[:-1], seconds.encode(), line)
+    return b'%b,"at":%b,"line":%d}\n' % (to_json(event)[:-1], seconds(at_ns).encode(), line)
 
 
 class Transcript:

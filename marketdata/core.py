@@ -33,6 +33,7 @@ _PUBLIC: Final[dict[type, Callable[[Any, int, int], FeedMessage]]] = {
 }
 _STATES: Final[dict[type, str]] = {Opened: "open", Halted: "halted", Closed: "closed"}
 _AUCTIONS: Final = {LiquidityRefresh, RouteNotice}
+_TRADES_KEPT: Final = 20
 
 
 class Ticker:
@@ -46,6 +47,7 @@ class Ticker:
         self.state = "closed"
         self.latest: dict[type, Any] = {}  # The last message for each kind of event.
         self.unsent: list[FeedMessage] = []
+        self.trades: list[FeedMessage] = []  # The latest few, for the console.
         self.ticks = ""
         self.away: dict[str, AwayQuote] = {}
 
@@ -91,7 +93,11 @@ class Board:
             ticker.at_ns = at_ns
             message = ticker.latest[kind] = publish(event, ticker.number, at_ns)
             ticker.unsent.append(message)
-            if kind in _STATES:
+            if kind is Trade:
+                ticker.trades.append(message)
+                if len(ticker.trades) > _TRADES_KEPT:
+                    ticker.trades.pop(0)
+            elif kind in _STATES:
                 ticker.state = _STATES[kind]
                 ticker.latest.pop(Imbalance, None)
             if kind in _AUCTIONS or (kind in _STATES and ticker.symbol == ticker.underlying):

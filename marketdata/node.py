@@ -12,7 +12,7 @@ from marketdata.udp import Broadcaster
 from opencross.codec import encode
 from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, NOTICE_TOPIC, Heartbeat, topic
 from sequencer.snapshots import Snapshots
-from sequencer.wire import MS, SECOND, Blocks, Depth, Health, Message, Network, Peer, matcher_name
+from sequencer.wire import MS, SECOND, Blocks, Depth, Health, Look, Message, Network, Peer, Seen, matcher_name
 
 BEAT_NS: Final = SECOND
 _EARLY_BEAT_NS: Final = 50 * MS
@@ -35,6 +35,7 @@ class MarketDataNode:
     ) -> None:
         self.depth = DepthDesk(network, publish, self._locate)
         self.broadcaster: Broadcaster | None = None
+        self._network = network
         self._heard = True
         self._sources: dict[Peer, Source] = {
             matcher_name(index): Source(network, matcher_name(index), own)
@@ -51,6 +52,9 @@ class MarketDataNode:
         self._pause_ns = BEAT_NS
 
     def receive(self, peer: Peer, message: Message) -> None:
+        if isinstance(message, Look):
+            tickers = [each.board.tickers.get(message.chosen) for each in self._sources.values()]
+            self._network.send(peer, Seen([trade for each in tickers if each for trade in each.trades]))
         source = self._sources.get(peer)
         if source is None:
             return

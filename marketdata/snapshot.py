@@ -29,6 +29,7 @@ def restore(state: BoardState) -> tuple[Board, int]:
         ticker = board.add(stored.symbol, stored.underlying)
         ticker.number, ticker.at_ns, ticker.state = stored.number, stored.at_ns, stored.state
         ticker.latest = {Bbo: stored.bbo, Trade: stored.trade, Imbalance: stored.imbalance}
+        ticker.trades = [] if stored.trade is None else [stored.trade]
         ticker.ticks = state.ticks[stored.symbol]
     for quote in state.away:
         board.tickers[quote.symbol].away[quote.venue] = quote

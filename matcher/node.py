@@ -7,6 +7,7 @@ from matcher import snapshot
 from matcher.interest import BUY, SELL
 from matcher.queries import depth
 from matcher.shard import Shard
+from matcher.views import view
 from opencross.codec import encode
 from opencross.records import Outcomes
 from sequencer.block import Block
@@ -24,11 +25,12 @@ from sequencer.wire import (
     Depth,
     Follow,
     Health,
+    Look,
     Message,
     Network,
     Peer,
+    Seen,
     Unfollow,
-    Unopened,
     Wake,
     audience_of,
 )
@@ -76,6 +78,8 @@ class MatcherNode:
             self._publish()
         elif isinstance(message, (Follow, Unfollow)):
             self._server.receive(peer, message)
+        elif isinstance(message, Look):
+            self._network.send(peer, Seen(view(self._shard, message)))
         elif isinstance(message, AskDepth) and (
             underlying := self._shard.underlyings.get(message.underlying)
         ):
@@ -98,13 +102,7 @@ class MatcherNode:
         return snapshot.capture(self._shard, self._events.head)
 
     def health(self) -> Health:
-        waiting: dict[str, Unopened] = {}
-        for underlying in self._shard.underlyings.values():
-            for symbol, reason in underlying.waiting().items():
-                if reason not in waiting:
-                    waiting[reason] = Unopened(reason, 0, symbol)
-                waiting[reason].series += 1
-        return Health(self._shard.position, self._journal.caught_up, list(waiting.values()))
+        return Health(self._shard.position, self._journal.caught_up)
 
     def _ask_for_tick(self, now_ns: int) -> int:
         """Tells the sequencer the next deadline, unless a sooner tick is coming anyway."""

@@ -108,7 +108,7 @@ class Indicator(Timer):
 
     def fire(self) -> None:
         for book in sorted(self.crossed, key=listing_order):
-            self.tape.events.append(_imbalance(book))
+            self.tape.events.append(imbalance(book))
         # From the end of a clock jump, so that a jump over several periods gives one message.
         self.schedule(self.tape.clock.target_ns)
 
@@ -118,7 +118,7 @@ def cross_now(book: Series) -> Cross | None:
     return None if nbbo is None else find_cross(book, nbbo[0], nbbo[1], book.last_price or book.close_price)
 
 
-def _imbalance(book: Series) -> Imbalance:
+def imbalance(book: Series) -> Imbalance:
     cross = cross_now(book)
     if cross is None:
         return Imbalance(book.symbol, None, 0, 0, None)

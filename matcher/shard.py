@@ -53,11 +53,14 @@ class Shard:
         self.position += 1
         if clock.next_ns <= at_ns:
             clock.target_ns = at_ns
-            # In a scenario, what risk decides after one timer goes before the next, even if that is due too.
-            due_ns = at_ns - 1 if number and not session else at_ns
+            due_ns = self.due_by(at_ns, session, number)
             while (timer := clock.first()) is not None and timer.deadline_ns <= due_ns:
                 self._fire(timer, number)
         clock.now_ns, clock.cause = at_ns, self.position
+
+    def due_by(self, at_ns: int, session: str, number: int) -> int:
+        """In a scenario, what risk decides after one timer goes before the next, even if that is due too."""
+        return at_ns - 1 if number and not session else at_ns
 
     def apply(self, symbol: str, session: str, number: int, command: Instruction) -> None:
         if symbol == ALL_SHARDS:

@@ -108,6 +108,15 @@ class ArmCounter:
         self._expire(now_ns)
         return Decimal(int(self._exact() * 100 + Fraction(1, 2))).scaleb(-2)
 
+    def glance(self, now_ns: int) -> float:
+        """Roughly the percentage at a later time, for a display. The window is left as it is."""
+        ceiling = self._ceiling
+        for execution in self._window:
+            if now_ns - execution.at_ns < self.period_ms * MS:
+                break
+            ceiling -= execution.ceiling
+        return ceiling / DOLLAR
+
     def _expire(self, now_ns: int) -> None:
         while self._window and now_ns - self._window[0].at_ns >= self.period_ms * MS:
             self._ceiling -= self._window.popleft().ceiling

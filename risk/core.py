@@ -4,6 +4,7 @@ The journal holds, in order, all that it admitted and all that it heard from the
 that without judging, so a verdict once given stands.
 """
 
+from itertools import islice
 from typing import Final
 
 from opencross import commands
@@ -31,6 +32,7 @@ from risk.money import to_cash
 _SCHEDULE: Final = "schedule"
 _MOST_ENGAGEMENTS: Final = 1000
 _MOST_SESSIONS: Final = 200_000
+_MOST_SHOWN: Final = 200
 Order: Final = commands.Order
 Cancel: Final = commands.Cancel
 Quote: Final = commands.Quote
@@ -112,6 +114,13 @@ class Risk:
             for session in list(self.sessions)[: _MOST_SESSIONS // 10]:
                 if session != _SCHEDULE:
                     del self.sessions[session]
+
+    def limited_accounts(self, name: str) -> list[Event]:
+        """For the console: that participant's, or with no name the first few."""
+        names = (
+            each.name for each in self.ledger.accounts.values() if each.cap >= 0 and name in ("", each.name)
+        )
+        return [self._answer(commands.AccountQuery(), each) for each in islice(names, _MOST_SHOWN)]
 
     def replay(self, batch: Batch) -> None:
         for outcome in batch.heard:

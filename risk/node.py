@@ -29,9 +29,11 @@ from sequencer.wire import (
     Claimed,
     Fenced,
     Health,
+    Look,
     Message,
     Network,
     Peer,
+    Seen,
     Submit,
     audience_of,
 )
@@ -90,6 +92,8 @@ class RiskNode:
         elif isinstance(message, Ack) and self._journal is not None:
             self._journal.receive(message)
             self._known = max(self._known, message.head)
+        elif isinstance(message, Look):
+            self._network.send(peer, Seen(self._risk.limited_accounts(message.chosen)))
         elif isinstance(message, Claimed):
             self._claimed(message)
         elif isinstance(message, Blocks) and peer != SEQUENCER and self._hearing is not None:

@@ -13,7 +13,7 @@ from zmq.backend import zmq_poll
 from opencross.codec import encode
 from sequencer.block import Block
 from sequencer.curve import ClusterKey
-from sequencer.wire import MS, SECOND, Health, Message, Node, Peer, Probe
+from sequencer.wire import MS, SECOND, Message, Node, Peer, Probe
 
 _MOST_PER_TURN: Final = 64  # Messages from one socket, so that a busy peer cannot starve the others.
 _SLEPT_NS: Final = 60_000
@@ -40,7 +40,7 @@ class Shell:
         except zmq.ZMQError as error:
             raise OSError(f"cannot listen on {address}: {error.strerror}") from None
         self._dealers = {
-            name: [_dial(self.context, each, key) for each in where] for name, where in peers.items()
+            name: [dial(self.context, each, key) for each in where] for name, where in peers.items()
         }
         self._syncs = 0
         self._sync_s = 0.0
@@ -116,25 +116,6 @@ class Shell:
             return
 
 
-def probe(addresses: Mapping[str, str], timeout_s: float, key: ClusterKey | None = None) -> dict[str, Health]:
-    """Asks processes (name to address) how they are. Those that do not answer in time are left out."""
-    answers: dict[str, Health] = {}
-    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-    try:
-        poller = zmq.Poller()
-        names = {_dial(context, address, key): name for name, address in addresses.items()}
-        for dealer in names:
-            dealer.send(encode(Probe()))
-            poller.register(dealer, zmq.POLLIN)
-        deadline = time.monotonic() + timeout_s
-        while len(answers) < len(names) and (left := deadline - time.monotonic()) > 0:
-            for dealer, _ in poller.poll(int(left * 1000) + 1):
-                answers[names[dealer]] = msgpack.decode(dealer.recv(), type=Health)
-    finally:
-        context.destroy(linger=0)
-    return answers
-
-
 def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str) -> "zmq.Socket[bytes]":
     socket = context.socket(kind)
     # Before it connects: set only at the close, it can miss a connection that is failing, and hang.
@@ -146,7 +127,7 @@ def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str) 
     return socket
 
 
-def _dial(
+def dial(
     context: "zmq.Context[zmq.Socket[bytes]]", address: str, key: ClusterKey | None
 ) -> "zmq.Socket[bytes]":
     dealer = _socket(context, zmq.DEALER, address)

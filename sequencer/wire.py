@@ -1,6 +1,6 @@
 """What the processes say to each other. Any of it may be lost, repeated or late."""
 
-from typing import Final, Protocol
+from typing import Any, Final, Literal, Protocol
 
 from msgspec import Struct
 
@@ -109,16 +109,9 @@ class Probe(_Message, tag=9):
     pass
 
 
-class Unopened(Struct):
-    waiting_for: str
-    series: int
-    example: str
-
-
 class Health(_Message, tag=10):
     position: int
     ready: bool
-    unopened: list[Unopened] = []
     queued: int = 0
     """Commands that it has taken in, and that are not yet in the journal."""
     behind: int = 0
@@ -145,8 +138,36 @@ class Depth(_Message, tag=12):
     asks: list[tuple[int, int]]
 
 
+class Look(_Message, tag=13):
+    """A question from `status` or the console. It is not journalled, so its answer changes nothing."""
+
+    topic: Literal["classes", "series", "class", "unopened", "trades", "accounts"]
+    underlying: str = ""
+    symbols: list[str] = []
+    chosen: str = ""
+    """The one symbol to look at more closely."""
+    at_ns: int = 0
+
+
+class Seen(_Message, tag=14):
+    view: Any
+
+
 Message = (
-    AskDepth | Depth | Follow | Unfollow | Blocks | Submit | Ack | Claim | Claimed | Wake | Probe | Health
+    AskDepth
+    | Depth
+    | Follow
+    | Unfollow
+    | Blocks
+    | Submit
+    | Ack
+    | Claim
+    | Claimed
+    | Wake
+    | Probe
+    | Health
+    | Look
+    | Seen
 )
 
 

@@ -14,6 +14,7 @@ from sequencer.segment import DamagedLog
 
 _MODULES: Final = {
     "demo": "demo",
+    "init": "init",
     "up": "lifecycle",
     "down": "lifecycle",
     "status": "lifecycle",
@@ -22,6 +23,8 @@ _MODULES: Final = {
     "feed": "feed",
     "load": "load",
     "run": "scenario",
+    "explain": "research",
+    "diff": "research",
     "journal": "journal",
     "statement": "journal",
     "convert": "convert",

@@ -1,14 +1,37 @@
 """What several subcommands share."""
 
+import math
 import sys
 from collections.abc import Iterable
+from typing import Any, Final
 
 import click
 from msgspec import structs
 
-from cluster.config import MAX_SHARDS, Config, read_config
+from cluster.config import MAX_SHARDS, Config
 from cluster.datadir import DataDir
+from cluster.files.config import read_config
 
+
+class Amount(click.FloatRange):
+    """click's own range lets "nan" through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+SECONDS: Final = Amount(0.001, 1_000_000)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+decimal_option = click.option(
+    "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, as in 1,234."
+)
+dates_option = click.option(
+    "--dates", type=click.Choice(["mdy", "dmy"]), help="The order of a date such as 01/02/2027."
+)
 data_option = click.option(
     "--data",
     required=True,
@@ -29,6 +52,11 @@ image_option = click.option("--image", default="opencross", show_default=True, h
 def choose_config(data: DataDir, config_file: str | None, shards: int | None) -> Config:
     config = read_config(config_file) if config_file else data.layout().config if data.has_run() else Config()
     return structs.replace(config, shards=shards or config.shards)
+
+
+def printable(text: str) -> str:
+    """A name or an id must not be able to start a line of its own, or to drive the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def write_lines(lines: Iterable[bytes]) -> None:

@@ -7,7 +7,7 @@ from typing import Final
 
 import click
 
-from cluster.cli.common import write_lines
+from cluster.cli.common import dates_option, decimal_option, write_lines
 from cluster.files.chain import Hints, read_chain
 from cluster.files.contracts import read_stock
 from cluster.files.dates import DateOrder
@@ -42,8 +42,8 @@ def convert() -> None:
     metavar="YYYY-MM-DD",
     help="The expiry, where the file has none.",
 )
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, as in 1.234.")
-@click.option("--dates", type=click.Choice(["mdy", "dmy"]), help="The order of a date such as 01/02/2027.")
+@decimal_option
+@dates_option
 def chain(
     file: str, underlying: str | None, expiry: datetime | None, decimal: Mark | None, dates: DateOrder | None
 ) -> None:

@@ -5,27 +5,29 @@ from typing import Final
 
 import click
 
-from cluster.cli.load import SECONDS
+from cluster.cli.common import SECONDS
 from opencross import Halt, Open, Resume
 
 _SHARDS: Final = 2
 _RATE: Final = 1000
+_STORY_S: Final = 40
 
 
 @click.command()
 @click.option(
-    "--seconds", type=SECONDS, default=15, show_default=True, metavar="S", help="How long to trade."
+    "--seconds", type=SECONDS, metavar="S", help="How long to trade. Default: 60 on a terminal, else 15."
 )
-def demo(seconds: float) -> None:
-    """Start a private cluster and watch it trade."""
+def demo(seconds: float | None) -> None:
+    """Start a private cluster and watch it trade, here and in a browser."""
     from cluster.config import Config
     from cluster.launch import private_cluster
     from cluster.load.crowd import FULL_ROSTER
-    from cluster.load.screen import showing
+    from cluster.load.screen import console_link, is_watched, showing
     from cluster.load.stage import on_interrupt, stage
     from cluster.load.wording import describe
     from cluster.version import version
 
+    seconds = seconds or (60 if is_watched() else 15)
     click.echo(f"starting a cluster with {_SHARDS} matcher shards", err=True)
     with (
         on_interrupt(lambda: sys.exit(130)),
@@ -34,8 +36,10 @@ def demo(seconds: float) -> None:
         on_interrupt(ready.driver.stop),
     ):
         click.echo(f"{FULL_ROSTER} simulated clients are trading {ready.description}", err=True)
+        if not is_watched():
+            click.echo(f"console: {console_link(data)}", err=True)
         for part, command in ((0.15, Open()), (0.45, Halt("ALFA")), (0.65, Resume("ALFA"))):
-            ready.crowd.cue(int(part * seconds * _RATE), command)
+            ready.crowd.cue(int(part * min(seconds, _STORY_S) * _RATE), command)
         with showing(data, ready, seconds):
             summary = ready.driver.run(_RATE, seconds)
     click.echo(f"\n{version()}: the cluster has stopped\n{describe(summary)}")

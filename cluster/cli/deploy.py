@@ -6,8 +6,8 @@ import click
 
 from cluster import healthcheck
 from cluster.cli.common import choose_config, config_option, data_option, image_option, shards_option
-from cluster.config import read_config
 from cluster.datadir import DataDir
+from cluster.files.config import read_config
 from cluster.layout import MONITOR, across_hosts
 from sequencer.curve import ClusterKey
 

@@ -4,6 +4,7 @@ from datetime import datetime
 
 import click
 
+from cluster.cli.common import dates_option, decimal_option, json_option
 from cluster.files.dates import DateOrder
 from cluster.files.notes import Notes
 from cluster.files.numbers import Mark
@@ -21,10 +22,10 @@ from risk.factor import calibrate
 @click.option(
     "--quoted", type=click.Choice(["usd-per-cad", "cad-per-usd"]), help="Where the file does not say."
 )
-@click.option("--dates", type=click.Choice(["mdy", "dmy"]), help="The order of a date such as 01/02/2027.")
-@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, as in 1.234.")
+@dates_option
+@decimal_option
 @click.option("--plot", "picture", metavar="FILE", help="Draw the returns as PNG, SVG or PDF.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 def factor(
     file: str,
     as_of: datetime | None,

@@ -8,8 +8,7 @@ from itertools import islice
 
 import click
 
-from cluster.cli.common import write_lines
-from cluster.cli.load import Amount
+from cluster.cli.common import Amount, write_lines
 from cluster.datadir import DataDir
 from cluster.files.pcap import Recorder, read_datagrams
 from cluster.files.text import InputError

@@ -1,13 +1,17 @@
 """`opencross journal` and `opencross statement`: what a cluster has stored."""
 
 import sys
+from collections.abc import Iterable
+from functools import partial
 
 import click
 
 import cluster.journal
 from cluster.cli.common import data_option, write_lines
+from cluster.cli.progress import counted
 from cluster.datadir import DataDir
 from cluster.files.scenario import scenario_line
+from sequencer.block import Block
 
 
 @click.group()
@@ -19,8 +23,15 @@ def journal() -> None:
 @data_option
 def verify(data: DataDir) -> None:
     """Replay the journal and compare with what the shards published."""
+
+    def watch(blocks: Iterable[Block]) -> Iterable[Block]:
+        total = partial(cluster.journal.journal_length, data)
+        return counted(
+            blocks, "positions", total, streams=False, size=lambda block: block.last - block.first + 1
+        )
+
     try:
-        found = cluster.journal.verify(data)
+        found = cluster.journal.verify(data, watch)
     except cluster.journal.Disagreement as error:
         raise click.ClickException(str(error)) from None
     click.echo(
@@ -35,7 +46,10 @@ def verify(data: DataDir) -> None:
 def export(data: DataDir) -> None:
     """Print the journal as a scenario."""
     data.layout()
-    write_lines(f"{scenario_line(command)}\n".encode() for command in cluster.journal.export(data))
+    commands = counted(
+        cluster.journal.export(data), "commands", partial(cluster.journal.journal_length, data), streams=True
+    )
+    write_lines(f"{scenario_line(command)}\n".encode() for command in commands)
 
 
 @click.command()

@@ -8,9 +8,16 @@ from msgspec import structs
 
 import cluster.status
 from cluster import launch
-from cluster.cli.common import choose_config, config_option, data_option, image_option, shards_option
+from cluster.cli.common import (
+    choose_config,
+    config_option,
+    data_option,
+    image_option,
+    json_option,
+    shards_option,
+)
 from cluster.datadir import OPERATOR, DataDir
-from cluster.scenarios import pipeline
+from cluster.pipeline import pipeline
 from cluster.supervisor import Supervisor
 from marketdata.destinations import UdpFeeds
 from opencross import Command, Open, Rejected
@@ -64,8 +71,7 @@ def up(
         def when_ready() -> None:
             _set_up(data, commands)
             commands.clear()
-            endpoints = ", ".join(f"{name} {address}" for name, address in data.layout().endpoints.items())
-            click.echo(f"ready: {endpoints}", err=True)
+            click.echo("ready: " + ", ".join(map(" ".join, _endpoints(data).items())), err=True)
             let_go()
 
         if docker:
@@ -77,6 +83,11 @@ def up(
     if detach:
         sys.exit(launch.detach(serve, data))
     serve(lambda: None)
+
+
+def _endpoints(data: DataDir) -> dict[str, str]:
+    layout = data.layout()
+    return layout.endpoints | ({"console": layout.console_url()} if "console" in layout.endpoints else {})
 
 
 def _set_up(data: DataDir, commands: list[Command]) -> None:
@@ -97,7 +108,7 @@ def down(data: DataDir) -> None:
 
 @click.command()
 @data_option
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 def status(data: DataDir, as_json: bool) -> None:
     """Show each process and endpoint."""
     found = cluster.status.status(data)
@@ -112,7 +123,7 @@ def status(data: DataDir, as_json: bool) -> None:
                 f"{process.name:<19}{process.pid or '':>8}  {state:<6}{position:>12}  {process.note}".rstrip()
             )
         click.echo()
-        for name, address in found.endpoints.items():
+        for name, address in _endpoints(data).items():
             click.echo(f"{name:<19}{address}")
         for group in found.unopened:
             cause = cluster.status.WAITING_FOR[group.waiting_for]

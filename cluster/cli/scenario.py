@@ -1,26 +1,80 @@
 """`opencross run` and `opencross send`."""
 
+from collections.abc import Iterator, Sequence
+
 import click
 
 from cluster import scenarios
-from cluster.cli.common import data_option, shards_option, write_lines
+from cluster.cli.common import Amount, data_option, decimal_option, shards_option, write_lines
+from cluster.cli.progress import counted, lines_in
 from cluster.datadir import DataDir
+from cluster.files.numbers import Mark
 from cluster.files.scenario import read_scenario
+from cluster.files.text import InputError
+from cluster.research.overrides import Overridden, Override, read_override
+from opencross.commands import Command
+
+
+def _overrides(_context: click.Context, _option: click.Parameter, texts: Sequence[str]) -> list[Override]:
+    try:
+        return [read_override(text) for text in texts]
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+set_option = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="[SYMBOL:]NAME=VALUE",
+    callback=_overrides,
+    help="A setting to use in place of the scenario's own, such as protection=nom.",
+)
+
+
+def read_with(file: str, mark: Mark | None, overrides: list[Override]) -> Iterator[tuple[int, Command]]:
+    scenario = Overridden(read_scenario(file, mark), overrides)
+    yield from scenario
+    if scenario.unlisted:
+        raise InputError.at(file, None, f"--set names {min(scenario.unlisted)}, which is never listed")
 
 
 @click.command()
 @click.argument("file")
+@set_option
+@decimal_option
 @click.option("--cluster", is_flag=True, help="Run it through real processes. The output is the same.")
 @shards_option
-def run(file: str, cluster: bool, shards: int | None) -> None:
+def run(
+    file: str, overrides: list[Override], decimal: Mark | None, cluster: bool, shards: int | None
+) -> None:
     """Run a scenario on its own clock and print every event."""
-    scenario = read_scenario(file)
-    write_lines(scenarios.run_on_cluster(scenario, shards or 1) if cluster else scenarios.run_here(scenario))
+    scenario = read_with(file, decimal, overrides)
+    if cluster:
+        numbered = list(scenario)
+        # Nothing is printed until all of it has run.
+        sent = counted(numbered, "commands", lambda: len(numbered), streams=False)
+        write_lines(scenarios.run_on_cluster(sent, shards or 1))
+    else:
+        write_lines(scenarios.run_here(counted(scenario, "commands", lambda: lines_in(file), streams=True)))
 
 
 @click.command()
 @data_option
 @click.argument("file")
-def send(data: DataDir, file: str) -> None:
+@click.option(
+    "--speed",
+    type=Amount(0.001, 1e9),
+    metavar="X",
+    help="Keep the scenario's times, X times as fast. Default: at once.",
+)
+@decimal_option
+def send(data: DataDir, file: str, speed: float | None, decimal: Mark | None) -> None:
     """Send a scenario's commands to a live cluster, as the operator, and print their events."""
-    write_lines(scenarios.send(read_scenario(file), data))
+    # All of it is read first, so that a bad line stops it before anything has been sent.
+    numbered = list(read_scenario(file, decimal))
+    lines = scenarios.send(counted(numbered, "commands", lambda: len(numbered), streams=True), data, speed)
+    if speed is None:
+        write_lines(lines)
+    for line in lines:
+        write_lines([line])

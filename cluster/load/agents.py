@@ -218,8 +218,8 @@ class Maker(Trader):
             "non_member_market_maker": Decimal(2),
         }
         # In step with the rate, so that it engages now and then at any.
-        percent = Decimal(max(120, int(rate / 25)))
-        arm = Arm(self.name, percent=percent, period_ms=20, multipliers=multipliers)
+        percent = Decimal(max(150, int(rate / 4)))
+        arm = Arm(self.name, percent=percent, period_ms=1000, multipliers=multipliers)
         return [arm, *[Reengage(self.name, chain.symbol) for chain in self.market.chains]]
 
     def hear(self, events: list[Event]) -> None:

@@ -35,6 +35,8 @@ _ROSTER: Final = (
     _CUSTOMER,
     _VENUE,
 )
+# FIX carries orders only, so its makers rest orders as the others do, and nobody sends away quotes.
+_FIX_ROSTER: Final = tuple([kind for kind in _ROSTER if kind is not _VENUE])
 FULL_ROSTER: Final = len(_ROSTER)
 _FLAT_OUT_RATE: Final = 100_000
 
@@ -43,7 +45,13 @@ class Crowd:
     """A source of commands. `run` starts every order id, and `prefix` every name."""
 
     def __init__(
-        self, listings: list[Listing], clients: int, seed: int, run: str = "", prefix: str = "sim"
+        self,
+        listings: list[Listing],
+        clients: int,
+        seed: int,
+        run: str = "",
+        prefix: str = "sim",
+        fix: bool = False,
     ) -> None:
         chance = random.Random(seed)
         dice = chance.random
@@ -54,12 +62,12 @@ class Crowd:
         self._turn = 0
         counts: Counter[str] = Counter()
         for client in range(clients):
-            kind = _ROSTER[client % FULL_ROSTER]
+            kind = _FIX_ROSTER[client % len(_FIX_ROSTER)] if fix else _ROSTER[client % FULL_ROSTER]
             counts[kind.word] += 1
             name = f"{prefix}-{kind.word}-{counts[kind.word]}"
             if kind.origin is None:
                 self.agents.append(Venue(name, self.market, dice))
-            elif kind.role == "maker":
+            elif kind.role == "maker" and not fix:
                 self.agents.append(Maker(name, self.market, dice, kind.origin, run))
             else:
                 self.agents.append(Trader(name, self.market, dice, kind.origin, run))

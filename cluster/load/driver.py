@@ -1,12 +1,11 @@
-"""Sends a source's commands over native connections, from one thread, on a schedule or flat out."""
+"""Sends a source's commands over real connections, from one thread, on a schedule or flat out."""
 
 import select
-import ssl
 from time import monotonic_ns
 from typing import Final, Protocol
 
 from cluster.load.audit import Audit, Summary
-from cluster.load.link import Link
+from cluster.load.link import ClientSession, Link
 from cluster.load.notices import Notices
 from opencross.commands import Command
 from opencross.errors import Unreachable
@@ -23,7 +22,7 @@ _POLL_NS: Final = 50_000_000
 
 
 class Source(Protocol):
-    """Where commands come from. A client is an index into the driver's logins."""
+    """Where commands come from. A client is an index into the driver's sessions."""
 
     def take(self, count: int) -> list[tuple[int, Command]]:
         """Up to `count` commands, each with the client to send it. None at all ends the run."""
@@ -32,39 +31,23 @@ class Source(Protocol):
         """Takes the events of one report."""
 
 
-class Script:
-    """A source of commands that were made beforehand."""
-
-    def __init__(self, commands: list[tuple[int, Command]]) -> None:
-        self._commands = commands
-        self._taken = 0
-
-    def take(self, count: int) -> list[tuple[int, Command]]:
-        self._taken += count
-        return self._commands[self._taken - count : self._taken]
-
-    def hear(self, client: int, events: list[Event]) -> None:
-        pass
-
-
 class Driver:
-    """Good for one run. `underlying_of` needs only the series, since trades are numbered by underlying."""
+    """Good for one run."""
 
     def __init__(
         self,
         address: str,
-        secrets: dict[str, str],
+        sessions: list[ClientSession],
         source: Source,
-        underlying_of: dict[str, str],
+        audit: Audit,
         notices: Notices | None = None,
-        tls: ssl.SSLContext | None = None,
     ) -> None:
         self._notices = notices
-        self.audit = Audit(list(secrets), underlying_of)
+        self.audit = audit
         self.stopping = False
         self._address = address
         self._source = source
-        self._links = [Link(address, id, secret, tls) for id, secret in secrets.items()]
+        self._links = [Link(address, session) for session in sessions]
 
     def stop(self) -> None:
         """Ends the sending early. Safe from a signal handler or another thread."""

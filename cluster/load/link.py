@@ -1,22 +1,34 @@
 """One simulated client's connection, for a loop that serves many."""
 
 import socket
-import ssl
-from typing import Final
+from typing import Final, Protocol
 
+from opencross.commands import Command
 from opencross.protocol import Report
-from opencross.session import RETRY_S, SILENCE_S, Session, split_address
+from opencross.session import RETRY_S, SILENCE_S, split_address
 
 _CONNECT_S: Final = 1.0
 _RETRY_NS: Final = int(RETRY_S * 1e9)
 _SILENCE_NS: Final = int(SILENCE_S * 1e9)
 
 
+class ClientSession(Protocol):
+    """A protocol's state, without I/O."""
+
+    logged_in: bool
+
+    def login(self, host: str = "") -> bytes: ...
+    def submit(self, command: Command) -> int: ...
+    def outgoing(self) -> bytes: ...
+    def receive(self, data: bytes) -> None: ...
+    def take(self) -> list[Report]: ...
+
+
 class Link:
     """Connects again whenever it has to. Its session resends and resumes."""
 
-    def __init__(self, address: str, id: str, secret: str, tls: ssl.SSLContext | None) -> None:
-        self.session = Session(id, secret, tls=tls)
+    def __init__(self, address: str, session: ClientSession) -> None:
+        self.session = session
         self.descriptor = -1  # While there is no connection.
         self.unwritten = bytearray()
         self.reconnects = 0

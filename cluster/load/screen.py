@@ -5,7 +5,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Final
@@ -18,8 +17,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cluster.datadir import DataDir
+from cluster.datadir import OPERATOR, DataDir
 from cluster.load.headlines import Headlines
+from cluster.load.progress import alongside, so_far
 from cluster.load.stage import Stage
 from cluster.load.wording import duration
 from cluster.status import status
@@ -29,7 +29,6 @@ from opencross.symbols import is_stock
 
 _FRAME_S: Final = 0.25
 _LINE_S: Final = 2.0
-_SWITCH_S: Final = 0.0002
 _TRADES: Final = 6
 
 
@@ -37,44 +36,34 @@ _TRADES: Final = 6
 def showing(data: DataDir, stage: Stage, seconds: float) -> Iterator[None]:
     """Shows the run from a thread of its own: live on a terminal, otherwise as a line now and then."""
     console = Console(stderr=True, highlight=False)
-    done = threading.Event()
 
-    def draw() -> None:
+    def draw(done: threading.Event) -> None:
         board = Board(data, stage, seconds, watcher)
         with Live(board.frame(), console=console, auto_refresh=False) as live:
             while not done.wait(_FRAME_S):
                 live.update(board.frame(), refresh=True)
 
-    def write() -> None:
+    def write(done: threading.Event) -> None:
         start, headlines, lines = time.monotonic(), Headlines(), 1
         while not done.is_set():
             for headline in headlines.read(watcher.receive(_FRAME_S)):
                 print(headline, file=sys.stderr)
             if time.monotonic() - start >= lines * _LINE_S:
-                print(_line(stage, time.monotonic() - start), file=sys.stderr)
+                print(so_far(stage.driver.audit, time.monotonic() - start), file=sys.stderr)
                 lines += 1
             done.wait(_FRAME_S / 5)
 
-    # Drawing would otherwise keep the clients waiting 5 ms at a time for the interpreter.
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(_SWITCH_S)
-    with data.operator(watch=True) as watcher, ThreadPoolExecutor(1) as pool:
-        shown = pool.submit(draw if console.is_interactive and sys.stdout.isatty() else write)
-        try:
-            yield
-        finally:
-            done.set()
-            sys.setswitchinterval(interval)
-    shown.result()
+    with data.operator(watch=True) as watcher, alongside(draw if is_watched() else write):
+        yield
 
 
-def _line(stage: Stage, elapsed_s: float) -> str:
-    audit = stage.driver.audit
-    p50_us, p99_us, _ = audit.percentiles_us()
-    return (
-        f"{elapsed_s:4.0f} s  {audit.answered:>9,} commands  {audit.trades:>7,} trades  "
-        f"p50 {duration(p50_us)}  p99 {duration(p99_us)}"
-    )
+def console_link(data: DataDir) -> str:
+    """With the operator's login, which is fit only for a cluster that is thrown away."""
+    return f"{data.layout().console_url()}#{OPERATOR}:{data.operator_secret()}"
+
+
+def is_watched() -> bool:
+    return Console(stderr=True).is_interactive and sys.stdout.isatty()
 
 
 class Board:
@@ -86,6 +75,7 @@ class Board:
         self._seconds = seconds
         self._watcher = watcher
         self._build = build()
+        self._link = console_link(data)
         self._start = time.monotonic()
         self._symbols = [
             instrument.symbol
@@ -109,6 +99,7 @@ class Board:
             self._figures(),
             _panel(f"[yellow]{self._headlines.latest}", self._montage()),
             below,
+            Text.assemble((" open ", "dim"), (self._link, "cyan")),
         )
 
     def _listen(self) -> None:

@@ -13,8 +13,11 @@ from typing import Final, NamedTuple
 
 from cluster.datadir import DataDir
 from cluster.errors import ClusterError
+from cluster.load.audit import Audit
 from cluster.load.crowd import Crowd
 from cluster.load.driver import Driver
+from cluster.load.fix import FixInitiator
+from cluster.load.link import ClientSession
 from cluster.load.notices import Notices
 from opencross import (
     Client,
@@ -30,6 +33,7 @@ from opencross import (
     Series,
     Underlying,
 )
+from opencross.session import Session
 
 _ANSWER_WITHIN_S: Final = 60
 # Each with its middle strike and the step between strikes.
@@ -50,22 +54,30 @@ class Stage(NamedTuple):
 
 
 @contextmanager
-def stage(data: DataDir, clients: int, seed: int, rate: float = 0, opened: bool = True) -> Iterator[Stage]:
+def stage(
+    data: DataDir, clients: int, seed: int, rate: float = 0, opened: bool = True, fix: bool = False
+) -> Iterator[Stage]:
     """Lists a market if there is none, makes logins, and cancels what they left in an earlier run."""
-    address = data.endpoint("native")
+    address = data.endpoint("fix" if fix else "native")
     with _free_prefix(data) as prefix:
         with data.operator() as operator:
             listings = _listings(operator)
             if not listings:
                 _send_all(operator, own_market(date.today(), opened))
                 listings = _listings(operator)
-            crowd = Crowd(listings, clients, seed, secrets.token_hex(3) + "-", prefix)
+            crowd = Crowd(listings, clients, seed, secrets.token_hex(3) + "-", prefix, fix)
             _send_all(operator, (MassCancel(name) for name in crowd.roles if data.logins.role(name)))
             _send_all(operator, crowd.set_up(rate))
         underlying_of = {series: listing.symbol for listing in listings for series in listing.series}
         notices = Notices(data.endpoint("feed"), crowd.notice)
         notices.read()
-        driver = Driver(address, data.logins.issue(crowd.roles), crowd, underlying_of, notices, data.tls())
+        driver = Driver(
+            address,
+            _sessions(data, crowd, fix),
+            crowd,
+            Audit(list(crowd.roles), underlying_of, not fix),
+            notices,
+        )
         trading = sum(listing.state == "open" for listing in listings)
         description = f"{len(listings):,} underlyings ({trading:,} open) and {len(underlying_of):,} series"
         # A collection that walked a large chain would pause the clients and be counted as latency.
@@ -128,6 +140,14 @@ def _free_prefix(data: DataDir) -> Iterator[str]:
                 continue
             yield prefix
             return
+
+
+def _sessions(data: DataDir, crowd: Crowd, fix: bool) -> list[ClientSession]:
+    logins, tls = data.logins.issue(crowd.roles).items(), data.tls()
+    if not fix:
+        return [Session(id, secret, tls=tls) for id, secret in logins]
+    executions: dict[tuple[str, str], int] = {}
+    return [FixInitiator(id, secret, tls, executions) for id, secret in logins]
 
 
 def _listings(operator: Client) -> list[Listing]:

@@ -1,12 +1,36 @@
 """A load's figures, for people."""
 
+from typing import Final
+
 from cluster.load.audit import Summary
+
+SWEEP_HEADINGS: Final = (
+    "asked/s",
+    "got/s",
+    "p50",
+    "p99",
+    "p99.9",
+    "max",
+    "trades",
+    "lost",
+    "duplicated",
+    "unsent",
+)
 
 
 def duration(microseconds: int) -> str:
     if microseconds >= 1_000_000:
         return f"{microseconds / 1e6:.2f} s"
     return f"{microseconds / 1000:.2f} ms"
+
+
+def sweep_row(rate: float, summary: Summary) -> list[str]:
+    return [
+        f"{rate:,.10g}" if rate else "flat out",
+        f"{summary.per_second:,.0f}",
+        *map(duration, (summary.p50_us, summary.p99_us, summary.p999_us, summary.max_us)),
+        *(f"{count:,}" for count in (summary.trades, summary.lost, summary.duplicated, summary.unsent)),
+    ]
 
 
 def describe(summary: Summary) -> str:

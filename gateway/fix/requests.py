@@ -13,7 +13,7 @@ NON_DISPLAY_REMOVE: Final = 9001
 EQUOTE: Final = 9002
 _MOST_CHARACTERS: Final = 64
 _SIDES: Final[dict[str, Side]] = {"1": "buy", "2": "sell", "5": "sell", "6": "sell"}
-_TIMES_IN_FORCE: Final[dict[str, TimeInForce]] = {
+TIMES_IN_FORCE: Final[dict[str, TimeInForce]] = {
     "": "day",
     "0": "day",
     "1": "gtc",
@@ -22,7 +22,7 @@ _TIMES_IN_FORCE: Final[dict[str, TimeInForce]] = {
     "4": "fok",
     "5": "aoc",
 }
-_ORIGINS: Final[dict[str, Origin]] = {
+ORIGINS: Final[dict[str, Origin]] = {
     "0": "priority_customer",
     "1": "firm",
     "2": "broker_dealer",
@@ -44,10 +44,10 @@ def read_order(message: Message, by: str) -> Order:
         raise Refusal("bad_order", f"ExecInst {min(unknown)} is not supported")
     if any(Decimal(message.get(tag) or 0) for tag in (110, 111)):
         raise Refusal("bad_order", "MinQty and reserve orders are not supported; MaxFloor 0 hides an order")
-    if message.get(54) not in _SIDES or message.get(59) not in _TIMES_IN_FORCE:
+    if message.get(54) not in _SIDES or message.get(59) not in TIMES_IN_FORCE:
         raise Refusal("bad_order", "Side is 1, 2, 5 or 6, and TimeInForce is 0 to 5")
-    if message.get(204) and message.get(204) not in _ORIGINS:
-        raise Refusal("bad_order", f"CustomerOrFirm is one of {', '.join(_ORIGINS)}")
+    if message.get(204) and message.get(204) not in ORIGINS:
+        raise Refusal("bad_order", f"CustomerOrFirm is one of {', '.join(ORIGINS)}")
     qty, price = read_qty(message), None if kind == "1" else read_price(message)
     if qty is None or (kind != "1" and price is None):
         raise Refusal("bad_order", "an order needs OrderQty and, unless it is a market order, Price")
@@ -58,8 +58,8 @@ def read_order(message: Message, by: str) -> Order:
         side=_SIDES[message.get(54)],
         qty=qty,
         price=price,
-        tif=_TIMES_IN_FORCE[message.get(59)],
-        origin=_ORIGINS.get(message.get(204)) or _CAPACITIES.get(message.get(528)),
+        tif=TIMES_IN_FORCE[message.get(59)],
+        origin=ORIGINS.get(message.get(204)) or _CAPACITIES.get(message.get(528)),
         via="fix",
         iso="f" in instructions,
         equote=message.get(EQUOTE) == "Y",

@@ -97,3 +97,13 @@ def test_lobster_messages_become_commands(file):
 def test_a_bad_scenario_line_is_named_with_its_cause(file, line, cause):
     with pytest.raises(InputError, match=f"line 3: .*{cause}"):
         list(read_scenario(file('# a comment\n{"type":"tick","at":2}\n' + line)))
+
+
+def test_a_scenario_reads_the_same_with_decimal_commas_and_empty_rows(file):
+    clean = '{"type":"quote","by":"1,5","symbol":"X","bid":"1.10","ask":"1250.5"}'
+    saved = "\r\n" + clean.replace("1.10", "1,10").replace("1250.5", "1.250,5") + ";;\r\n;;\r\n"
+    assert [scenario_line(command) for _, command in read_scenario(file(saved.encode("utf-16")))] == [clean]
+    ambiguous = file(clean.replace("1.10", "1,100"))
+    with pytest.raises(InputError, match=r"line 1: '1,100' is 1.100 or 1100; give --decimal"):
+        list(read_scenario(ambiguous))
+    assert next(read_scenario(ambiguous, "comma"))[1].bid == Decimal("1.1")

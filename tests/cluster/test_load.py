@@ -1,6 +1,7 @@
 """`opencross load` on real clusters."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
@@ -11,9 +12,10 @@ from live import wait_for
 from cluster.cli import main
 from cluster.config import Config
 from cluster.datadir import DataDir
+from cluster.journal import journal_entries, stored_outcomes
 from cluster.load.stage import stage
 from cluster.supervisor import Supervisor
-from opencross import Report, Series, Underlying
+from opencross import Order, Report, Series, Trade, Underlying
 
 
 def load(data, *flags):
@@ -42,8 +44,8 @@ def test_it_says_when_the_market_is_closed(cluster):
 
 
 def test_a_duplicate_fails_the_run(cluster, monkeypatch):
-    def stuttering(data, *arguments):
-        with stage(data, *arguments) as ready:
+    def stuttering(*arguments, **options):
+        with stage(*arguments, **options) as ready:
             ready.driver.audit.check(0, [Report(0, 10**9, True, [])], 0)
             yield ready
 
@@ -88,3 +90,23 @@ def test_bad_usage_names_its_cause(tmp_path, flags, cause):
     result = load(DataDir(tmp_path), *flags)
     assert result.exit_code == 2
     assert cause in result.stderr
+
+
+def test_a_sweep_by_fix_writes_a_report_that_stands_alone(cluster, tmp_path):
+    result = load(cluster, "--fix", "--sweep", "400,800", "--report", str(tmp_path / "load.html"))
+    assert result.exit_code == 0, result.output
+    steps = [json.loads(line) for line in result.stdout.splitlines()]
+    assert [(each["rate"], each["lost"], each["duplicated"]) for each in steps] == [(400, 0, 0), (800, 0, 0)]
+    orders = [
+        entry.command for _, entry in journal_entries(cluster) if entry and type(entry.command) is Order
+    ]
+    assert {order.via for order in orders} == {"fix"}
+    trades = [event for each in stored_outcomes(cluster) for event in each.events if type(event) is Trade]
+    assert 0 < sum(each["trades"] for each in steps) <= len(trades)
+    page = (tmp_path / "load.html").read_text()
+    assert "<svg" in page and "<td>800</td>" in page
+    assert not re.search(r'(src|href)="[^#]', page)
+
+
+def test_a_sweep_with_grouped_digits_is_refused(cluster):
+    assert "write 5000" in load(cluster, "--sweep", "5,000").stderr

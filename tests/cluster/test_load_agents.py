@@ -8,14 +8,25 @@ from typing import get_args
 import pytest
 from msgspec.structs import replace
 
-from cluster.exchange import Engine
+from cluster.engine import Engine
 from cluster.load.agents import MAX_RESTING
 from cluster.load.crowd import FULL_ROSTER, Crowd
 from cluster.load.stage import own_market
 from gateway.permissions import check_permitted
 from gateway.views import view
 from marketdata.core import Board
-from opencross import Away, BookQuery, ListingsQuery, Open, Order, Rejected, Series, Trade, Underlying
+from opencross import (
+    ArmEngaged,
+    Away,
+    BookQuery,
+    ListingsQuery,
+    Open,
+    Order,
+    Rejected,
+    Series,
+    Trade,
+    Underlying,
+)
 from opencross.codec import type_name
 from opencross.commands import Origin
 from opencross.prices import DOLLAR
@@ -65,7 +76,11 @@ class Floor:
             while self.board.notices:
                 crowd.notice(self.board.notices.pop(0))
             commands.append(command)
-            events += caused
+            # ARM can engage on a timer just before a quote, or part way through a bulk quote.
+            raced = any(isinstance(event, ArmEngaged) and event.by == name for event in caused)
+            events += [
+                event for event in caused if not (raced and getattr(event, "reason", "") == "arm_engaged")
+            ]
         return commands, events
 
 
@@ -115,7 +130,7 @@ def test_a_closed_market_gets_only_what_may_rest_before_the_open():
 def test_books_stay_bounded():
     floor = Floor(OWN)
     floor.trade(floor.crowd(), 30_000)
-    books = [floor.send(BookQuery(symbol))[0] for symbol in floor.engine.risk.listings.underlying_of]
+    books = [floor.send(BookQuery(symbol))[-1] for symbol in floor.engine.risk.listings.underlying_of]
     orders = Counter(row.by for book in books for row in book.bids + book.asks if row.id is not None)
     assert 0 < max(orders.values()) <= MAX_RESTING
 

@@ -9,9 +9,10 @@ import pytest
 from msgspec import msgpack
 
 from cluster.load.audit import Audit
-from cluster.load.driver import Driver, Script
+from cluster.load.driver import Driver
 from opencross import Report, Tick, Trade
 from opencross.protocol import MAX_FRAME_BYTES, Frames, Reports, Welcome, frame
+from opencross.session import Session
 
 CALL, PUT = "XYZ270115C00050000", "XYZ270115P00050000"
 
@@ -46,9 +47,23 @@ def gateway(answer):
         thread.join()
 
 
+class Ticks:
+    """A source of twenty commands."""
+
+    left = 20
+
+    def take(self, count):
+        count = min(count, self.left)
+        self.left -= count
+        return [(0, Tick())] * count
+
+    def hear(self, client, events):
+        pass
+
+
 def drive(answer, rate=0, window=100):
     with gateway(answer) as address:
-        driver = Driver(address, {"A": "secret"}, Script([(0, Tick())] * 20), {})
+        driver = Driver(address, [Session("A", "secret")], Ticks(), Audit(["A"], {}))
         return driver.run(rate, 60, window, patience_s=1)
 
 

@@ -9,7 +9,7 @@ from flows import scenario
 from msgspec.structs import replace
 
 import opencross as oc
-from cluster.exchange import Engine
+from cluster.engine import Engine
 from opencross.codec import type_name
 from sequencer.wire import SECOND
 

@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from cluster.exchange import Engine
+from cluster.exchange import Exchange
 from opencross import Away, Open, Order, Quote, Series, Underlying
-from opencross.codec import command_from_msgpack, encode, type_name
+from opencross.codec import type_name
 
 CALL = "XYZ270115C00050000"
 PUT = "XYZ270115P00050000"
@@ -28,15 +28,9 @@ def brief(event):
 
 class Market:
     def __init__(self, opened=True, **settings):
-        self.engine = Engine()
+        exchange = Exchange()
+        self.events, self.engine = exchange.send, exchange._engine
         self.events(Underlying("XYZ", **settings), Series(CALL), Series(PUT), *[Open()] * opened)
-
-    def events(self, *commands):
-        # Through the codec, so that tests may give prices as strings.
-        checked = [command_from_msgpack(encode(command)) for command in commands]
-        return [
-            event for command in checked for outcome in self.engine.run(command) for event in outcome.events
-        ]
 
     def send(self, *commands):
         return [brief(event) for event in self.events(*commands)]

@@ -1,0 +1,112 @@
+"""`opencross diff`: how the fills, prices and volume of two runs differ."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Final
+
+import msgspec
+from msgspec import Struct
+
+from cluster.files.text import InputError
+from opencross.codec import UNREADABLE, clip, type_name
+from opencross.events import (
+    ArmEngaged,
+    Cancelled,
+    Event,
+    LiquidityRefresh,
+    Rejected,
+    Routed,
+    RouteNotice,
+    Trade,
+)
+
+_AVERAGE: Final = Decimal("0.0001")
+_decode: Final = msgspec.json.Decoder(Event).decode
+
+
+class Fills(Struct):
+    """Two are equal only if they have the same size at every price."""
+
+    by_price: Counter[Decimal] = msgspec.field(default_factory=Counter)
+
+    def summary(self) -> "Filled":
+        qty = self.by_price.total()
+        if not qty:
+            return Filled(0, None)
+        average = sum(price * size for price, size in self.by_price.items()) / Decimal(qty)
+        return Filled(qty, average.quantize(_AVERAGE))
+
+
+class Filled(Struct):
+    qty: int
+    average_price: Decimal | None
+
+
+class Change(Struct):
+    symbol: str
+    before: Filled
+    after: Filled
+    by: str | None = None
+    id: str | None = None
+    """None for a side of a Standard quote, and in a symbol's own row."""
+    side: str | None = None
+
+
+class Comparison(Struct):
+    totals: dict[str, tuple[int, int]]
+    symbols: list[Change]
+    orders: list[Change]
+    """The largest change of size comes first."""
+
+
+class Run:
+    """What one run traded, from the lines that `opencross run` printed."""
+
+    def __init__(self, path: str, lines: Iterable[tuple[int, str]]) -> None:
+        self.totals = Counter({"trades": 0, "volume": 0})
+        self.symbols: defaultdict[str, Fills] = defaultdict(Fills)
+        self.orders: defaultdict[tuple[str, str | None, str | None, str], Fills] = defaultdict(Fills)
+        for number, line in lines:
+            try:
+                self._count(_decode(line.encode(errors="replace")))
+            except UNREADABLE as error:
+                cause = f"diff compares the events that `opencross run` prints: {clip(str(error), 80)}"
+                raise InputError.at(path, number, cause) from None
+
+    def _count(self, event: Event) -> None:
+        if isinstance(event, Trade):
+            self.totals.update(trades=1, volume=event.qty)
+            self.symbols[event.symbol].by_price[event.price] += event.qty
+            self.orders[event.symbol, event.buyer, event.buy_id, "buy"].by_price[event.price] += event.qty
+            self.orders[event.symbol, event.seller, event.sell_id, "sell"].by_price[event.price] += event.qty
+        elif isinstance(event, Routed):
+            self.totals["routed volume"] += event.qty
+            self.orders[event.symbol, event.by, event.id, event.side].by_price[event.price] += event.qty
+        elif isinstance(event, Cancelled | Rejected):
+            self.totals[f"{type_name(event)}: {event.reason}"] += 1
+        elif isinstance(event, LiquidityRefresh | RouteNotice | ArmEngaged):
+            self.totals[type_name(event)] += 1
+
+
+def compare(before: Run, after: Run) -> Comparison:
+    names = ["trades", "volume", *sorted((before.totals.keys() | after.totals.keys()) - {"trades", "volume"})]
+    symbols = [
+        Change(symbol, before.symbols[symbol].summary(), after.symbols[symbol].summary())
+        for symbol in before.symbols | after.symbols
+        if before.symbols[symbol] != after.symbols[symbol]
+    ]
+    orders = [
+        Change(key[0], before.orders[key].summary(), after.orders[key].summary(), *key[1:])
+        for key in before.orders | after.orders
+        if before.orders[key] != after.orders[key]
+    ]
+    return Comparison(
+        {name: (before.totals[name], after.totals[name]) for name in names},
+        sorted(symbols, key=_smaller),
+        sorted(orders, key=_smaller),
+    )
+
+
+def _smaller(change: Change) -> int:
+    return -abs(change.after.qty - change.before.qty)

@@ -1,0 +1,54 @@
+"""Which rule lies behind each reason, and what it says."""
+
+from typing import Final
+
+ENTRY: Final = "order entry"
+CONTINUOUS: Final = "continuous trading"
+AWAY: Final = "away market"
+OPENING: Final = "opening cross, SR-NASDAQ-2014-116"
+RANGE: Final = "trade range, SR-NASDAQ-2014-116"
+PROTECTION: Final = "price protection, SR-MIAX-2014-17"
+PAUSE: Final = "refresh pause, SR-MIAX-2014-17"
+ROUTE: Final = "route timer, SR-MIAX-2014-17"
+RESPONSE: Final = "AOC response, SR-MIAX-2014-17"
+MONITOR: Final = "order monitor, SR-MIAX-2014-17"
+MIDPOINT: Final = "hidden, MPL and ALO orders, SR-NYSE-2024-41"
+ARM: Final = "ARM, SR-MIAX-2026-08"
+COLLATERAL: Final = "collateral, SR-DTC-2018-013"
+_DAY: Final = "the trading day"
+_TIME_IN_FORCE: Final = "time in force"
+
+HOLDS: Final = {"pause": PAUSE, "route": ROUTE, "range": RANGE}
+REJECTIONS: Final = {
+    "not_open": _DAY,
+    "already_open": OPENING,
+    "no_auction": RESPONSE,
+    "no_midpoint": MIDPOINT,
+    "killed": "kill switch",
+    **dict.fromkeys(("max_order_qty", "price_through"), "optional order checks"),
+    **dict.fromkeys(("arm_engaged", "arm_locked"), ARM),
+    **dict.fromkeys(("collateral", "debit_cap", "no_rate"), COLLATERAL),
+}
+CANCELS: Final = {
+    "user": (ENTRY, "its owner asked"),
+    "disconnect": ("cancel on disconnect", "its owner's last connection ended"),
+    "killed": ("kill switch", "the operator stopped its owner"),
+    "self_trade": ("self-trade prevention", "it met its owner's own interest"),
+    "ioc": (_TIME_IN_FORCE, "an IOC does not rest"),
+    "fok": (_TIME_IN_FORCE, "a FOK trades whole and at once, or not at all"),
+    "no_market": (CONTINUOUS, "a market order does not rest, and nothing more was within its reach"),
+    "opg": (OPENING, "an OPG order lasts only for the cross"),
+    "aoc": (RESPONSE, "the pause or timer that it answered is over"),
+    "protection": (PROTECTION, "it could trade no more within its bound, and may not rest beyond it"),
+    "range": (RANGE, "it would go beyond its bound, and can have no further hold"),
+    "no_bid": (MONITOR, "a market sell met no national bid, and our offer was not 0.10 or less"),
+    "alo": (MIDPOINT, "an ALO may not lock a shown order"),
+    "unopened": (OPENING, "the series did not open within return_ms"),
+    "halt": (_DAY, "a halt pulls all quotes"),
+    "close": (_DAY, "the day ended"),
+    "arm_engaged": (ARM, "its maker reached its percentage in the class"),
+    "arm_locked": (ARM, "its maker's ARM engaged too often"),
+    "collateral": (COLLATERAL, "its maker's monitor fell below zero"),
+    "debit_cap": (COLLATERAL, "its maker went over its net debit cap"),
+    "internal_error": (ENTRY, "the exchange failed on a command"),
+}

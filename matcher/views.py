@@ -1,0 +1,82 @@
+"""What a shard shows to `status` and the console. A view changes nothing, and costs by what is on screen."""
+
+from collections import Counter
+from itertools import islice
+from typing import Any, Final
+
+from matcher.book import Book
+from matcher.interest import ABSENT, BUY, SELL, public_price
+from matcher.opening import imbalance
+from matcher.queries import depth
+from matcher.series import Series
+from matcher.shard import Shard
+from matcher.tape import listing_order
+from matcher.underlying import Underlying
+from sequencer.wire import Look
+
+_MOST_IMBALANCES: Final = 20
+_MOST_MAKERS: Final = 200
+
+
+def view(shard: Shard, look: Look) -> Any:
+    if look.topic == "classes":
+        return [(each.symbol, each.state, len(each.series)) for each in shard.underlyings.values()]
+    if look.topic == "unopened":
+        return _unopened(shard)
+    underlying = shard.underlyings.get(look.underlying)
+    if underlying is None:
+        return None
+    return list(underlying.series) if look.topic == "series" else _class(underlying, look)
+
+
+def _unopened(shard: Shard) -> list[tuple[str, int, str]]:
+    """For each cause, how many series wait and one of them."""
+    counts: Counter[str] = Counter()
+    examples: dict[str, str] = {}
+    for underlying in shard.underlyings.values():
+        for symbol, cause in underlying.waiting().items():
+            counts[cause] += 1
+            examples.setdefault(cause, symbol)
+    return [(cause, count, examples[cause]) for cause, count in counts.items()]
+
+
+def _class(underlying: Underlying, look: Look) -> dict[str, Any]:
+    series, crossed = underlying.series, underlying.indicator.crossed
+    chosen: Book = series.get(look.chosen, underlying.stock)
+    books: list[Book] = [underlying.stock, chosen, *[series[name] for name in look.symbols if name in series]]
+    return {
+        "state": underlying.state,
+        "settings": underlying.tape.rules.settings,
+        "quotes": {book.symbol: _quote(underlying, book) for book in books},
+        "depth": [[(public_price(price), qty) for price, qty in depth(chosen, sign)] for sign in (BUY, SELL)],
+        "crossed": len(crossed),
+        "imbalances": [
+            imbalance(book) for book in sorted(islice(crossed, _MOST_IMBALANCES), key=listing_order)
+        ],
+        "arm": _arm(underlying, max(look.at_ns, underlying.tape.clock.now_ns)),
+    }
+
+
+def _quote(underlying: Underlying, book: Book) -> dict[str, Any]:
+    quote: dict[str, Any] = {
+        "away_bid": public_price(book.away.bid),
+        "away_ask": public_price(book.away.ask),
+        "last": public_price(book.last_price or ABSENT),
+    }
+    if not book.trading:
+        quote["state"] = {"halted": "halted", "closed": "closed", "open": "opening"}[underlying.state]
+        return quote
+    hold = (book.bid_hold or book.ask_hold) if isinstance(book, Series) else None
+    quote["state"] = "open" if hold is None else hold.kind
+    quote["bid"] = (public_price(book.bid), book.bid_qty, book.bid_firm)
+    quote["ask"] = (public_price(book.ask), book.ask_qty, book.ask_firm)
+    return quote
+
+
+def _arm(underlying: Underlying, now_ns: int) -> list[dict[str, Any]]:
+    makers = (
+        {"by": owner.name, "percent": arm.glance(now_ns), "limit": arm.percent, "engaged": arm.engaged}
+        for owner in underlying.owners.values()
+        if (arm := owner.arm) is not None
+    )
+    return list(islice(makers, _MOST_MAKERS))
