@@ -70,7 +70,8 @@ def test_the_manuals_tests_pass_in_a_users_project(tmp_path):
     fixture, in_process = re.findall(
         r"```python\n(.*?)```", (PROJECT / "docs/testing.md").read_text(), re.DOTALL
     )
-    for folder, text in (("live", fixture), ("exact", in_process)):
+    (short,) = re.findall(r"```python\n(.*?)```", (PROJECT / "README.md").read_text(), re.DOTALL)
+    for folder, text in (("live", fixture), ("exact", in_process), ("readme", short)):
         (tmp_path / folder).mkdir()
         (tmp_path / folder / "test_mine.py").write_text(text)
     for name in ("cluster", "risk"):

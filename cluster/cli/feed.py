@@ -61,15 +61,20 @@ def feed(
                 messages = _live(held.enter_context(subscriber).receive, seconds)
             elif udp is not None:
                 recorder = Recorder(held.enter_context(open(record, "wb"))) if record else None
-                messages = _live(
-                    held.enter_context(closing(UdpFeed(udp, interface, recorder))).receive, seconds
-                )
+                listener = held.enter_context(closing(UdpFeed(udp, interface, recorder)))
+                held.callback(_count_unreadable, listener)
+                messages = _live(listener.receive, seconds)
             else:
                 messages = _captured(pcap or "")
         except ValueError as error:
             raise click.UsageError(str(error)) from None
         for message in islice(messages, count):
             write_lines([to_json(message) + b"\n"])
+
+
+def _count_unreadable(listener: UdpFeed) -> None:
+    if listener.unreadable:
+        click.echo(f"{listener.unreadable:,} packets were neither OPRA nor ITTO, and were skipped", err=True)
 
 
 def _live(receive: Callable[[float], Sequence[object]], seconds: float) -> Iterator[object]:

@@ -27,7 +27,7 @@ class _BadKey(ValueError):
 
 def read_config(path: str) -> Config:
     # A spreadsheet saves an empty row as its delimiters.
-    lines = [re.sub(r"^[\s;]*(,{2,})?$", "", line) for _, line in read_lines(path)]
+    lines = [re.sub(r"^[\s;]*(,{2,})?$", "", line).replace("\xa0", " ") for _, line in read_lines(path)]
     try:
         table = tomllib.loads("\n".join(lines))
         _check_keys(table, Config, "")

@@ -62,13 +62,19 @@ def _command(line: str, mark: Mark | None) -> Command:
     try:
         return command_from_json(line.encode())
     except BadCommand as error:
-        if "decimal" not in str(error):
+        if "decimal" not in str(error) and "got `float`" not in str(error):
             raise
         try:
-            fields = json.loads(line, parse_float=str)
+            fields = json.loads(line, parse_float=_exact)
         except (ValueError, RecursionError):
             raise error from None
     return command_from_json(to_json(_with_points(fields, mark)))
+
+
+def _exact(number: str) -> int | str:
+    """pandas writes a size as 10.0."""
+    whole, _, fraction = number.partition(".")
+    return int(whole) if fraction and not fraction.strip("0") else number
 
 
 def _with_points(value: Any, mark: Mark | None) -> Any:

@@ -116,7 +116,7 @@ class Driver:
             audit.answered_at_ns = monotonic_ns()  # Patience runs only while something is owed.
         commands = self._source.take(count)
         for index, (client, command) in enumerate(commands):
-            audit.expect(client, links[client].session.submit(command), first_ns + int(index * gap_ns))
+            audit.expect(client, links[client].submit(command), first_ns + int(index * gap_ns))
         return bool(commands)
 
     def _given_up(self, patience_ns: int) -> bool:

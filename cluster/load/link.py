@@ -29,6 +29,7 @@ class Link:
 
     def __init__(self, address: str, session: ClientSession) -> None:
         self.session = session
+        self.has_news = True  # The session may have something to write.
         self.descriptor = -1  # While there is no connection.
         self.unwritten = bytearray()
         self.reconnects = 0
@@ -38,12 +39,18 @@ class Link:
         self._heard_ns = 0
         self._retry_ns = 0
 
+    def submit(self, command: Command) -> int:
+        self.has_news = True
+        return self.session.submit(command)
+
     def write(self, now_ns: int) -> None:
         if self._socket is None and now_ns < self._retry_ns:
             return
         try:
             connection = self._socket or self._connect(now_ns)
-            self.unwritten += self.session.outgoing()
+            if self.has_news:
+                self.has_news = False
+                self.unwritten += self.session.outgoing()
             if self.unwritten:
                 del self.unwritten[: connection.send(self.unwritten)]
         except BlockingIOError:
@@ -63,7 +70,7 @@ class Link:
         if not data:
             self._drop("the other end closed the connection", now_ns)
             return []
-        self._heard_ns = now_ns
+        self._heard_ns, self.has_news = now_ns, True
         self.session.receive(data)
         return self.session.take()
 

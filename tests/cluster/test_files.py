@@ -100,8 +100,12 @@ def test_a_bad_scenario_line_is_named_with_its_cause(file, line, cause):
 
 
 def test_a_scenario_reads_the_same_with_decimal_commas_and_empty_rows(file):
-    clean = '{"type":"quote","by":"1,5","symbol":"X","bid":"1.10","ask":"1250.5"}'
-    saved = "\r\n" + clean.replace("1.10", "1,10").replace("1250.5", "1.250,5") + ";;\r\n;;\r\n"
+    clean = '{"type":"quote","by":"1,5","symbol":"X","bid":"1.10","bid_qty":7,"ask":"1250.5"}'
+    saved = (
+        "\r\n"
+        + clean.replace("1.10", "1,10").replace("1250.5", "1.250,5").replace("7", "7.0")
+        + ";;\r\n;;\r\n"
+    )
     assert [scenario_line(command) for _, command in read_scenario(file(saved.encode("utf-16")))] == [clean]
     ambiguous = file(clean.replace("1.10", "1,100"))
     with pytest.raises(InputError, match=r"line 1: '1,100' is 1.100 or 1100; give --decimal"):
