@@ -4,8 +4,6 @@ Commands are built before the clock starts, for every engine.
 """
 
 from collections.abc import Callable
-from itertools import chain
-from operator import attrgetter
 from typing import Any
 
 from flows import Step, as_commands
@@ -16,7 +14,6 @@ from opencross import Command, Open, Trade, Underlying
 Run = Callable[[], int]
 _BATCH = 100
 _BATCH_NS = 10_000_000
-_events_of = attrgetter("events")
 
 
 def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
@@ -30,8 +27,9 @@ def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
                 apply(underlying, "bench", 1, command)
             # The clock moves too, so that ARM's window slides and timers fire.
             shard.advance(shard.clock.now_ns + _BATCH_NS, "bench", 1)
-            events = chain.from_iterable(map(_events_of, shard.take()))
-            volume += sum([event.qty for event in events if type(event) is Trade])
+            volume += sum(
+                [event.qty for each in shard.take() for event in each.events if type(event) is Trade]
+            )
         return volume
 
     return run

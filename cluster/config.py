@@ -3,7 +3,7 @@
 import ssl
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from marketdata.destinations import UdpFeeds
 from risk.schedule import Schedule
@@ -25,6 +25,12 @@ class Ports(_Section, frozen=True):
     metrics: Port = 0
     fix: Port = 0
     console: Port = 0
+
+    def __post_init__(self) -> None:
+        owners: dict[int, str] = {}
+        for name, port in structs.asdict(self).items():
+            if port and owners.setdefault(port, name) != name:
+                raise ValueError(f"{owners[port]} and {name} are both {port}")
 
 
 class Tls(_Section, frozen=True):

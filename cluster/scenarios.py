@@ -10,7 +10,8 @@ from cluster.engine import Engine
 from cluster.pipeline import Pipeline, pipeline
 from cluster.transcript import Transcript, event_line
 from gateway.views import parties
-from opencross import Command, Participant, Report, Tick
+from opencross import Command, Report, Tick
+from risk.core import sets_limits
 from risk.lockstep import NEED_THE_LEDGER
 
 Scenario = Iterable[tuple[int, Command]]
@@ -64,8 +65,7 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
             if limited or type(command) in NEED_THE_LEDGER:
                 # Risk should judge it only once it has heard what the earlier ones did.
                 yield from printed(sender.finish())
-            if isinstance(command, Participant):
-                limited = limited or command.net_debit_cap is not None or bool(command.lock_after)
+            limited = limited or sets_limits(command)
             lines.append(number)
             names.add(getattr(command, "by", ""))
             yield from printed(sender.submit(command))

@@ -7,6 +7,7 @@
 
 import sys
 from contextlib import suppress
+from itertools import chain
 
 import opencross as oc
 
@@ -14,8 +15,9 @@ import opencross as oc
 def main(address: str, underlying: str) -> None:
     quotes: dict[str, oc.FeedBbo | None] = {}
     with oc.Feed(address, underlyings=[underlying]) as feed, suppress(KeyboardInterrupt):
-        print(f"following {underlying}", flush=True)
-        for message in feed:
+        first = feed.receive(0)  # A snapshot of each symbol that has had a message.
+        print(f"following {underlying}: {len(first)} symbols so far", flush=True)
+        for message in chain(first, feed):
             if isinstance(message, oc.FeedSnapshot):
                 quotes[message.symbol] = message.bbo
             elif isinstance(message, oc.FeedBbo):

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from itertools import count
 
 STATUS = {"0": "new", "1": "partly filled", "2": "filled", "4": "cancelled", "8": "rejected"}
+SIDES = {"buy": 1, "sell": 2}
 NUMBERS = count(1)
 
 
@@ -43,7 +44,7 @@ def main(address: str, name: str, secret: str, side: str, qty: str, symbol: str,
                 order = {
                     11: id,
                     55: symbol,
-                    54: {"buy": 1, "sell": 2}[side],
+                    54: SIDES[side],
                     38: qty,
                     40: 2,
                     44: price,
@@ -57,7 +58,10 @@ def main(address: str, name: str, secret: str, side: str, qty: str, symbol: str,
                     connection.sendall(message("5", name, {}))
             elif reply[35] in ("3", "5") and 58 in reply:
                 sys.exit(reply[58])
+            elif reply[35] == "5":
+                return
+    sys.exit(f"{address} hung up; is it the fix endpoint?")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:]) if len(sys.argv) == 8 else sys.exit(__doc__)
+    main(*sys.argv[1:]) if len(sys.argv) == 8 and sys.argv[4] in SIDES else sys.exit(__doc__)

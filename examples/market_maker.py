@@ -31,7 +31,8 @@ def main(address: str, name: str, secret: str, underlying: str) -> None:
     with oc.Client(address, name, secret) as client:
         # Its quotes are pulled once one and a half of them trade within 5 s. A customer's fill counts half.
         client.send(oc.Arm(name, underlying, Decimal(150), 5000, {"priority_customer": Decimal("0.5")}))
-        client.send(oc.Reengage(name, underlying))
+        if refusal := client.send(oc.Reengage(name, underlying)):
+            sys.exit(str(refusal[0]))
         with suppress(KeyboardInterrupt):
             quote_class(client, name, underlying)
             while True:
@@ -49,4 +50,7 @@ def main(address: str, name: str, secret: str, underlying: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:]) if len(sys.argv) == 5 else sys.exit(__doc__)
+    try:
+        main(*sys.argv[1:]) if len(sys.argv) == 5 else sys.exit(__doc__)
+    except oc.OpencrossError as error:
+        sys.exit(str(error))

@@ -1,9 +1,7 @@
 """Checks orders, quotes and replaces, and hands the good ones to their book."""
 
 from decimal import Decimal
-from typing import Final
-
-from msgspec.structs import astuple
+from typing import Any, Final
 
 from matcher.book import Book
 from matcher.interest import (
@@ -18,7 +16,7 @@ from matcher.interest import (
 )
 from matcher.protection import check_price_through
 from opencross.codec import clip
-from opencross.commands import MAX_QTY, Order, Replace
+from opencross.commands import MAX_QTY, Replace
 from opencross.events import Accepted, Replaced
 from opencross.prices import to_units
 from opencross.refusal import Refusal
@@ -26,11 +24,40 @@ from risk.arm import engaged_refusal
 
 _MOST_TICKS: Final = 10**9
 _Accepted: Final = Accepted
-_fields: Final = astuple
 
 
-def enter_order(book: Book, owner: Owner, command: Order, collar: int) -> None:
-    order = _interest(book, owner, command)
+def read_order(book: Book, owner: Owner, fields: tuple[Any, ...]) -> Interest:
+    """`fields` are those of an `Order`, in turn."""
+    side: str
+    via: str
+    equote: bool
+    _, id, _, side, qty, price, tif, origin, via, iso, equote, route, hidden, midpoint, alo, ndr, ticks, _ = (
+        fields
+    )
+    if equote:
+        check_not_engaged(owner, book.tape.underlying)
+    if origin is None:
+        origin = "market_maker" if equote else "firm"
+    order = Interest(book, owner, id, BUY if side == "buy" else SELL, origin)
+    order.total = order.left = _qty(qty)
+    order.limit = UNLIMITED if price is None else signed(order.sign, _price(book, price))
+    order.market = price is None
+    order.tif, order.by_fix, order.quote, order.iso, order.route = tif, via == "fix", equote, iso, route
+    order.hidden, order.midpoint, order.alo, order.ndr = hidden, midpoint, alo, ndr
+    if order.midpoint:
+        order.hidden = True
+    if ticks is not None:
+        if ticks < 0:
+            raise Refusal("bad_order", "protection_ticks cannot be negative")
+        order.protection_ticks = min(ticks, _MOST_TICKS)
+    conflict = _conflict(order)
+    if conflict is not None:
+        raise Refusal("bad_order", conflict)
+    return order
+
+
+def enter_order(order: Interest, collar: int) -> None:
+    book, owner = order.book, order.owner
     if owner.profile.max_order_qty or book.tape.rules.price_check:
         _check_limits(order, order.total, order.limit)
     if collar:
@@ -112,39 +139,12 @@ def update_away(
     book.away_changed()
 
 
-def _interest(book: Book, owner: Owner, command: Order) -> Interest:
-    # One call is much cheaper than reading each field by name.
-    _, id, _, side, qty, price, tif, origin, via, iso, equote, route, hidden, midpoint, alo, ndr, ticks, _ = (
-        _fields(command)
-    )
-    if equote:
-        check_not_engaged(owner, book.tape.underlying)
-    if origin is None:
-        origin = "market_maker" if equote else "firm"
-    order = Interest(book, owner, id, BUY if side == "buy" else SELL, origin)
-    order.total = order.left = _qty(qty)
-    order.limit = UNLIMITED if price is None else signed(order.sign, _price(book, price))
-    order.market = price is None
-    order.tif, order.by_fix, order.quote, order.iso, order.route = tif, via == "fix", equote, iso, route
-    order.hidden, order.midpoint, order.alo, order.ndr = hidden, midpoint, alo, ndr
-    if order.midpoint:
-        order.hidden = True
-    if ticks is not None:
-        if ticks < 0:
-            raise Refusal("bad_order", "protection_ticks cannot be negative")
-        order.protection_ticks = min(ticks, _MOST_TICKS)
-    conflict = _conflict(order)
-    if conflict is not None:
-        raise Refusal("bad_order", conflict)
-    return order
-
-
 def _conflict(order: Interest) -> str | None:
     """Says which of its fields do not go together."""
     market, tif = order.market, order.tif
     if order.iso and market:
         return "an ISO needs a price"
-    if not order.book.option and (order.route or order.quote or tif == "opg" or tif == "aoc"):
+    if not order.book.option and (order.route or order.quote or (tif != "day" and tif in ("opg", "aoc"))):
         return "route, equote, OPG and AOC are for options"
     if order.quote and (market or tif != "day" or order.origin != "market_maker"):
         return "an eQuote is a day limit order of origin market_maker"

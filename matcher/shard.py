@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from msgspec.structs import astuple
+
 from matcher.clock import Clock, Timer
 from matcher.interest import Profile
 from matcher.underlying import Underlying
@@ -13,6 +15,7 @@ from opencross.records import (
     Fire,
     Instruction,
     NextTimer,
+    Note,
     Outcome,
     decode_instruction,
     decode_sealed_batch,
@@ -21,6 +24,8 @@ from opencross.records import (
 from sequencer.block import Block
 
 _Outcome: Final = Outcome
+_fields: Final = astuple
+_NO_NOTES: Final[tuple[Note, ...]] = ()
 
 
 class Shard:
@@ -42,10 +47,10 @@ class Shard:
             self.advance(at_ns, "", 0)
             return
         for entry in decode_sealed_batch(block.payload).entries:
-            self.advance(at_ns, entry.session, entry.number)
-            underlying: str = entry.underlying
+            underlying, session, number, command, _ = _fields(entry)
+            self.advance(at_ns, session, number)
             if self._owns(underlying):
-                self.apply(underlying, entry.session, entry.number, decode_instruction(entry.command))
+                self.apply(underlying, session, number, decode_instruction(command))
 
     def advance(self, at_ns: int, session: str, number: int) -> None:
         """Moves to the next position, and fires each timer that is due by its time, at its own deadline."""
@@ -111,11 +116,15 @@ class Shard:
         tape = underlying.tape
         if not (events or final or tape.notes):
             return False
-        first, now_ns = tape.published - len(events) + 1, self.clock.now_ns
-        outcome = _Outcome(self.position, now_ns, underlying.symbol, first, session, number, final, events)
+        first, now_ns, notes = tape.published - len(events) + 1, self.clock.now_ns, _NO_NOTES
         if tape.notes:
-            outcome.notes, tape.notes = tuple(tape.notes), []
-        self._outcomes.append(outcome)
+            notes = tuple(tape.notes)
+            tape.notes.clear()
+        self._outcomes.append(
+            _Outcome(
+                self.position, now_ns, underlying.symbol, first, session, number, final, events, None, notes
+            )
+        )
         return True
 
     def _owns(self, underlying: str) -> bool:

@@ -6,7 +6,15 @@ from msgspec.structs import astuple
 
 from matcher.book import Book
 from matcher.clock import Clock, Timer
-from matcher.entry import check_not_engaged, enter_order, enter_quote, live_order, replace_order, update_away
+from matcher.entry import (
+    check_not_engaged,
+    enter_order,
+    enter_quote,
+    live_order,
+    read_order,
+    replace_order,
+    update_away,
+)
 from matcher.interest import BUY, SELL, Owner, Profile, by_arrival
 from matcher.midpoint import Stock
 from matcher.opening import Indicator, Opening
@@ -99,7 +107,7 @@ class Underlying:
     def _dispatch(self, command: Instruction) -> None:
         # Not isinstance: for a msgspec class, each one that fails costs a call to the metaclass.
         if type(command) is Order:
-            enter_order(self.book(command.symbol), self.owner(command.by), command, 0)
+            self._order(command, 0)
         elif type(command) is Cancel:
             by, id, symbol, _ = _fields(command)
             order = live_order(self.owner(by), id, symbol)
@@ -131,8 +139,7 @@ class Underlying:
         elif isinstance(command, Disconnected) and command.by is not None:
             self._cancel_all(command.by, "disconnect", None, 0)
         elif isinstance(command, Collared):
-            order = command.order
-            enter_order(self.book(order.symbol), self.owner(order.by), order, command.collar)
+            self._order(command.order, command.collar)
         elif isinstance(command, commands.Open):
             self._open()
         elif isinstance(command, commands.Resume):
@@ -184,6 +191,11 @@ class Underlying:
         if owner is None:
             owner = self.owners[name] = Owner(name, self._profiles.setdefault(name, Profile()))
         return owner
+
+    def _order(self, command: commands.Order, collar: int) -> None:
+        fields = _fields(command)
+        by, symbol = fields[0], fields[2]
+        enter_order(read_order(self.book(symbol), self.owner(by), fields), collar)
 
     def _bulk_quote(self, command: BulkQuote) -> None:
         owner = self.owner(command.by)

@@ -52,7 +52,7 @@ class AsyncClient:
         self._failure = None
         self._reading = asyncio.create_task(self._read(reader))
 
-    async def send(self, command: Command, timeout: float | None = 30.0) -> list[Event]:
+    async def send(self, command: Command, *, timeout: float | None = 30.0) -> list[Event]:
         """Sends a command and returns its events. After a TimeoutError they come through `receive`."""
         number = await self.submit(command)
         events = self._session.claim(number)

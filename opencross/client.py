@@ -59,7 +59,7 @@ class Client:
     def unanswered(self) -> int:
         return len(self._session.unanswered)
 
-    def send(self, command: Command, timeout: float | None = 30.0) -> list[Event]:
+    def send(self, command: Command, *, timeout: float | None = 30.0) -> list[Event]:
         """Sends a command and returns its events. After a TimeoutError they come through `receive`."""
         number = self.submit(command)
         events = self._session.claim(number)

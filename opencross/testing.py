@@ -5,7 +5,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from opencross.client import Client
 from opencross.commands import Command
@@ -43,6 +43,8 @@ class Cluster:
 
     def login(self, id: str, role: Role = "trader") -> str:
         """The secret of a participant, for a client of your own."""
+        if role not in get_args(Role):
+            raise ValueError(f"a role is one of {', '.join(get_args(Role))}, not {role!r}")
         if (id, role) not in self._secrets:
             assert self._host.stdin is not None
             self._host.stdin.write(json.dumps([id, role]).encode() + b"\n")

@@ -39,6 +39,13 @@ Quote: Final = commands.Quote
 Away: Final = commands.Away
 
 
+def sets_limits(command: Instruction) -> bool:
+    """From then on, a verdict can depend on what risk has heard from the shards."""
+    return isinstance(command, commands.Participant) and (
+        command.net_debit_cap is not None or bool(command.lock_after)
+    )
+
+
 class Risk:
     def __init__(self, scheduled: bool = False) -> None:
         self.ledger = Ledger()
@@ -215,7 +222,7 @@ class Risk:
                 raise Refusal("bad_setting", f"net_debit_cap: {refusal.text}") from None
             account = self.ledger.account(command.id)
             account.cap, self.ledger.changed[account] = cap, None
-        self.has_limits = self.has_limits or command.net_debit_cap is not None or bool(command.lock_after)
+        self.has_limits = self.has_limits or sets_limits(command)
         self.checks.maker(command.id).configure(command)
         if command.cancel_on_disconnect is not None:
             self.cancel_on_disconnect[command.id] = command.cancel_on_disconnect

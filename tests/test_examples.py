@@ -45,11 +45,12 @@ def test_a_fix_client_trades_with_the_maker_and_the_feed_handler_sees_it(opencro
     def offers():
         return cluster.operator.send(oc.BookQuery(CALL))[0].asks
 
+    wait_for(lambda: len(cluster.feed("XYZ", CALL).receive(0)) == 2)
     with (
         running("feed_handler", endpoints["feed"], "XYZ") as tape,
         running("market_maker", endpoints["native"], "MM", cluster.login("MM", "maker"), "XYZ") as maker,
     ):
-        assert tape.readline() == "following XYZ\n"
+        assert tape.readline() == "following XYZ: 2 symbols so far\n"
         wait_for(offers)
         assert trade("buy", "2.10").stdout.splitlines() == [
             "new ",

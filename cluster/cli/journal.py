@@ -11,6 +11,7 @@ from cluster.cli.common import data_option, write_lines
 from cluster.cli.progress import counted
 from cluster.datadir import DataDir
 from cluster.files.scenario import scenario_line
+from risk.core import sets_limits
 from sequencer.block import Block
 
 
@@ -49,7 +50,17 @@ def export(data: DataDir) -> None:
     commands = counted(
         cluster.journal.export(data), "commands", partial(cluster.journal.journal_length, data), streams=True
     )
-    write_lines(f"{scenario_line(command)}\n".encode() for command in commands)
+    limited = False
+
+    def lines() -> Iterable[bytes]:
+        nonlocal limited
+        for command in commands:
+            limited = limited or sets_limits(command)
+            yield f"{scenario_line(command)}\n".encode()
+
+    write_lines(lines())
+    if limited:
+        click.echo("note: a replay judges limits afresh, with no lag, so a few verdicts may differ", err=True)
 
 
 @click.command()

@@ -105,5 +105,5 @@ def load(
 
 
 def _print_row(cells: Iterable[str]) -> None:
-    widths = (8, 8, 10, 10, 10, 10, 8, 5, 11, 7)
+    widths = (8, 7, 9, 9, 9, 9, 7, 8, 5, 10, 7)
     click.echo(" ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)))

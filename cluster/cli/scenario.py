@@ -11,8 +11,8 @@ from cluster.datadir import DataDir
 from cluster.files.numbers import Mark
 from cluster.files.scenario import read_scenario
 from cluster.files.text import InputError
-from cluster.research.overrides import Overridden, Override, read_override
-from opencross.commands import Command
+from cluster.research.overrides import Override, overridden, read_override
+from opencross.commands import Command, Underlying
 
 
 def _overrides(_context: click.Context, _option: click.Parameter, texts: Sequence[str]) -> list[Override]:
@@ -33,10 +33,14 @@ set_option = click.option(
 
 
 def read_with(file: str, mark: Mark | None, overrides: list[Override]) -> Iterator[tuple[int, Command]]:
-    scenario = Overridden(read_scenario(file, mark), overrides)
-    yield from scenario
-    if scenario.unlisted:
-        raise InputError.at(file, None, f"--set names {min(scenario.unlisted)}, which is never listed")
+    scenario = overridden(read_scenario(file, mark), overrides)
+    if named := {each.underlying for each in overrides if each.underlying}:
+        # Before anything is printed, or a whole run under the old rule could pass for one under the new.
+        numbered = list(scenario)
+        if unlisted := named - {command.symbol for _, command in numbered if isinstance(command, Underlying)}:
+            raise InputError.at(file, None, f"--set names {min(unlisted)}, which is never listed")
+        return iter(numbered)
+    return scenario
 
 
 @click.command()

@@ -70,7 +70,7 @@ class Routes:
         tls = None if self._layout.config.tls is None else self._layout.config.tls.for_operator()
         try:
             with Client(self._gateway(), viewer.name, viewer.secret, tls=tls) as client:
-                return client.send(command, _ANSWER_S)
+                return client.send(command, timeout=_ANSWER_S)
         except TimeoutError:
             text = f"no answer has come in {_ANSWER_S} s; the command may still take effect"
             raise Denied(HTTPStatus.GATEWAY_TIMEOUT, text) from None

@@ -40,6 +40,11 @@ def read_config(path: str) -> Config:
     except msgspec.ValidationError as error:
         cause, _, where = str(error).partition(" - at `$.")
         key = where.rstrip("`")
+        if isinstance(section := table.get(key), dict):
+            # A check of the whole table quotes the value that it objects to.
+            key = next(
+                (f"{key}.{name}" for name, value in section.items() if cause.startswith(repr(value))), key
+            )
         raise InputError.at(path, _line_of(key, lines), f"{key}: {cause}" if key else cause) from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         number = re.search(r"at line ([0-9]+)", str(error))

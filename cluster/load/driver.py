@@ -12,7 +12,7 @@ from opencross.errors import Unreachable
 from opencross.events import Event
 from opencross.session import LOGIN_TIMEOUT_S
 
-FLAT_OUT_WINDOW: Final = 4000  # Unanswered commands, over all clients.
+FLAT_OUT_WINDOW: Final = 8000  # Unanswered commands, over all clients.
 PACED_WINDOW: Final = 50_000  # Bounds memory in an overload. What it holds back still counts as due.
 PATIENCE_S: Final = 15.0
 

@@ -151,7 +151,11 @@ def _sessions(data: DataDir, crowd: Crowd, fix: bool) -> list[ClientSession]:
 
 
 def _listings(operator: Client) -> list[Listing]:
-    return [event for event in operator.send(ListingsQuery(), _ANSWER_WITHIN_S) if isinstance(event, Listing)]
+    return [
+        event
+        for event in operator.send(ListingsQuery(), timeout=_ANSWER_WITHIN_S)
+        if isinstance(event, Listing)
+    ]
 
 
 def _send_all(operator: Client, commands: Iterable[Command]) -> None:

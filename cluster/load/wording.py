@@ -12,6 +12,7 @@ SWEEP_HEADINGS: Final = (
     "p99.9",
     "max",
     "trades",
+    "rejected",
     "lost",
     "duplicated",
     "unsent",
@@ -29,7 +30,16 @@ def sweep_row(rate: float, summary: Summary) -> list[str]:
         f"{rate:,.10g}" if rate else "flat out",
         f"{summary.per_second:,.0f}",
         *map(duration, (summary.p50_us, summary.p99_us, summary.p999_us, summary.max_us)),
-        *(f"{count:,}" for count in (summary.trades, summary.lost, summary.duplicated, summary.unsent)),
+        *(
+            f"{count:,}"
+            for count in (
+                summary.trades,
+                sum(summary.rejected.values()),
+                summary.lost,
+                summary.duplicated,
+                summary.unsent,
+            )
+        ),
     ]
 
 

@@ -7,13 +7,14 @@ from cluster.datadir import DataDir
 from cluster.engine import Engine
 from cluster.journal import journal_entries
 from cluster.research import reasons
-from cluster.research.story import Step, Story, Told
+from cluster.research.reasons import Told
+from cluster.research.story import Step, Story
 from matcher.shard import Shard
 from opencross.codec import type_name
 from opencross.commands import Cancel, Command, Order, Replace
 from opencross.events import Event, Rejected
 from opencross.prices import to_decimal
-from opencross.records import NO_SHARD, Collared, Entry, Fire
+from opencross.records import NO_SHARD, Collared, Entry, Fire, Instruction
 
 
 class Recorded(NamedTuple):
@@ -54,7 +55,7 @@ class Witness:
             at_ns, session, number
         ):
             shard.apply(timer.underlying, "", number, Fire(at_ns))
-            self._follow(True)
+            self._follow(Fire(at_ns), self._happened())
         shard.advance(at_ns, session, number)
         if entry is not None:
             self._apply(entry)
@@ -75,7 +76,7 @@ class Witness:
         receipt = story.receipt(shard.underlyings[entry.underlying]) if story and entry.underlying else []
         if entry.underlying != NO_SHARD:
             shard.apply(entry.underlying, entry.session, entry.number, entry.command)
-        happened = {each.underlying: each.events for each in shard.take()}
+        happened = self._happened()
         answer = [*entry.events, *happened.get(entry.underlying, [])]
         rejection = answer[0] if ours and answer and isinstance(answer[0], Rejected) else None
         if story is not None:
@@ -94,14 +95,15 @@ class Witness:
                 each for each in self.stories if each.order.by == rejection.by and not each.rejected
             ][-1:]:
                 self._tell(earlier, [earlier.refusal(rejection, f"a {type_name(command)} is rejected")])
-        self._follow(isinstance(command, Fire), happened)
+        self._follow(command, happened)
 
-    def _follow(self, timer: bool, happened: dict[str, list[Event]] | None = None) -> None:
-        if happened is None:
-            happened = {each.underlying: each.events for each in self._shard.take()}
+    def _happened(self) -> dict[str, list[Event]]:
+        return {each.underlying: each.events for each in self._shard.take()}
+
+    def _follow(self, cause: Instruction, happened: dict[str, list[Event]]) -> None:
         for (underlying, by), story in list(self._live.items()):
             self._tell(
-                story, story.follow(self._shard.underlyings[underlying], happened.get(underlying, []), timer)
+                story, story.follow(self._shard.underlyings[underlying], cause, happened.get(underlying, []))
             )
             if not story.left:
                 del self._live[underlying, by]

@@ -7,7 +7,7 @@ import msgspec
 from msgspec.structs import replace
 
 from opencross.codec import clip, command_from_json, nearest, to_json
-from opencross.commands import Command, Underlying
+from opencross.commands import Command, Participant, Underlying
 from opencross.settings import Settings
 
 
@@ -23,11 +23,13 @@ def read_override(text: str) -> Override:
     underlying, _, name = target.strip().rpartition(":")
     if not equals:
         raise ValueError(f"{clip(text, 64)!r} is not of the form setting=value, such as protection=nom")
+    if name in Participant.__struct_fields__:
+        raise ValueError(f"{name} is a participant's setting; give it in a `participant` command")
     if name not in Settings.__struct_fields__:
         known = nearest(name, Settings.__struct_fields__)
         raise ValueError(f"unknown setting {clip(name, 64)!r}; the nearest is {known!r}")
     try:
-        value = msgspec.json.Decoder(float_hook=str).decode(written)
+        value = msgspec.json.Decoder(float_hook=str).decode(written.lower())
     except (msgspec.DecodeError, RecursionError):
         value = written.strip()
     command = command_from_json(to_json({"type": "underlying", "symbol": "X", name: value}))
@@ -37,19 +39,14 @@ def read_override(text: str) -> Override:
     return Override(underlying or None, name, getattr(command, name))
 
 
-class Overridden:
-    """A scenario in which every `underlying` command has those settings, so that none changes them back."""
-
-    def __init__(self, scenario: Iterable[tuple[int, Command]], overrides: Iterable[Override]) -> None:
-        self._scenario = scenario
-        # Those for one underlying go last, and so win.
-        self._overrides = sorted(overrides, key=lambda each: each.underlying is not None)
-        self.unlisted = {each.underlying for each in self._overrides if each.underlying}
-
-    def __iter__(self) -> Iterator[tuple[int, Command]]:
-        for line, command in self._scenario:
-            if type(command) is Underlying:
-                self.unlisted.discard(command.symbol)
-                ours = [each for each in self._overrides if each.underlying in (None, command.symbol)]
-                command = replace(command, **{each.name: each.value for each in ours})
-            yield line, command
+def overridden(
+    scenario: Iterable[tuple[int, Command]], overrides: list[Override]
+) -> Iterator[tuple[int, Command]]:
+    """Every `underlying` command gets those settings, so that none can change them back."""
+    # Those for one underlying go last, and so win.
+    overrides = sorted(overrides, key=lambda each: each.underlying is not None)
+    for line, command in scenario:
+        if type(command) is Underlying:
+            ours = [each for each in overrides if each.underlying in (None, command.symbol)]
+            command = replace(command, **{each.name: each.value for each in ours})
+        yield line, command

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+Told = tuple[str, str]  # A rule, and what it did.
+
 ENTRY: Final = "order entry"
 CONTINUOUS: Final = "continuous trading"
 AWAY: Final = "away market"
@@ -15,12 +17,12 @@ MONITOR: Final = "order monitor, SR-MIAX-2014-17"
 MIDPOINT: Final = "hidden, MPL and ALO orders, SR-NYSE-2024-41"
 ARM: Final = "ARM, SR-MIAX-2026-08"
 COLLATERAL: Final = "collateral, SR-DTC-2018-013"
-_DAY: Final = "the trading day"
+DAY: Final = "the trading day"
 _TIME_IN_FORCE: Final = "time in force"
 
 HOLDS: Final = {"pause": PAUSE, "route": ROUTE, "range": RANGE}
 REJECTIONS: Final = {
-    "not_open": _DAY,
+    "not_open": DAY,
     "already_open": OPENING,
     "no_auction": RESPONSE,
     "no_midpoint": MIDPOINT,
@@ -44,8 +46,8 @@ CANCELS: Final = {
     "no_bid": (MONITOR, "a market sell met no national bid, and our offer was not 0.10 or less"),
     "alo": (MIDPOINT, "an ALO may not lock a shown order"),
     "unopened": (OPENING, "the series did not open within return_ms"),
-    "halt": (_DAY, "a halt pulls all quotes"),
-    "close": (_DAY, "the day ended"),
+    "halt": (DAY, "a halt pulls all quotes"),
+    "close": (DAY, "the day ended"),
     "arm_engaged": (ARM, "its maker reached its percentage in the class"),
     "arm_locked": (ARM, "its maker's ARM engaged too often"),
     "collateral": (COLLATERAL, "its maker's monitor fell below zero"),

@@ -5,19 +5,19 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from cluster.research import reasons
+from cluster.research.reasons import Told
+from cluster.research.standing import Standing, where
 from cluster.status import WAITING_FOR
 from matcher.book import Book
 from matcher.holds import Hold
-from matcher.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price
+from matcher.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price, signed
 from matcher.protection import set_bound
 from matcher.series import Series
 from matcher.underlying import Underlying
-from opencross.commands import Order
+from opencross.commands import Order, Replace
 from opencross.events import Cancelled, Event, QuotesPulled, Rejected, Replaced, Routed, Trade
 from opencross.prices import to_units
-from sequencer.wire import MS
-
-Told = tuple[str, str]  # A rule, and what it did.
+from opencross.records import Fire, Instruction
 
 
 class Step(Struct):
@@ -28,12 +28,12 @@ class Step(Struct):
     text: str
 
 
-class _Standing(NamedTuple):
-    hold: Hold | None
-    price: int
-    priority: int
-    market: bool
-    trading: bool
+class _Moment(NamedTuple):
+    """Just after a command or a timer."""
+
+    cause: Instruction
+    book: Book
+    live: Interest | None
 
 
 class Story:
@@ -43,7 +43,10 @@ class Story:
         self.filled = 0
         self.left = order.qty
         self.rejected = False
-        self._standing: _Standing | None = None
+        self._sign = BUY if order.side == "buy" else SELL
+        self._standing: Standing | None = None
+        self._interest: Interest | None = None  # Kept, since the book forgets one that has ended.
+        self._obstacle: Told | None = None  # What kept it, on receipt, from prices that it would pay.
 
     def receipt(self, underlying: Underlying) -> list[Told]:
         """The market that it meets, and its bound. Call it before the order is applied."""
@@ -58,60 +61,33 @@ class Story:
                 f"accepted; our market is {ours}, and away {_market(book.away.bid, book.away.ask)}",
             )
         ]
-        # The real one may have come and gone within its command, so a stand-in takes the bound.
-        origin = order.origin or ("market_maker" if order.equote else "firm")
-        stand_in = Interest(book, Owner("", Profile()), None, BUY if order.side == "buy" else SELL, origin)
-        stand_in.iso = order.iso
-        if order.protection_ticks is not None:
-            stand_in.protection_ticks = min(max(order.protection_ticks, 0), 10**9)
-        if book.option and order.tif != "aoc":
-            set_bound(book, stand_in)
+        stand_in = self._stand_in(book)
+        self._obstacle = _obstacle(stand_in)
         if stand_in.bound != UNLIMITED:
-            best = public_price(book.national(-stand_in.sign))
+            bound, best = public_price(stand_in.bound), public_price(book.national(-self._sign))
             rule = reasons.RANGE if stand_in.ranged else reasons.PROTECTION
-            told.append(
-                (rule, f"its bound is {public_price(stand_in.bound)}, from the national best of {best}")
-            )
+            told.append((rule, f"its bound is {bound}, from the national best of {best}"))
         if order.iso:
             told.append((reasons.AWAY, "an ISO has no bound, and may trade through away quotes"))
         return told
 
-    def follow(self, underlying: Underlying, events: list[Event], timer: bool) -> list[Told]:
-        """What one command or timer in its underlying did to it."""
-        book = underlying.series.get(self.order.symbol, underlying.stock)
+    def follow(self, underlying: Underlying, cause: Instruction, events: list[Event]) -> list[Told]:
+        """What one command or timer did to it."""
         owner = underlying.owners.get(self.order.by)
         live = None if owner is None else owner.orders.get(self.order.id)
-        before, now = self._standing, None if live is None else _standing(live)
-        told: list[Told] = []
-        if (
-            before
-            and before.hold
-            and not before.hold.serial
-            and before.hold.sign == (BUY if self.order.side == "buy" else SELL)
-        ):
-            if timer and before.hold.deadline_ns == book.tape.clock.now_ns:
-                further = " with a further bound" * (before.hold.kind == "range")
-                told.append(
-                    (reasons.HOLDS[before.hold.kind], f"the hold runs out, and it is entered again{further}")
-                )
-            elif live is not None:
-                told.append((reasons.HOLDS[before.hold.kind], "the hold ends early"))
-        for event in events:
-            if self.left and (step := self._hear(event, book, live, before)) is not None:
-                told.append(step)
+        moment = _Moment(cause, underlying.series.get(self.order.symbol, underlying.stock), live)
+        before, now = self._standing, None if live is None else Standing.of(live)
+        told = [step for event in events if self.left and (step := self._hear(event, moment)) is not None]
+        if before is not None and now != before and (release := self._release(before, moment)):
+            told.insert(0, release)
         if live is not None and now != before:
-            if (
-                self.order.price is None
-                and not live.market
-                and (before is None or before.market)
-                and book.option
-                and live.limit == -book.ticks.lowest
-            ):
+            was_market = self.order.price is None if before is None else before.market
+            if was_market and not live.market and not self._is_replace(cause):
                 told.append(
                     (reasons.MONITOR, "with no national bid, it becomes a limit order at the lowest tick")
                 )
-            told.append(_where(live, book))
-        self._standing = now
+            told.append(where(live, underlying.state))
+        self._standing, self._interest = now, live
         return told
 
     def refusal(self, event: Rejected, what: str) -> Told:
@@ -120,19 +96,49 @@ class Story:
     def ending(self, underlying: Underlying | None) -> str:
         if self.rejected:
             return "It never reached the book."
-        filled = f"{self.filled:,} filled"
         if not self.left:
-            return f"It is done, with {filled}."
+            return f"It is done, with {self.filled:,} filled."
         cause = None if underlying is None else underlying.waiting().get(self.order.symbol)
         waiting = "" if cause is None else f" Its series is waiting for {WAITING_FOR[cause]}."
-        return f"It is still live, with {filled} and {self.left:,} left.{waiting}"
+        return f"It is still live, with {self.filled:,} filled and {self.left:,} left.{waiting}"
 
-    def _hear(self, event: Event, book: Book, live: Interest | None, before: _Standing | None) -> Told | None:
+    def _stand_in(self, book: Book) -> Interest:
+        """The real one may come and go within its command, so this takes its limit and bound."""
+        order = self.order
+        origin = order.origin or ("market_maker" if order.equote else "firm")
+        stand_in = Interest(book, Owner("", Profile()), None, self._sign, origin)
+        stand_in.limit = UNLIMITED if order.price is None else signed(self._sign, to_units(order.price))
+        stand_in.iso, stand_in.tif = order.iso, order.tif
+        if order.protection_ticks is not None:
+            stand_in.protection_ticks = min(max(order.protection_ticks, 0), 10**9)
+        if book.option and order.tif != "aoc":
+            set_bound(book, stand_in)
+        return stand_in
+
+    def _is_replace(self, cause: Instruction) -> bool:
+        return isinstance(cause, Replace) and (cause.by, cause.id) == (self.order.by, self.order.id)
+
+    def _release(self, before: Standing, moment: _Moment) -> Told | None:
+        """Why it was entered again, if it was and its owner did not ask."""
+        cause, book, hold = moment.cause, moment.book, before.hold
+        entered_again = self._interest is not None and self._interest.priority != before.priority
+        if self._is_replace(cause) or not (before.trading and book.trading):
+            return None
+        if hold is not None and hold.sign == self._sign and not hold.serial:
+            return _hold_over(hold, cause, entered_again)
+        if hold is None and entered_again:
+            if before.managed:
+                return reasons.AWAY, "the away price has moved, so it is entered again"
+            if self.order.hidden or self.order.midpoint:
+                return reasons.MIDPOINT, "its working price has moved, so it is entered again"
+        return None
+
+    def _hear(self, event: Event, moment: _Moment) -> Told | None:
         order = self.order
         mine = (order.by, order.id)
         if isinstance(event, Trade):
             own = (event.buyer, event.buy_id) if order.side == "buy" else (event.seller, event.sell_id)
-            return self._trade(event, book) if own == mine else None
+            return self._trade(event, moment) if own == mine else None
         if isinstance(event, Routed) and (event.by, event.id) == mine:
             self.filled, self.left = self.filled + event.qty, event.left
             return (
@@ -140,7 +146,7 @@ class Story:
                 f"routed: {event.qty:,} filled at {event.price} on {event.venue}, the best price",
             )
         if isinstance(event, Replaced) and (event.by, event.id) == mine:
-            self.left = event.qty - self.filled
+            self.left, live, before = event.qty - self.filled, moment.live, self._standing
             kept = live is not None and before is not None and live.priority == before.priority
             priority = (
                 "keeps its priority" if kept else "is a new arrival, as its price changed or its size grew"
@@ -149,86 +155,96 @@ class Story:
                 reasons.CONTINUOUS,
                 f"replaced by {event.qty:,} at {event.price or 'the market'}; it {priority}",
             )
-        cancelled = isinstance(event, Cancelled) and (event.by, event.id) == mine
-        pulled = (
+        if isinstance(event, Cancelled) and (event.by, event.id) == mine:
+            return self._cancel(event.reason, moment.cause)
+        if (
             isinstance(event, QuotesPulled)
             and event.by == order.by
             and (order.id, order.symbol) in event.equotes
-        )
-        if isinstance(event, Cancelled | QuotesPulled) and (cancelled or pulled):
-            rule, why = reasons.CANCELS[event.reason]
-            left, self.left = self.left, 0
-            return rule, f"{left:,} cancelled ({event.reason}): {why}"
+        ):
+            return self._cancel(event.reason, moment.cause)
         return None
 
-    def _trade(self, trade: Trade, book: Book) -> Told:
-        order, buy = self.order, self.order.side == "buy"
+    def _cancel(self, reason: str, cause: Instruction) -> Told:
+        rule, why = reasons.CANCELS[reason]
+        if reason == "user" and self._is_replace(cause):
+            why = "its owner replaced it by no more than had filled"
+        elif reason in ("ioc", "fok", "no_market") and cause is self.order and self._obstacle is not None:
+            rule, why = self._obstacle
+        left, self.left = self.left, 0
+        return rule, f"{left:,} cancelled ({reason}): {why}"
+
+    def _trade(self, trade: Trade, moment: _Moment) -> Told:
+        buy = self.order.side == "buy"
         self.filled, self.left = self.filled + trade.qty, trade.buy_left if buy else trade.sell_left
         other, id = (trade.seller, trade.sell_id) if buy else (trade.buyer, trade.buy_id)
         party = f"{other}'s quote" if id is None else f"{other}'s order {id}"
-        text = (
-            f"{'bought' if buy else 'sold'} {trade.qty:,} at {trade.price} {'from' if buy else 'to'} {party}"
-        )
+        rule, how = self._allocation(trade, id, moment)
+        verb, preposition = ("bought", "from") if buy else ("sold", "to")
+        return rule, f"{verb} {trade.qty:,} at {trade.price} {preposition} {party}, {how}"
+
+    def _allocation(self, trade: Trade, contra_id: str | None, moment: _Moment) -> Told:
+        order, (cause, book, _) = self.order, moment
         if trade.taker is None:
-            return reasons.OPENING, f"{text}, at the price that paired the most contracts"
+            return reasons.OPENING, "at the price that paired the most contracts"
+        # An ALO that is taken in its own command has met Non-Display Remove.
+        if (
+            isinstance(cause, Order)
+            and cause.alo
+            and trade.taker != cause.side
+            and cause.id in (order.id, contra_id)
+        ):
+            return reasons.MIDPOINT, "as Non-Display Remove takes an ALO that comes to rest at its price"
         if trade.taker == order.side:
             unshown = (
                 order.hidden or order.midpoint or order.alo or not book.ticks.holds(to_units(trade.price))
             )
             rule = reasons.MIDPOINT if unshown and not book.option else reasons.CONTINUOUS
-            return rule, f"{text}, taking the best price within its reach"
+            return rule, "taking the best price within its reach"
         if order.tif == "aoc":
-            return reasons.RESPONSE, f"{text}, as the hold ended"
-        if not (book.option and book.tape.rules.pro_rata):
-            return "time allocation", f"{text}, as the first in line that could trade"
+            return reasons.RESPONSE, "as the hold ended"
+        if not book.option:
+            return "time allocation", "as first in line: by price, shown before hidden, and then time"
+        if not book.tape.rules.pro_rata:
+            return "time allocation", "as first in line at the best price"
         if order.origin == "priority_customer":
-            return "pro-rata allocation", f"{text}, as priority customers go first"
+            return "pro-rata allocation", "as priority customers go first"
         return (
             "pro-rata allocation",
-            f"{text}, its share by size after customers{'' if order.equote else ' and quotes'}",
+            f"its share by size after customers{'' if order.equote else ' and quotes'}",
         )
 
 
-def _standing(order: Interest) -> _Standing:
-    return _Standing(order.hold, order.booked(), order.priority, order.market, order.book.trading)
-
-
-def _where(order: Interest, book: Book) -> Told:
-    left, price, hold = f"{order.left:,}", public_price(order.booked()), order.hold
-    if not book.trading:
-        if isinstance(book, Series):
-            return reasons.OPENING, f"{left} queued at {price or 'the market'} for the cross"
-        return reasons.CONTINUOUS, f"{left} stay in the book, and cannot trade until the stock opens"
-    if hold is not None:
-        wait = f"for up to {(hold.deadline_ns - book.tape.clock.now_ns) / MS:,.0f} ms"
-        if hold.sign != order.sign:
-            return reasons.RESPONSE, f"{left} wait unseen {wait}, for the end of the hold"
-        why = {
-            "pause": "a maker's quote there was used up",
-            "route": "the away market is better",
-            "range": "the trade range lets it go no further yet",
-        }[hold.kind]
-        return reasons.HOLDS[hold.kind], f"{left} held at {price} {wait}, since {why}"
-    if order.managed:
-        shown = public_price(book.ticks.below(order.booked()))
+def _obstacle(order: Interest) -> Told | None:
+    book = order.book
+    hold = book.hold(order.sign) if isinstance(book, Series) else None
+    if order.iso:
+        return None
+    if hold is not None and order.tif in ("ioc", "fok"):
+        return reasons.HOLDS[hold.kind], "an IOC or FOK on the side of a running hold does not trade"
+    away = book.away.facing(order.sign)
+    levels = book.levels_within(order, order.limit)
+    if not levels or -levels[-1].price <= min(away, order.bound):
+        return None
+    if away <= order.bound:
         return (
             reasons.AWAY,
-            f"{left} managed: booked at the away price {price} and shown at {shown}, so as not to lock it",
+            f"it may not trade through the away price, {public_price(away)}, and does not rest",
         )
-    if order.level is None:
-        return reasons.MIDPOINT, f"{left} wait, since the protected bid and offer give no midpoint"
-    if order.hidden:
-        basis = "the midpoint" if order.midpoint else "the away market"
-        return (
-            reasons.MIDPOINT,
-            f"{left} work unshown at {price}, the better for its owner of its limit and {basis}",
-        )
-    queue = order.level.queue()
-    ahead = sum(other.left for other in queue[: queue.index(order)])
-    return (
-        reasons.CONTINUOUS,
-        f"{left} rest at {price}, with {f'{ahead:,}' if ahead else 'nothing'} earlier at that price",
-    )
+    rule = reasons.RANGE if order.ranged else reasons.PROTECTION
+    return rule, f"it may not trade beyond its bound, {public_price(order.bound)}, and does not rest"
+
+
+def _hold_over(hold: Hold, cause: Instruction, entered_again: bool) -> Told | None:
+    if isinstance(cause, Fire) and hold.deadline_ns == hold.book.tape.clock.now_ns:
+        text = "the hold runs out, and it is entered again" + " with a further bound" * (hold.kind == "range")
+    elif isinstance(cause, Order) and cause.iso and (cause.side == "buy") == (hold.sign == BUY):
+        text = "an ISO on its side ends the hold, and it is entered again first"
+    elif entered_again:
+        text = "the NBBO is crossed, which ends the hold, and it is entered again"
+    else:
+        return None
+    return reasons.HOLDS[hold.kind], text
 
 
 def _market(bid: int, ask: int) -> str:

@@ -41,6 +41,8 @@ def test_init_writes_every_key_and_never_overwrites(tmp_path, read):
         ("[ports]\nshards = 2", "line 2: .*'shards', which goes above the first table"),
         ('protection = "nom"', "a class's setting"),
         ("[ports]\n\nfix = 70000", "line 3: ports.fix: Expected `int` <= 65535"),
+        ('[schedule]\nopen = "9h"', "line 2: schedule.open: '9h' is not a time of day"),
+        ("[ports]\nfix = 7001\nnative = 7001", "native and fix are both 7001"),
         ("host = localhost", "needs straight quotation marks"),
         ('[schedule]\ndays = ["thrusday"]', "the nearest is 'thu'"),
         ('[schedule]\nholidays = ["01/02/2027"]', "2027-01-02 or 2027-02-01; write it as year-month-day"),

@@ -95,9 +95,9 @@ def test_a_day_as_the_public_and_then_the_operator_sees_it(cluster, page):
     expect(page.locator("#depth td")).to_have_text(["10", "1.00", "1.10", "6"])
     expect(page.locator("#trades td")).to_have_text([re.compile(r"\d\d:\d\d"), "4", "1.10"])
 
-    page.get_by_label("Price").fill("<b>")
+    page.get_by_label("Price").fill("1.005")
     page.get_by_role("button", name="Sell").click()
-    expect(page.locator("#answer")).to_contain_text("Invalid decimal")
+    expect(page.locator("#answer")).to_contain_text("rejected: 1.005 is not a positive price on a tick")
     page.get_by_label("Price").fill("1.00")
     page.get_by_role("button", name="Sell").click()
     expect(page.locator("#answer")).to_contain_text("filled 1 at 1.00")

@@ -5,6 +5,7 @@ import os
 import pty
 import subprocess
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,7 @@ from live import OPENCROSS, cli, list_market, log_in, order
 
 from cluster.research.explain import Witness, from_scenario
 from cluster.scenarios import run_here
-from opencross import Cancel, Order, Replace
+from opencross import Away, Cancel, Halt, Open, Order, Quote, Replace, Series, Underlying
 
 DAY = Path(__file__).parents[2] / "examples" / "day.jsonl"
 CASES = sorted((Path(__file__).parents[1] / "cases").rglob("*.jsonl"))
@@ -29,7 +30,7 @@ def test_each_step_names_its_rule():
         ("order entry", "accepted; our market is 2.05 x 2.10, and away 1.90 x 2.30"),
         ("price protection", "its bound is 2.15, from the national best of 2.10"),
         ("continuous trading", "bought 20 at 2.10 from MM's quote, taking the best price within its reach"),
-        ("refresh pause", "20 held at 2.10 for up to 1,000 ms, since a maker's quote there was used up"),
+        ("refresh pause", "20 held at 2.10 for up to 1,000 ms, since it used up a maker's quote there"),
         ("refresh pause", "the hold runs out, and it is entered again"),
         (
             "continuous trading",
@@ -42,6 +43,65 @@ def test_each_step_names_its_rule():
     ]
     assert steps(DAY, "response", "--set", "protection=nom")[0][1].startswith("rejected (no_auction)")
     assert "no order has the id 'none'" in cli("explain", DAY, "none", status=2).stderr
+
+
+CALL = "XYZ270115C00050000"
+MIAX = [
+    Underlying("XYZ", protection="miax", protection_ticks=5),
+    Series(CALL),
+    Open(),
+    Quote("M", CALL, None, 0, Decimal(2), 4),
+]
+PAUSED = [*MIAX, order("S", "s", CALL, "sell", 5, "2.02"), order("P", "p", CALL, "buy", 9, "2.01")]
+STOCK = [Underlying("XYZ"), Open(), Away("V", "XYZ", Decimal(20), 100, Decimal("20.07"), 100)]
+OFFERED = [*STOCK, order("S", "s", "XYZ", "sell", 5, "20.09")]
+DECIDED = {
+    "refresh pause: an IOC or FOK on the side": [*PAUSED, order("A", "x", CALL, "buy", 5, "2.02", tif="ioc")],
+    "refresh pause: it reaches a hold that is running": [*PAUSED, order("A", "x", CALL, "buy", 5, "2.02")],
+    "refresh pause: an ISO on its side ends": [
+        *MIAX,
+        order("A", "x", CALL, "buy", 9, "2.01"),
+        order("I", "i", CALL, iso=True),
+    ],
+    "refresh pause: the NBBO is crossed": [
+        *MIAX,
+        order("A", "x", CALL, "buy", 9, "2.01"),
+        Away("V", CALL, None, 0, Decimal(1), 1),
+    ],
+    "away market: may not trade through the away price, 20.07": [*OFFERED, Order("A", "x", "XYZ", "buy", 1)],
+    "away market: the away price has moved": [*STOCK, order("A", "x", "XYZ", price="21"), Away("V", "XYZ")],
+    "the trading day: the stock is halted": [*STOCK, order("A", "x", "XYZ"), Halt()],
+    "hidden: its working price has moved": [
+        *STOCK,
+        order("A", "x", "XYZ", price="21", midpoint=True),
+        Away("V", "XYZ"),
+    ],
+    "hidden: Non-Display Remove": [
+        *STOCK,
+        order("S", "s", "XYZ", "sell", 1, "20.05", hidden=True, ndr=True),
+        order("A", "x", "XYZ", price="20.05", alo=True),
+    ],
+    "order entry: no more than had filled": [
+        *STOCK,
+        order("A", "x", "XYZ", qty=5, price="20.02"),
+        order("S", "s", "XYZ", "sell", 2, "20.02"),
+        Replace("A", "x", "XYZ", 2),
+    ],
+    "order monitor: becomes a limit order": [
+        *MIAX,
+        Quote("M", CALL, None, 0, Decimal("0.05"), 4),
+        Order("A", "x", CALL, "sell", 1),
+    ],
+}
+
+
+@pytest.mark.parametrize("expected", DECIDED)
+def test_the_rule_that_decided_is_the_one_named(expected):
+    witness, (rule, words) = Witness("x", None), expected.split(": ")
+    for recorded in from_scenario(enumerate(DECIDED[expected])):
+        witness.watch(recorded)
+    told = witness.stories[0].steps
+    assert any(step.rule.startswith(rule) and words in step.text for step in told), told
 
 
 @pytest.mark.parametrize("path", CASES, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -73,7 +133,7 @@ def test_a_journal_is_explained_and_an_id_cannot_drive_the_terminal(cluster):
         ):
             client.send(command)
     assert [text for _, text in steps("--data", cluster.path, id)][1:] == [
-        "9 rest at 1.00, with nothing earlier at that price",
+        "9 rest at 1.00, with nothing shown earlier at that price",
         "replaced by 5 at 1.00; it keeps its priority",
         "5 cancelled (user): its owner asked",
         f"a cancel is rejected (unknown_order): no order with this id is live in {stock}",
@@ -105,12 +165,15 @@ def test_a_day_is_replayed_under_another_setting_and_compared(tmp_path):
         ("protecton=nom", "the nearest is 'protection'"),
         ("protection=nmo", "use one of none, nom, miax"),
         ("range_ms=5000", "range_ms is 0 to 1,000"),
+        ("self_trade=allow", "a participant's setting"),
         ("protection", "not of the form"),
         ("ABC:protection=nom", "ABC, which is never listed"),
     ],
 )
 def test_a_bad_setting_says_why(setting, cause):
-    assert cause in cli("run", DAY, "--set", setting, status=2).stderr
+    refused = cli("run", DAY, "--set", setting, status=2)
+    assert cause in refused.stderr
+    assert refused.stdout == ""
 
 
 def test_a_scenario_played_in_time_lets_its_timers_fire(cluster):
