@@ -69,12 +69,7 @@ def extensions() -> list[Extension]:
             arguments = ["--config-file=", "--ignore-missing-imports", f"--cache-dir={folder}/cache", *paths]
             runs.append(
                 pool.submit(
-                    mypycify,
-                    arguments,
-                    opt_level="3" if group == "opencross._matcher" else "2",
-                    debug_level="0",
-                    group_name=group,
-                    target_dir=folder,
+                    mypycify, arguments, opt_level="2", debug_level="0", group_name=group, target_dir=folder
                 )
             )
         built = [extension for run in runs for extension in run.result()]

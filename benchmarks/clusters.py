@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from chains import made_up
-from measure import load, row, verdict
+from measure import cpu_s, load, row, verdict
 from relay import floor_us, relay_rate
 
 from cluster.config import Config
@@ -14,7 +14,6 @@ from cluster.datadir import DataDir
 from cluster.launch import private_cluster
 from cluster.pipeline import pipeline
 from opencross import Open, Opened
-from sequencer.caller import probe
 
 _CONFIG = Config(shards=2)
 
@@ -25,7 +24,7 @@ def cluster() -> None:
     for _ in range(3):
         relays.append(relay_rate(3))
         with private_cluster(_CONFIG) as data:
-            before, result, after = _cpu_s(data), load(data, "--rate", 0, "--seconds", 6), _cpu_s(data)
+            before, result, after = cpu_s(data), load(data, "--rate", 0, "--seconds", 6), cpu_s(data)
             rates.append(result["per_second"])
             costs.append({name: (after[name] - before[name]) / result["sent"] * 1e6 for name in after})
     relay, rate = statistics.median(relays), statistics.median(rates)
@@ -91,10 +90,6 @@ def soak() -> None:
         running.result()
     for name in sizes[0]:
         row(f"{name}, MB every two minutes", " ".join(f"{each[name]:.0f}" for each in sizes))
-
-
-def _cpu_s(data: DataDir) -> dict[str, float]:
-    return {name: health.cpu_s for name, health in probe(data.layout().inner, 5).items()}
 
 
 def _all_cpu_s(data: DataDir) -> float:

@@ -5,6 +5,7 @@ import sys
 from bisect import bisect_left
 
 from clusters import cluster, listing, soak
+from console import console
 from cores import core, memory, scale
 from measure import row, side_by_side
 from opening import opening
@@ -46,7 +47,9 @@ def levels() -> None:
         row(name, f"{rate:,.0f}/s")
 
 
-BENCHMARKS = {each.__name__: each for each in (core, scale, memory, opening, cluster, listing, soak, levels)}
+BENCHMARKS = {
+    each.__name__: each for each in (core, scale, memory, opening, cluster, console, listing, soak, levels)
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -13,6 +13,7 @@ from typing import Any
 from engines import Run
 
 from cluster.datadir import DataDir
+from sequencer.caller import probe
 
 
 def side_by_side(
@@ -41,6 +42,10 @@ def load(data: DataDir, *options: object) -> dict[str, Any]:
     command = [Path(sys.executable).with_name("opencross"), "load", "--data", data.path, "--json", *options]
     result: dict[str, Any] = json.loads(subprocess.run(list(map(str, command)), check=True, stdout=-1).stdout)
     return result
+
+
+def cpu_s(data: DataDir) -> dict[str, float]:
+    return {name: health.cpu_s for name, health in probe(data.layout().inner, 5).items()}
 
 
 def row(name: str, figure: str, note: str = "") -> None:

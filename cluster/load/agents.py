@@ -217,8 +217,8 @@ class Maker(Trader):
             "priority_customer": Decimal("0.5"),
             "non_member_market_maker": Decimal(2),
         }
-        # In step with the rate, so that it engages now and then at any.
-        percent = Decimal(max(150, int(rate / 4)))
+        # In step with the busiest class's rate, so that it engages only now and then.
+        percent = Decimal(max(150, int(0.6 * rate / len(self.market.chains) ** 0.5)))
         arm = Arm(self.name, percent=percent, period_ms=1000, multipliers=multipliers)
         return [arm, *[Reengage(self.name, chain.symbol) for chain in self.market.chains]]
 

@@ -79,7 +79,8 @@ def stage(
             notices,
         )
         trading = sum(listing.state == "open" for listing in listings)
-        description = f"{len(listings):,} underlyings ({trading:,} open) and {len(underlying_of):,} series"
+        stocks = f"{len(listings):,} underlying{'s' * (len(listings) != 1)}"
+        description = f"{stocks} ({trading:,} open) and {len(underlying_of):,} series"
         # A collection that walked a large chain would pause the clients and be counted as latency.
         gc.freeze()
         try:

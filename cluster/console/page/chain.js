@@ -71,14 +71,15 @@ export function draw(quotes, chosen, price) {
   const [first, shown] = onScreen();
   const elements = resize(byId("chain-rows"), "div", shown.length);
   shown.forEach((row, index) => {
-    const element = elements[index];
+    // A row keeps its element while it is on screen, so a scroll changes only the rows that come in.
+    const element = elements[(first + index) % shown.length];
     element.className = row.title ? "strike-row title" : "strike-row";
     element.style.top = `${(first + index) * ROW_PX}px`;
     const [calls, strike, puts] = resize(element, "div", 3);
     set(strike, [row.title ?? row.strike, "strike"]);
     for (const [half, symbol, inTheMoney] of [[calls, row.C, row.strike < price], [puts, row.P, row.strike > price]]) {
       cells(half, "span", half === puts ? forPuts(leg(quotes[symbol])) : leg(quotes[symbol]));
-      half.className = `leg${inTheMoney ? " in-the-money" : ""}${symbol && symbol === chosen ? " chosen" : ""}`;
+      half.className = `leg ${half === puts ? "puts" : "calls"}${inTheMoney ? " in-the-money" : ""}${symbol && symbol === chosen ? " chosen" : ""}`;
       if (symbol) half.dataset.key = symbol;
       else delete half.dataset.key;
     }
@@ -91,7 +92,8 @@ export function followScroll() {
 }
 
 const [calls, strike, puts] = resize(byId("chain-head"), "div", 3);
-calls.className = puts.className = "leg";
+calls.className = "leg calls";
+puts.className = "leg puts";
 cells(calls, "span", HEADINGS.map((heading) => [heading]));
 cells(puts, "span", forPuts(HEADINGS).map((heading) => [heading]));
 set(strike, ["Strike", "strike"]);

@@ -48,7 +48,7 @@ export function table(id, rows, note) {
   shown.forEach((row, index) => {
     const element = elements[index];
     cells(element, "td", row.cells);
-    element.firstChild.colSpan = row.cells.length === 1 ? 9 : 1;
+    element.firstChild.colSpan = row.cells.length === 1 ? (element.closest("table").tHead?.rows[0].cells.length ?? 2) : 1;
     element.classList.toggle("chosen", Boolean(row.chosen));
     if (row.key === undefined) delete element.dataset.key;
     else element.dataset.key = row.key;
