@@ -80,10 +80,11 @@ def services(data: DataDir, layout: Layout, image: str) -> dict[str, Service]:
         "volumes": [f"{data.path}:/data"],
         "labels": {LABEL: str(data.path)},
         "init": True,
+        # A peer that has come back is found only when the last lookup of its name has failed.
+        "dns_opt": ["timeout:1", "attempts:1"],
     }
     if _nats_servers(layout.config) or layout.config.jetstream is None:
-        # ZeroMQ waits for a name lookup, so a dead peer's name must fail at once and not go to an outside
-        # server.
+        # Every name is a container's, so none should go to an outside server.
         common["dns"] = ["127.0.0.1"]
     found: dict[str, Service] = {
         name: common

@@ -10,7 +10,7 @@ from msgspec import msgpack
 
 from opencross.codec import encode
 from sequencer.curve import ClusterKey
-from sequencer.shell import dial
+from sequencer.shell import context_for, dial
 from sequencer.wire import Health, Look, Message, Probe, Seen
 
 
@@ -22,6 +22,7 @@ class Caller:
         self._timeout_s = timeout_s
         self._key = key
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._contexts = {name: context_for(address, self._context) for name, address in addresses.items()}
         self._dealers: dict[str, zmq.Socket[bytes]] = {}
 
     def probe(self) -> dict[str, Health]:
@@ -31,13 +32,14 @@ class Caller:
         return {name: seen.view for name, seen in self._ask(names, question).items()}
 
     def close(self) -> None:
-        self._context.destroy()
+        for context in {self._context, *self._contexts.values()}:
+            context.destroy()
 
     def _ask(self, names: Iterable[str], question: Message) -> dict[str, Any]:
         poller, waiting, answers = zmq.Poller(), {}, {}
         for name in names:
             if name not in self._dealers:
-                self._dealers[name] = dial(self._context, self._addresses[name], self._key)
+                self._dealers[name] = dial(self._contexts[name], self._addresses[name], self._key)
             self._dealers[name].send(encode(question))
             poller.register(self._dealers[name], zmq.POLLIN)
             waiting[self._dealers[name]] = name

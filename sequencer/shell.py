@@ -40,7 +40,8 @@ class Shell:
         except zmq.ZMQError as error:
             raise OSError(f"cannot listen on {address}: {error.strerror}") from None
         self._dealers = {
-            name: [dial(self.context, each, key) for each in where] for name, where in peers.items()
+            name: [dial(context_for(each, self.context), each, key) for each in where]
+            for name, where in peers.items()
         }
         self._syncs = 0
         self._sync_s = 0.0
@@ -114,6 +115,11 @@ class Shell:
                 node.receive(name, _decode(dealer.recv(_DONTWAIT)))
         except zmq.Again:
             return
+
+
+def context_for(address: str, shared: "zmq.Context[zmq.Socket[bytes]]") -> "zmq.Context[zmq.Socket[bytes]]":
+    """A name lookup stalls every socket of its context, and that of a dead peer can take many seconds."""
+    return zmq.Context() if address.startswith("tcp://") else shared
 
 
 def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str) -> "zmq.Socket[bytes]":
