@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+from contextlib import suppress
 
 import images
 import pytest
@@ -31,6 +32,13 @@ def data(tmp_path, image):
     if data.has_run():
         cli("down", "--data", data.path)
     assert images.run("docker", "ps", "-aq", "--filter", f"label={LABEL}={data.path}") == ""
+
+
+def signal_all(pids, number):
+    for pid in pids:
+        # A health check comes and goes, and a thawed leader takes its container down with it.
+        with suppress(ProcessLookupError):
+            os.kill(pid, number)
 
 
 def leader(data):
@@ -81,12 +89,10 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
         pids = [
             int(pid) for pid in images.run("docker", "top", f"{project}-{frozen}", "-o", "pid").split()[1:]
         ]
-        for pid in pids:
-            os.kill(pid, signal.SIGSTOP)
+        signal_all(pids, signal.SIGSTOP)
         goes_on()
         assert leader(data) not in ([], [frozen])
-        for pid in pids:
-            os.kill(pid, signal.SIGCONT)
+        signal_all(pids, signal.SIGCONT)
         wait_for(
             lambda: any(each.name == frozen and each.note == "standby" for each in status(data).processes)
         )
