@@ -38,7 +38,7 @@ def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
 def opencross(steps: list[Step]) -> Run:
     shard = Shard()
     shard_run(shard, "XYZ", [Underlying("XYZ"), Open()])()
-    return shard_run(shard, "XYZ", as_commands(steps, "A", "XYZ"))
+    return shard_run(shard, "XYZ", as_commands(steps))
 
 
 def liquibook(steps: list[Step]) -> Run:

@@ -56,13 +56,13 @@ def plain_flow(count: int = 200_000, resting: int = 1000, seed: int = 1) -> list
     return steps
 
 
-def as_commands(steps: list[Step], by: str, symbol: str) -> list[Command]:
+def as_commands(steps: list[Step]) -> list[Command]:
     ids = {step.id: str(step.id) for step in steps}
     prices = {step.cents: Decimal(step.cents).scaleb(-2) for step in steps}
     return [
-        Order(by, ids[id], symbol, "buy" if buy else "sell", qty, prices[cents])
+        Order("A", ids[id], "XYZ", "buy" if buy else "sell", qty, prices[cents])
         if qty
-        else Cancel(by, ids[id], symbol)
+        else Cancel("A", ids[id], "XYZ")
         for id, buy, cents, qty in steps
     ]
 

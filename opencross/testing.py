@@ -20,7 +20,7 @@ class Cluster:
 
     def __init__(self, shards: int = 1) -> None:
         command = [sys.executable, "-P", "-m", "cluster.hosted", str(shards)]
-        self._secrets: dict[tuple[str, Role], str] = {}
+        self._logins: dict[str, tuple[Role, str]] = {}
         with ExitStack() as held:
             self._host = held.enter_context(
                 subprocess.Popen(
@@ -45,13 +45,12 @@ class Cluster:
         """The secret of a participant, for a client of your own."""
         if role not in get_args(Role):
             raise ValueError(f"a role is one of {', '.join(get_args(Role))}, not {role!r}")
-        if (id, role) not in self._secrets:
+        if id not in self._logins or self._logins[id][0] != role:
             assert self._host.stdin is not None
             self._host.stdin.write(json.dumps([id, role]).encode() + b"\n")
             self._host.stdin.flush()
-            self._secrets = {login: secret for login, secret in self._secrets.items() if login[0] != id}
-            self._secrets[id, role] = self._hear()["secret"]
-        return self._secrets[id, role]
+            self._logins[id] = (role, self._hear()["secret"])
+        return self._logins[id][1]
 
     def client(self, id: str, role: Role = "trader") -> Client:
         """A logged-in client, which is closed with the cluster."""

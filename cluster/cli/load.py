@@ -96,9 +96,8 @@ def load(
 
         report.write_text(html.report(steps, f"{setting}; shards: {data.layout().config.shards}"), "utf-8")
         click.echo(f"wrote {report}", err=True)
-    lost, duplicated = (
-        sum(getattr(summary, name) for _, summary in steps) for name in ("lost", "duplicated")
-    )
+    lost = sum(summary.lost for _, summary in steps)
+    duplicated = sum(summary.duplicated for _, summary in steps)
     if lost or duplicated:
         click.echo(f"failed: {lost:,} lost and {duplicated:,} duplicated", err=True)
         sys.exit(1)

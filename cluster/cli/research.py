@@ -1,7 +1,7 @@
 """`opencross explain` and `opencross diff`."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from typing import Final
@@ -17,7 +17,7 @@ from cluster.files.scenario import json_lines
 from cluster.files.text import InputError
 from cluster.journal import journal_length
 from cluster.research.comparison import Change, Filled, Run, compare
-from cluster.research.explain import Witness, from_journal, from_scenario
+from cluster.research.explain import Recorded, Witness, from_journal, from_scenario
 from cluster.research.overrides import Override
 from cluster.transcript import seconds
 from opencross.codec import to_json
@@ -46,19 +46,16 @@ def explain(
     """Tell what happened to one order, and which rule decided each step."""
     if len(words) != (2 if data is None else 1):
         raise click.UsageError("give a scenario FILE and an order's ID, or --data DIR and an ID")
+    history: Iterable[Recorded]
     if data is None:
         scenario = read_with(words[0], decimal, overrides)
-        history = iter(
-            from_scenario(counted(scenario, "commands", partial(lines_in, words[0]), streams=False))
-        )
+        history = from_scenario(counted(scenario, "commands", partial(lines_in, words[0]), streams=False))
     elif overrides:
         raise click.UsageError("--set needs a scenario; `opencross journal export` makes one of a journal")
     else:
         stored = DataDir(data)
         stored.layout()
-        history = iter(
-            counted(from_journal(stored), "positions", partial(journal_length, stored), streams=False)
-        )
+        history = counted(from_journal(stored), "positions", partial(journal_length, stored), streams=False)
     witness = Witness(words[-1], by)
     for recorded in history:
         witness.watch(recorded)

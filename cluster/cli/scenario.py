@@ -80,5 +80,6 @@ def send(data: DataDir, file: str, speed: float | None, decimal: Mark | None) ->
     lines = scenarios.send(counted(numbered, "commands", lambda: len(numbered), streams=True), data, speed)
     if speed is None:
         write_lines(lines)
-    for line in lines:
-        write_lines([line])
+    else:
+        for line in lines:
+            write_lines([line])  # Flushed, so that each shows when it happens.

@@ -38,9 +38,11 @@ class Window:
                 # A shard that is down keeps its classes in the list.
                 up = [name for name in self._layout.matchers if name in self._health]
                 self._classes |= self._caller.look(up, Look("classes"))
+                behind = lags(self._health)
                 self._overview = {
                     "processes": [
-                        self._process(name, earlier.get(name), elapsed_s) for name in self._layout.inner
+                        self._process(name, earlier.get(name), behind.get(name, 0), elapsed_s)
+                        for name in self._layout.inner
                     ],
                     "classes": sorted(each for found in self._classes.values() for each in found),
                 }
@@ -60,11 +62,11 @@ class Window:
         found: list[Any] | None = self._look(RISK, Look("accounts", chosen=name))
         return found
 
-    def _process(self, name: str, earlier: Health | None, elapsed_s: float) -> dict[str, Any]:
+    def _process(self, name: str, earlier: Health | None, lag: int, elapsed_s: float) -> dict[str, Any]:
         health = self._health.get(name)
         if health is None:
             return {"name": name, "up": False}
-        figures = {"name": name, "up": True, "note": note_on(health), "lag": lags(self._health)[name]}
+        figures = {"name": name, "up": True, "note": note_on(health), "lag": lag}
         if earlier is not None and earlier.cpu_s <= health.cpu_s:  # Or else it has restarted.
             figures["rate"] = max(health.position - earlier.position, 0) / elapsed_s
             figures["cpu"] = (health.cpu_s - earlier.cpu_s) / elapsed_s

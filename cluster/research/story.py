@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from cluster.research import reasons
 from cluster.research.reasons import Told
 from cluster.research.standing import Standing, where
 from cluster.status import WAITING_FOR
 from matcher.book import Book
+from matcher.entry import read_order
 from matcher.holds import Hold
-from matcher.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price, signed
+from matcher.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price
 from matcher.protection import set_bound
 from matcher.series import Series
 from matcher.underlying import Underlying
@@ -18,6 +20,7 @@ from opencross.commands import Order, Replace
 from opencross.events import Cancelled, Event, QuotesPulled, Rejected, Replaced, Routed, Trade
 from opencross.prices import to_units
 from opencross.records import Fire, Instruction
+from opencross.refusal import Refusal
 
 
 class Step(Struct):
@@ -61,7 +64,13 @@ class Story:
                 f"accepted; our market is {ours}, and away {_market(book.away.bid, book.away.ask)}",
             )
         ]
-        stand_in = self._stand_in(book)
+        try:
+            # The real one may come and go within its command, so a stand-in takes its limit and bound.
+            stand_in = read_order(book, Owner("", Profile()), astuple(order))
+        except Refusal:
+            return []  # The shard is about to reject it.
+        if book.option and order.tif != "aoc":
+            set_bound(book, stand_in)
         self._obstacle = _obstacle(stand_in)
         if stand_in.bound != UNLIMITED:
             bound, best = public_price(stand_in.bound), public_price(book.national(-self._sign))
@@ -101,19 +110,6 @@ class Story:
         cause = None if underlying is None else underlying.waiting().get(self.order.symbol)
         waiting = "" if cause is None else f" Its series is waiting for {WAITING_FOR[cause]}."
         return f"It is still live, with {self.filled:,} filled and {self.left:,} left.{waiting}"
-
-    def _stand_in(self, book: Book) -> Interest:
-        """The real one may come and go within its command, so this takes its limit and bound."""
-        order = self.order
-        origin = order.origin or ("market_maker" if order.equote else "firm")
-        stand_in = Interest(book, Owner("", Profile()), None, self._sign, origin)
-        stand_in.limit = UNLIMITED if order.price is None else signed(self._sign, to_units(order.price))
-        stand_in.iso, stand_in.tif = order.iso, order.tif
-        if order.protection_ticks is not None:
-            stand_in.protection_ticks = min(max(order.protection_ticks, 0), 10**9)
-        if book.option and order.tif != "aoc":
-            set_bound(book, stand_in)
-        return stand_in
 
     def _is_replace(self, cause: Instruction) -> bool:
         return isinstance(cause, Replace) and (cause.by, cause.id) == (self.order.by, self.order.id)

@@ -16,7 +16,6 @@ from gateway.permissions import check_permitted
 from gateway.views import view
 from marketdata.core import Board
 from opencross import (
-    ArmEngaged,
     Away,
     BookQuery,
     ListingsQuery,
@@ -76,11 +75,7 @@ class Floor:
             while self.board.notices:
                 crowd.notice(self.board.notices.pop(0))
             commands.append(command)
-            # ARM can engage on a timer just before a quote, or part way through a bulk quote.
-            raced = any(isinstance(event, ArmEngaged) and event.by == name for event in caused)
-            events += [
-                event for event in caused if not (raced and getattr(event, "reason", "") == "arm_engaged")
-            ]
+            events += caused
         return commands, events
 
 
