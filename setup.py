@@ -10,14 +10,17 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 
-_SEQUENCER = "block cursor follow log node segment shell submit"
-_RISK = "account checks core hearing ledger listings makers money node position reservations securities"
+_SEQUENCER = "log/block stream/cursor stream/follow log/log node log/segment process/shell stream/submit"
+_RISK = (
+    "clearing/account pretrade/checks core hearing clearing/ledger pretrade/listings pretrade/makers "
+    "clearing/money node clearing/position pretrade/reservations clearing/securities"
+)
 # A snapshot module holds msgspec structs, which mypyc cannot compile.
 _INTERPRETED = {"__init__", "snapshot"}
 # Calls within a group are native. The groups are compiled side by side. Their libraries go in `opencross`,
 # so that a user's own matcher.py or cluster.py cannot hide one from the client.
 GROUPS = {
-    "opencross._matcher": ["matcher/*.py", "opencross/prices.py", "opencross/ticks.py", "risk/arm.py"],
+    "opencross._matcher": ["matcher/**/*.py", "opencross/prices.py", "opencross/ticks.py", "risk/arm.py"],
     "opencross._gateway": [
         "gateway/native.py",
         "gateway/node.py",
@@ -39,7 +42,7 @@ GROUPS = {
         "cluster/load/driver.py",
         "cluster/load/link.py",
         "cluster/load/market.py",
-        "opencross/session.py",
+        "opencross/clients/session.py",
     ],
     "opencross._sequencer": [f"sequencer/{name}.py" for name in _SEQUENCER.split()],
     "opencross._risk": [f"risk/{name}.py" for name in _RISK.split()],

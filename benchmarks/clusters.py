@@ -9,10 +9,10 @@ from chains import made_up
 from measure import cpu_s, load, row, verdict
 from relay import floor_us, relay_rate
 
-from cluster.config import Config
-from cluster.datadir import DataDir
-from cluster.launch import private_cluster
-from cluster.pipeline import pipeline
+from cluster.run.config import Config
+from cluster.run.datadir import DataDir
+from cluster.run.launch import private_cluster
+from cluster.run.pipeline import pipeline
 from opencross import Open, Opened
 
 _CONFIG = Config(shards=2)

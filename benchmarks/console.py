@@ -11,9 +11,9 @@ from contextlib import contextmanager, nullcontext
 from chains import chain
 from measure import cpu_s, load, row
 
-from cluster.config import Config
-from cluster.launch import private_cluster
-from cluster.pipeline import pipeline
+from cluster.run.config import Config
+from cluster.run.launch import private_cluster
+from cluster.run.pipeline import pipeline
 from opencross import Open, Series
 from opencross.testing import Cluster
 

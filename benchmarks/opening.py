@@ -6,7 +6,7 @@ from decimal import Decimal
 from chains import chain, made_up
 from measure import row, verdict
 
-from cluster.engine import Engine
+from cluster.inprocess.engine import Engine
 from opencross import Away, Command, Open, Opened, Order, Series, Underlying
 
 

@@ -28,7 +28,7 @@ from opencross.protocol import (
     frame,
 )
 from opencross.refusal import Refusal
-from sequencer.wire import NEVER, SECOND
+from sequencer.stream.wire import NEVER, SECOND
 
 _HINTS_PER_TICK: Final = 25  # A flood of misspelt commands must not hold up the other clients.
 

@@ -8,8 +8,8 @@ from gateway.reports import Dispatch, Reader
 from opencross.codec import encode
 from opencross.protocol import Role
 from opencross.records import NO_SHARD, Disconnected, Entry, Instruction
-from sequencer.submit import Sender
-from sequencer.wire import RISK, Ack, Blocks, Health, Message, Network, Peer
+from sequencer.stream.submit import Sender
+from sequencer.stream.wire import RISK, Ack, Blocks, Health, Message, Network, Peer
 
 LOGIN_WITHIN_S: Final = 4
 _BATCH_COMMANDS: Final = 1024

@@ -18,8 +18,8 @@ from gateway.node import GatewayNode
 from gateway.secure import secured
 from gateway.tcp import MAX_CONNECTIONS, TcpServer
 from opencross.protocol import Role
-from sequencer.shell import Shell
-from sequencer.wire import Health, Message, Peer
+from sequencer.process.shell import Shell
+from sequencer.stream.wire import Health, Message, Peer
 
 logger: Final = logging.getLogger("opencross")
 

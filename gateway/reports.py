@@ -15,10 +15,10 @@ from gateway.views import parties, view
 from opencross.codec import UNREADABLE, encode
 from opencross.protocol import Report
 from opencross.records import ALL_SHARDS, Outcome, decode_outcomes, risk_answers
-from sequencer.block import Block
-from sequencer.cursor import Cursor
-from sequencer.follow import Follower
-from sequencer.wire import NEVER, SEQUENCER, THE_GATEWAY, Blocks, Network, Peer, matcher_name
+from sequencer.log.block import Block
+from sequencer.stream.cursor import Cursor
+from sequencer.stream.follow import Follower
+from sequencer.stream.wire import NEVER, SEQUENCER, THE_GATEWAY, Blocks, Network, Peer, matcher_name
 
 _JOURNAL: Final = -1  # As a source; the others are the shards' indexes.
 _decode_place: Final = msgpack.Decoder(tuple[int, list[list[int]]]).decode

@@ -12,7 +12,7 @@ from marketdata.core import Ticker
 from marketdata.opra import CannotCarry
 from opencross.events import Closed, Halted, Imbalance, Opened
 from opencross.symbols import Contract
-from sequencer.wire import SECOND
+from sequencer.stream.wire import SECOND
 
 _TICKS: Final = {"penny-all": "E", "penny": "P", "nickel": "S"}
 

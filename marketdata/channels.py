@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Final
 
 from marketdata import itto, opra
-from sequencer.wire import SECOND
+from sequencer.stream.wire import SECOND
 
 KEPT_MESSAGES: Final = 500_000
 OPRA_REQUEST: Final = struct.Struct(">IH")  # The first number, and how many.

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from opencross.session import split_address
+from opencross.clients.session import split_address
 
 Letter = Annotated[str, Meta(pattern=r"^[A-NP-Z]$")]
 

@@ -11,8 +11,20 @@ from marketdata.source import Source
 from marketdata.udp import Broadcaster
 from opencross.codec import encode
 from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, NOTICE_TOPIC, Heartbeat, topic
-from sequencer.snapshots import Snapshots
-from sequencer.wire import MS, SECOND, Blocks, Depth, Health, Look, Message, Network, Peer, Seen, matcher_name
+from sequencer.log.snapshots import Snapshots
+from sequencer.stream.wire import (
+    MS,
+    SECOND,
+    Blocks,
+    Depth,
+    Health,
+    Look,
+    Message,
+    Network,
+    Peer,
+    Seen,
+    matcher_name,
+)
 
 BEAT_NS: Final = SECOND
 _EARLY_BEAT_NS: Final = 50 * MS

@@ -12,7 +12,7 @@ from typing import Any, Final
 from msgspec import Struct
 
 from opencross.symbols import Contract
-from sequencer.wire import SECOND
+from sequencer.stream.wire import SECOND
 
 MAX_BLOCK_BYTES: Final = 1000
 LAST_NUMBER: Final = 2**32 - 1

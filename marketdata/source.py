@@ -6,9 +6,9 @@ from typing import Final
 from marketdata import snapshot
 from marketdata.core import Board
 from opencross.records import decode_outcomes
-from sequencer.follow import Follower
-from sequencer.snapshots import Snapshots
-from sequencer.wire import MS, NEVER, Blocks, Follow, Health, Network, Probe
+from sequencer.log.snapshots import Snapshots
+from sequencer.stream.follow import Follower
+from sequencer.stream.wire import MS, NEVER, Blocks, Follow, Health, Network, Probe
 
 _PROBE_NS: Final = 50 * MS
 

@@ -14,11 +14,11 @@ from marketdata.channels import MoldChannel, OpraChannel
 from marketdata.consolidator import Consolidator
 from marketdata.core import Board, Ticker
 from marketdata.destinations import UdpFeeds
+from opencross.clients.session import split_address
 from opencross.events import Closed, Opened
 from opencross.records import Listed
-from opencross.session import split_address
-from sequencer.shell import Shell
-from sequencer.wire import MS, SECOND
+from sequencer.process.shell import Shell
+from sequencer.stream.wire import MS, SECOND
 
 _REQUESTS_PER_TURN: Final = 16
 

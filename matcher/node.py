@@ -4,18 +4,18 @@ import logging
 from typing import Final
 
 from matcher import snapshot
-from matcher.interest import BUY, SELL
+from matcher.book.interest import BUY, SELL
 from matcher.queries import depth
 from matcher.shard import Shard
 from matcher.views import view
 from opencross.codec import encode
 from opencross.records import Outcomes
-from sequencer.block import Block
-from sequencer.follow import Follower, LogServer
-from sequencer.log import Log
-from sequencer.segment import DamagedLog
-from sequencer.snapshots import Snapshots
-from sequencer.wire import (
+from sequencer.log.block import Block
+from sequencer.log.log import Log
+from sequencer.log.segment import DamagedLog
+from sequencer.log.snapshots import Snapshots
+from sequencer.stream.follow import Follower, LogServer
+from sequencer.stream.wire import (
     EVERYONE,
     HEARTBEAT_NS,
     NEVER,

@@ -3,10 +3,10 @@
 from decimal import Decimal
 from typing import Final
 
-from matcher.book import Book
-from matcher.interest import ABSENT, BUY, SELL, UNLIMITED, Owner, public_price
-from matcher.series import Series
-from matcher.tape import Tape
+from matcher.book.book import Book
+from matcher.book.interest import ABSENT, BUY, SELL, UNLIMITED, Owner, public_price
+from matcher.book.tape import Tape
+from matcher.rules.series import Series
 from opencross import events
 from opencross.records import Note, OpenOrder
 

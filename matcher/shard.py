@@ -4,8 +4,8 @@ from typing import Final
 
 from msgspec.structs import astuple
 
-from matcher.clock import Clock, Timer
-from matcher.interest import Profile
+from matcher.book.clock import Clock, Timer
+from matcher.book.interest import Profile
 from matcher.underlying import Underlying
 from opencross.commands import Arm, Participant, Tick
 from opencross.events import Event
@@ -21,7 +21,7 @@ from opencross.records import (
     decode_sealed_batch,
     shard_of,
 )
-from sequencer.block import Block
+from sequencer.log.block import Block
 
 _Outcome: Final = Outcome
 _fields: Final = astuple

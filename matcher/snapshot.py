@@ -5,13 +5,13 @@ from typing import Any, Final
 
 from msgspec import Struct
 
-from matcher.book import Book
-from matcher.clock import Clock, Timer
-from matcher.holds import Hold, Kind
-from matcher.interest import ABSENT, Interest, Owner, Profile, StandardQuote
-from matcher.opening import Opening, OpeningTimer
-from matcher.rules import Rules
-from matcher.series import Series
+from matcher.book.book import Book
+from matcher.book.clock import Clock, Timer
+from matcher.book.interest import ABSENT, Interest, Owner, Profile, StandardQuote
+from matcher.book.terms import Rules
+from matcher.rules.holds import Hold, Kind
+from matcher.rules.opening import Opening, OpeningTimer
+from matcher.rules.series import Series
 from matcher.shard import Shard
 from matcher.underlying import Underlying
 from opencross.commands import Origin
@@ -19,7 +19,7 @@ from opencross.events import WaitingFor
 from opencross.records import Rank
 from opencross.settings import Settings
 from risk.arm import Execution
-from sequencer.snapshots import pick, put
+from sequencer.log.snapshots import pick, put
 
 _PROFILE: Final = "self_trade return_unopened max_order_qty"
 _UNDERLYING: Final = "state awaits"

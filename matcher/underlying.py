@@ -4,9 +4,13 @@ from typing import Final
 
 from msgspec.structs import astuple
 
-from matcher.book import Book
-from matcher.clock import Clock, Timer
-from matcher.entry import (
+from matcher.book.book import Book
+from matcher.book.clock import Clock, Timer
+from matcher.book.interest import BUY, SELL, Owner, Profile, by_arrival
+from matcher.book.tape import Tape, listing_order
+from matcher.book.terms import Rules
+from matcher.queries import arm_states, book_listing, listing, open_orders
+from matcher.rules.entry import (
     check_not_engaged,
     enter_order,
     enter_quote,
@@ -15,14 +19,10 @@ from matcher.entry import (
     replace_order,
     update_away,
 )
-from matcher.interest import BUY, SELL, Owner, Profile, by_arrival
-from matcher.midpoint import Stock
-from matcher.opening import Indicator, Opening
-from matcher.pulls import pull_quotes
-from matcher.queries import arm_states, book_listing, listing, open_orders
-from matcher.rules import Rules
-from matcher.series import Series
-from matcher.tape import Tape, listing_order
+from matcher.rules.midpoint import Stock
+from matcher.rules.opening import Indicator, Opening
+from matcher.rules.pulls import pull_quotes
+from matcher.rules.series import Series
 from opencross import commands, events
 from opencross.commands import BulkQuote, MassCancel, Replace
 from opencross.prices import to_units

@@ -4,15 +4,15 @@ from collections import Counter
 from itertools import islice
 from typing import Any, Final
 
-from matcher.book import Book
-from matcher.interest import ABSENT, BUY, SELL, public_price
-from matcher.opening import imbalance
+from matcher.book.book import Book
+from matcher.book.interest import ABSENT, BUY, SELL, public_price
+from matcher.book.tape import listing_order
 from matcher.queries import depth
-from matcher.series import Series
+from matcher.rules.opening import imbalance
+from matcher.rules.series import Series
 from matcher.shard import Shard
-from matcher.tape import listing_order
 from matcher.underlying import Underlying
-from sequencer.wire import Look
+from sequencer.stream.wire import Look
 
 _MOST_IMBALANCES: Final = 20
 _MOST_MAKERS: Final = 200

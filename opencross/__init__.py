@@ -1,7 +1,8 @@
 """The public face of the exchange. The names exported here keep working from release to release."""
 
-from opencross.async_client import AsyncClient
-from opencross.client import Client
+from opencross.clients.asynchronous import AsyncClient
+from opencross.clients.blocking import Client
+from opencross.clients.feed import Feed
 from opencross.commands import (
     AccountQuery,
     Arm,
@@ -69,7 +70,6 @@ from opencross.events import (
     Settlement,
     Trade,
 )
-from opencross.feed import Feed
 from opencross.feed_messages import (
     FeedBbo,
     FeedClosed,

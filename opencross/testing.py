@@ -7,11 +7,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, get_args
 
-from opencross.client import Client
+from opencross.clients.blocking import Client
+from opencross.clients.feed import Feed
 from opencross.commands import Command
 from opencross.errors import OpencrossError
 from opencross.events import Event, Rejected
-from opencross.feed import Feed
 from opencross.protocol import Role
 
 
@@ -19,7 +19,7 @@ class Cluster:
     """Ready when made, with nothing listed. Closing it, or the end of this process, removes all of it."""
 
     def __init__(self, shards: int = 1) -> None:
-        command = [sys.executable, "-P", "-m", "cluster.hosted", str(shards)]
+        command = [sys.executable, "-P", "-m", "cluster.run.hosted", str(shards)]
         self._logins: dict[str, tuple[Role, str]] = {}
         with ExitStack() as held:
             self._host = held.enter_context(

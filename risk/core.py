@@ -22,12 +22,13 @@ from opencross.records import (
     is_rejected,
 )
 from opencross.refusal import Refusal, internal_error
-from risk import arm, clearing
-from risk.checks import Checks
-from risk.deliveries import CDS, Deliveries
-from risk.ledger import Ledger
-from risk.listings import Listings
-from risk.money import to_cash
+from risk import arm
+from risk.clearing import commands as clearing
+from risk.clearing.deliveries import CDS, Deliveries
+from risk.clearing.ledger import Ledger
+from risk.clearing.money import to_cash
+from risk.pretrade.checks import Checks
+from risk.pretrade.listings import Listings
 
 _SCHEDULE: Final = "schedule"
 _MOST_ENGAGEMENTS: Final = 1000

@@ -3,10 +3,10 @@
 from typing import Final
 
 from opencross.records import NextTimer, Outcome, decode_outcomes
-from risk.checks import Checks
-from sequencer.cursor import Cursor
-from sequencer.follow import Follower
-from sequencer.wire import MS, NEVER, Blocks, Network, Peer, matcher_name
+from risk.pretrade.checks import Checks
+from sequencer.stream.cursor import Cursor
+from sequencer.stream.follow import Follower
+from sequencer.stream.wire import MS, NEVER, Blocks, Network, Peer, matcher_name
 
 _PATIENCE_NS: Final = 200 * MS
 

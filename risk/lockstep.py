@@ -10,9 +10,9 @@ from typing import Final
 
 from opencross import commands
 from opencross.records import Entry, Fire, NextTimer
-from risk import clearing
+from risk.clearing import commands as clearing
 from risk.core import Risk
-from sequencer.wire import SECOND
+from sequencer.stream.wire import SECOND
 
 NEED_THE_LEDGER: Final = clearing.COMMANDS | {
     *(commands.AccountQuery, commands.PositionsQuery, commands.Participant, commands.Underlying)

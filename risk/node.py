@@ -13,11 +13,11 @@ from risk.core import Risk
 from risk.hearing import Hearing
 from risk.lockstep import Lockstep
 from risk.schedule import Bells
-from sequencer.cursor import Cursor
-from sequencer.follow import Follower
-from sequencer.snapshots import Snapshots
-from sequencer.submit import Receiver, Sender
-from sequencer.wire import (
+from sequencer.log.snapshots import Snapshots
+from sequencer.stream.cursor import Cursor
+from sequencer.stream.follow import Follower
+from sequencer.stream.submit import Receiver, Sender
+from sequencer.stream.wire import (
     EVERYONE,
     MS,
     NEVER,

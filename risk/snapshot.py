@@ -7,9 +7,9 @@ from msgspec import Struct
 from opencross.commands import Deliver, Transfer
 from opencross.settings import Settings
 from risk.core import Risk
-from risk.makers import Request
-from risk.reservations import Terms, Ticket
-from sequencer.snapshots import pick, put
+from risk.pretrade.makers import Request
+from risk.pretrade.reservations import Terms, Ticket
+from sequencer.log.snapshots import pick, put
 
 _RISK: Final = "sessions cancel_on_disconnect has_limits in_hours"
 _FX: Final = "rate factor coming_factor notice_days"

@@ -19,10 +19,10 @@ import nats
 from nats.aio.msg import Msg
 from nats.js import api, errors
 
-from sequencer.block import Block, unpack_all
-from sequencer.log import Log
-from sequencer.segment import DamagedLog
-from sequencer.wire import Fenced
+from sequencer.log.block import Block, unpack_all
+from sequencer.log.log import Log
+from sequencer.log.segment import DamagedLog
+from sequencer.stream.wire import Fenced
 
 SILENCE_S: Final = 2.0
 _BEAT_S: Final = 0.2

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Callable
 from typing import Final
 
-from sequencer.block import Block
-from sequencer.follow import LogServer
-from sequencer.log import Log
-from sequencer.submit import Receiver
-from sequencer.wire import (
+from sequencer.log.block import Block
+from sequencer.log.log import Log
+from sequencer.stream.follow import LogServer
+from sequencer.stream.submit import Receiver
+from sequencer.stream.wire import (
     MS,
     NEVER,
     Claim,

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Final
 
-from sequencer.log import Log
-from sequencer.wire import MS, Fenced, Health, Message, Node, Peer
+from sequencer.log.log import Log
+from sequencer.stream.wire import MS, Fenced, Health, Message, Node, Peer
 
 if TYPE_CHECKING:
     from sequencer.jetstream import ReplicatedJournal

@@ -1,7 +1,7 @@
 import pytest
 
-from cluster.config import Config
-from cluster.launch import private_cluster
+from cluster.run.config import Config
+from cluster.run.launch import private_cluster
 
 
 @pytest.fixture

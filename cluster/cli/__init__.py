@@ -7,10 +7,10 @@ from typing import Any, Final
 
 import click
 
-from cluster.errors import ClusterError
 from cluster.files.text import InputError
+from cluster.run.errors import ClusterError
 from opencross.errors import OpencrossError
-from sequencer.segment import DamagedLog
+from sequencer.log.segment import DamagedLog
 
 _MODULES: Final = {
     "demo": "demo",
@@ -69,7 +69,7 @@ class _Commands(click.Group):
 
 def _print_version(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
     if asked:
-        from cluster.version import version
+        from cluster.cli.version import version
 
         click.echo(version())
         ctx.exit()

@@ -19,13 +19,13 @@ _STORY_S: Final = 40
 )
 def demo(seconds: float | None) -> None:
     """Start a private cluster and watch it trade, here and in a browser."""
-    from cluster.config import Config
-    from cluster.launch import private_cluster
+    from cluster.cli.version import version
     from cluster.load.crowd import FULL_ROSTER
     from cluster.load.screen import console_link, is_watched, showing
     from cluster.load.stage import on_interrupt, stage
     from cluster.load.wording import describe
-    from cluster.version import version
+    from cluster.run.config import Config
+    from cluster.run.launch import private_cluster
 
     seconds = seconds or (60 if is_watched() else 15)
     click.echo(f"starting a cluster with {_SHARDS} matcher shards", err=True)

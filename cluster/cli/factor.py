@@ -11,7 +11,7 @@ from cluster.files.numbers import Mark
 from cluster.files.rates import Quoted, read_rates
 from cluster.files.text import InputError
 from opencross.codec import to_json
-from risk.factor import calibrate
+from risk.clearing.factor import calibrate
 
 
 @click.command()
@@ -45,7 +45,7 @@ def factor(
     except ValueError as error:
         raise InputError.at(file, None, str(error)) from None
     if picture is not None:
-        from cluster.factor_plot import plot
+        from cluster.cli.factor_plot import plot
 
         try:
             plot(found, picture)

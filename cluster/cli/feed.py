@@ -9,10 +9,10 @@ from itertools import islice
 import click
 
 from cluster.cli.common import Amount, write_lines
-from cluster.datadir import DataDir
 from cluster.files.pcap import Recorder, read_datagrams
 from cluster.files.text import InputError
-from cluster.udp_feed import UdpFeed
+from cluster.run.datadir import DataDir
+from cluster.run.udp_feed import UdpFeed
 from marketdata.receiver import decode_packet
 from opencross import Feed
 from opencross.codec import to_json

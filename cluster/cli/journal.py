@@ -6,13 +6,13 @@ from functools import partial
 
 import click
 
-import cluster.journal
 from cluster.cli.common import data_option, write_lines
 from cluster.cli.progress import counted
-from cluster.datadir import DataDir
 from cluster.files.scenario import scenario_line
+from cluster.run.datadir import DataDir
+from cluster.stored import journal as stored
 from risk.core import sets_limits
-from sequencer.block import Block
+from sequencer.log.block import Block
 
 
 @click.group()
@@ -26,14 +26,14 @@ def verify(data: DataDir) -> None:
     """Replay the journal and compare with what the shards published."""
 
     def watch(blocks: Iterable[Block]) -> Iterable[Block]:
-        total = partial(cluster.journal.journal_length, data)
+        total = partial(stored.journal_length, data)
         return counted(
             blocks, "positions", total, streams=False, size=lambda block: block.last - block.first + 1
         )
 
     try:
-        found = cluster.journal.verify(data, watch)
-    except cluster.journal.Disagreement as error:
+        found = stored.verify(data, watch)
+    except stored.Disagreement as error:
         raise click.ClickException(str(error)) from None
     click.echo(
         f"agreed: {found.commands:,} commands in {found.positions:,} positions, {found.events:,} events"
@@ -47,9 +47,7 @@ def verify(data: DataDir) -> None:
 def export(data: DataDir) -> None:
     """Print the journal as a scenario."""
     data.layout()
-    commands = counted(
-        cluster.journal.export(data), "commands", partial(cluster.journal.journal_length, data), streams=True
-    )
+    commands = counted(stored.export(data), "commands", partial(stored.journal_length, data), streams=True)
     limited = False
 
     def lines() -> Iterable[bytes]:
@@ -74,7 +72,7 @@ def export(data: DataDir) -> None:
 )
 def statement(kind: str, data: DataDir, day: int | None) -> None:
     """Print trades, end-of-day positions or settlement as CSV."""
-    from cluster.statements import write_statement
+    from cluster.stored.statements import write_statement
 
     data.layout()
     # The mark tells a spreadsheet that this is UTF-8.

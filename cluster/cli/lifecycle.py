@@ -6,8 +6,6 @@ from collections.abc import Callable
 import click
 from msgspec import structs
 
-import cluster.status
-from cluster import launch
 from cluster.cli.common import (
     choose_config,
     config_option,
@@ -16,9 +14,12 @@ from cluster.cli.common import (
     json_option,
     shards_option,
 )
-from cluster.datadir import OPERATOR, DataDir
-from cluster.pipeline import pipeline
-from cluster.supervisor import Supervisor
+from cluster.run import launch
+from cluster.run.datadir import OPERATOR, DataDir
+from cluster.run.pipeline import pipeline
+from cluster.run.status import WAITING_FOR
+from cluster.run.status import status as status_of
+from cluster.run.supervisor import Supervisor
 from marketdata.destinations import UdpFeeds
 from opencross import Command, Open, Rejected
 from opencross.codec import to_json
@@ -75,7 +76,7 @@ def up(
             let_go()
 
         if docker:
-            from cluster.containers import ContainerSupervisor
+            from cluster.deploy.containers import ContainerSupervisor
 
         supervisor = ContainerSupervisor(data, config, image) if docker else Supervisor(data, config)
         launch.run_until_stopped(supervisor, when_ready)
@@ -111,7 +112,7 @@ def down(data: DataDir) -> None:
 @json_option
 def status(data: DataDir, as_json: bool) -> None:
     """Show each process and endpoint."""
-    found = cluster.status.status(data)
+    found = status_of(data)
     if as_json:
         click.echo(to_json(found))
     else:
@@ -126,7 +127,7 @@ def status(data: DataDir, as_json: bool) -> None:
         for name, address in _endpoints(data).items():
             click.echo(f"{name:<19}{address}")
         for group in found.unopened:
-            cause = cluster.status.WAITING_FOR[group.waiting_for]
+            cause = WAITING_FOR[group.waiting_for]
             click.echo(f"{group.series:,} unopened series, such as {group.example}: waiting for {cause}")
 
 

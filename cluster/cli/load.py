@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from msgspec import structs
 
 from cluster.cli.common import SECONDS, Amount, data_option, json_option
-from cluster.datadir import DataDir
+from cluster.run.datadir import DataDir
 from opencross.codec import to_json
 
 MAX_CLIENTS: Final = 500

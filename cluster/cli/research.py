@@ -11,18 +11,18 @@ import click
 from cluster.cli.common import decimal_option, json_option, printable
 from cluster.cli.progress import counted, lines_in
 from cluster.cli.scenario import read_with, set_option
-from cluster.datadir import DataDir
 from cluster.files.numbers import Mark
 from cluster.files.scenario import json_lines
 from cluster.files.text import InputError
-from cluster.journal import journal_length
+from cluster.inprocess.transcript import seconds
 from cluster.research.comparison import Change, Filled, Run, compare
 from cluster.research.explain import Recorded, Witness, from_journal, from_scenario
 from cluster.research.overrides import Override
-from cluster.transcript import seconds
+from cluster.run.datadir import DataDir
+from cluster.stored.journal import journal_length
 from opencross.codec import to_json
 from opencross.commands import Order
-from sequencer.wire import SECOND
+from sequencer.stream.wire import SECOND
 
 _FLAGS: Final = ("iso", "equote", "route", "hidden", "midpoint", "alo", "ndr")
 _YEAR_NS: Final = 365 * 86_400 * SECOND

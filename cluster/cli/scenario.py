@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import click
 
-from cluster import scenarios
 from cluster.cli.common import Amount, data_option, decimal_option, shards_option, write_lines
 from cluster.cli.progress import counted, lines_in
-from cluster.datadir import DataDir
 from cluster.files.numbers import Mark
 from cluster.files.scenario import read_scenario
 from cluster.files.text import InputError
 from cluster.research.overrides import Override, overridden, read_override
+from cluster.run import scenarios
+from cluster.run.datadir import DataDir
 from opencross.commands import Command, Underlying
 
 

@@ -11,9 +11,9 @@ from typing import Any, get_args
 import msgspec
 from msgspec import Struct
 
-from cluster.config import Config
 from cluster.files.dates import date_order, read_date
 from cluster.files.text import InputError, read_lines
+from cluster.run.config import Config
 from opencross.codec import clip, nearest
 from opencross.settings import Settings
 from risk.schedule import Weekday

@@ -7,10 +7,10 @@ from typing import Final, Protocol
 from cluster.load.audit import Audit, Summary
 from cluster.load.link import ClientSession, Link
 from cluster.load.notices import Notices
+from opencross.clients.session import LOGIN_TIMEOUT_S
 from opencross.commands import Command
 from opencross.errors import Unreachable
 from opencross.events import Event
-from opencross.session import LOGIN_TIMEOUT_S
 
 FLAT_OUT_WINDOW: Final = 8000  # Unanswered commands, over all clients.
 PACED_WINDOW: Final = 50_000  # Bounds memory in an overload. What it holds back still counts as due.

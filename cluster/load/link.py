@@ -3,9 +3,9 @@
 import socket
 from typing import Final, Protocol
 
+from opencross.clients.session import RETRY_S, SILENCE_S, split_address
 from opencross.commands import Command
 from opencross.protocol import Report
-from opencross.session import RETRY_S, SILENCE_S, split_address
 
 _CONNECT_S: Final = 1.0
 _RETRY_NS: Final = int(RETRY_S * 1e9)

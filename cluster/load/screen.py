@@ -17,13 +17,13 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cluster.datadir import OPERATOR, DataDir
+from cluster.cli.version import build
 from cluster.load.headlines import Headlines
 from cluster.load.progress import alongside, so_far
 from cluster.load.stage import Stage
 from cluster.load.wording import duration
-from cluster.status import status
-from cluster.version import build
+from cluster.run.datadir import OPERATOR, DataDir
+from cluster.run.status import status
 from opencross import Bbo, Client, Contract, Halted, Trade
 from opencross.symbols import is_stock
 

@@ -11,14 +11,14 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Final, NamedTuple
 
-from cluster.datadir import DataDir
-from cluster.errors import ClusterError
 from cluster.load.audit import Audit
 from cluster.load.crowd import Crowd
 from cluster.load.driver import Driver
 from cluster.load.fix import FixInitiator
 from cluster.load.link import ClientSession
 from cluster.load.notices import Notices
+from cluster.run.datadir import DataDir
+from cluster.run.errors import ClusterError
 from opencross import (
     Client,
     Command,
@@ -33,7 +33,7 @@ from opencross import (
     Series,
     Underlying,
 )
-from opencross.session import Session
+from opencross.clients.session import Session
 
 _ANSWER_WITHIN_S: Final = 60
 # Each with its middle strike and the step between strikes.

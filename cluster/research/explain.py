@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from cluster.datadir import DataDir
-from cluster.engine import Engine
-from cluster.journal import journal_entries
+from cluster.inprocess.engine import Engine
 from cluster.research import reasons
 from cluster.research.reasons import Told
 from cluster.research.story import Step, Story
+from cluster.run.datadir import DataDir
+from cluster.stored.journal import journal_entries
 from matcher.shard import Shard
 from opencross.codec import type_name
 from opencross.commands import Cancel, Command, Order, Replace

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from cluster.research import reasons
 from cluster.research.reasons import Told
-from matcher.holds import Hold
-from matcher.interest import Interest, public_price
+from matcher.book.interest import Interest, public_price
+from matcher.rules.holds import Hold
 from opencross.events import State
-from sequencer.wire import MS
+from sequencer.stream.wire import MS
 
 _HELD_SINCE = {
     "pause": "it used up a maker's quote there",

@@ -8,13 +8,13 @@ from msgspec.structs import astuple
 from cluster.research import reasons
 from cluster.research.reasons import Told
 from cluster.research.standing import Standing, where
-from cluster.status import WAITING_FOR
-from matcher.book import Book
-from matcher.entry import read_order
-from matcher.holds import Hold
-from matcher.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price
-from matcher.protection import set_bound
-from matcher.series import Series
+from cluster.run.status import WAITING_FOR
+from matcher.book.book import Book
+from matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price
+from matcher.rules.entry import read_order
+from matcher.rules.holds import Hold
+from matcher.rules.protection import set_bound
+from matcher.rules.series import Series
 from matcher.underlying import Underlying
 from opencross.commands import Order, Replace
 from opencross.events import Cancelled, Event, QuotesPulled, Rejected, Replaced, Routed, Trade

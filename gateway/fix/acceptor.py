@@ -12,7 +12,7 @@ from gateway.fix.wire import Message
 from gateway.node import GatewayNode, Transport
 from opencross.protocol import Role
 from opencross.refusal import Refusal
-from sequencer.wire import SECOND
+from sequencer.stream.wire import SECOND
 
 COMP_ID: Final = "OPENCROSS"
 _CURSOR_EVERY_NS: Final = 10 * SECOND

@@ -26,7 +26,7 @@ from gateway.fix.wire import (
 )
 from gateway.node import LOGIN_WITHIN_S, Transport
 from opencross.refusal import Refusal
-from sequencer.wire import SECOND
+from sequencer.stream.wire import SECOND
 
 CLOCK_SKEW_S: Final = 120
 _LOGOUT_WITHIN_S: Final = 2

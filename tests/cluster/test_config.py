@@ -6,9 +6,9 @@ from datetime import date
 import pytest
 from live import cli
 
-from cluster.config import Config
 from cluster.files.config import _all_keys, read_config
 from cluster.files.text import InputError
+from cluster.run.config import Config
 from risk.schedule import Schedule
 
 

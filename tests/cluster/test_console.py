@@ -15,9 +15,9 @@ from live import list_market, of_type, order
 from playwright.sync_api import expect, sync_playwright
 
 import opencross as oc
-from cluster.journal import journal_length
-from cluster.pipeline import pipeline
-from opencross.session import split_address
+from cluster.run.pipeline import pipeline
+from cluster.stored.journal import journal_length
+from opencross.clients.session import split_address
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 expect.set_options(timeout=20_000)

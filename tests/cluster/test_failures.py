@@ -14,11 +14,11 @@ from chaos import under_load
 from live import cli, drain, events_of, list_market, log_in, of_type, order, wait_for
 
 import opencross as oc
-from cluster.config import Config
-from cluster.datadir import DataDir
-from cluster.errors import ClusterError
-from cluster.status import status
-from cluster.supervisor import Supervisor
+from cluster.run.config import Config
+from cluster.run.datadir import DataDir
+from cluster.run.errors import ClusterError
+from cluster.run.status import status
+from cluster.run.supervisor import Supervisor
 from opencross.records import shard_of
 
 SMALL = Config(shards=2, snapshot_every=200)

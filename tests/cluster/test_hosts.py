@@ -16,13 +16,13 @@ from chaos import under_load
 from live import OPENCROSS, cli, credentials, list_market, order, wait_for
 
 import opencross as oc
-from cluster.config import Config, JetStream, Ports, Tls
-from cluster.datadir import DataDir
-from cluster.launch import private_cluster
-from cluster.layout import free_addresses, names_in
-from cluster.status import status
+from cluster.run.config import Config, JetStream, Ports, Tls
+from cluster.run.datadir import DataDir
+from cluster.run.launch import private_cluster
+from cluster.run.layout import free_addresses, names_in
+from cluster.run.status import status
 from opencross.codec import encode
-from sequencer.wire import Probe
+from sequencer.stream.wire import Probe
 
 
 def started(stack, *command):

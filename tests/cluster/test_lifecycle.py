@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from live import OPENCROSS, cli, is_alive, list_market, order, wait_for
 
-from cluster import launch
-from cluster.datadir import DataDir
+from cluster.run import launch
+from cluster.run.datadir import DataDir
 from opencross import Client
 
 SCENARIO = """\

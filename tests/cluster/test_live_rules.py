@@ -6,8 +6,8 @@ from decimal import Decimal
 from live import cli, list_market, order, wait_for
 
 import opencross as oc
-from cluster.config import Config
-from cluster.launch import private_cluster
+from cluster.run.config import Config
+from cluster.run.launch import private_cluster
 from risk.schedule import Schedule
 
 

@@ -10,11 +10,11 @@ from click.testing import CliRunner
 from live import wait_for
 
 from cluster.cli import main
-from cluster.config import Config
-from cluster.datadir import DataDir
-from cluster.journal import journal_entries, stored_outcomes
 from cluster.load.stage import stage
-from cluster.supervisor import Supervisor
+from cluster.run.config import Config
+from cluster.run.datadir import DataDir
+from cluster.run.supervisor import Supervisor
+from cluster.stored.journal import journal_entries, stored_outcomes
 from opencross import Order, Report, Series, Trade, Underlying
 
 

@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 from msgspec.structs import replace
 
-from cluster.engine import Engine
+from cluster.inprocess.engine import Engine
 from cluster.load.agents import MAX_RESTING
 from cluster.load.crowd import FULL_ROSTER, Crowd
 from cluster.load.stage import own_market

@@ -11,8 +11,8 @@ from msgspec import msgpack
 from cluster.load.audit import Audit
 from cluster.load.driver import Driver
 from opencross import Report, Tick, Trade
+from opencross.clients.session import Session
 from opencross.protocol import MAX_FRAME_BYTES, Frames, Reports, Welcome, frame
-from opencross.session import Session
 
 CALL, PUT = "XYZ270115C00050000", "XYZ270115P00050000"
 

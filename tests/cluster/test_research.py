@@ -13,7 +13,7 @@ from expectations import commands_in
 from live import OPENCROSS, cli, list_market, log_in, order
 
 from cluster.research.explain import Witness, from_scenario
-from cluster.scenarios import run_here
+from cluster.run.scenarios import run_here
 from opencross import Away, Cancel, Halt, Open, Order, Quote, Replace, Series, Underlying
 
 DAY = Path(__file__).parents[2] / "examples" / "day.jsonl"

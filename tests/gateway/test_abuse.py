@@ -7,7 +7,7 @@ from pathlib import Path
 from live import credentials, list_market, log_in, order
 
 from opencross import Accepted, BookQuery
-from opencross.session import Session, split_address
+from opencross.clients.session import Session, split_address
 
 
 def peak_mb(data, name):

@@ -13,7 +13,7 @@ from gateway.fix.store import Store
 from gateway.fix.wire import FIX44, Parser, encode, timestamp
 from gateway.native import NativeConversation
 from opencross import Open, Underlying
-from opencross.session import Session
+from opencross.clients.session import Session
 
 SCRIPTS = sorted((Path(__file__).parents[3] / "shared" / "data" / "quickfix" / "fix42").glob("*.def"))
 SEEDED = settings(derandomize=True, max_examples=150, deadline=None, database=None)

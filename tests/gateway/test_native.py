@@ -8,9 +8,9 @@ import pytest
 from live import credentials, drain, list_market, log_in, order, unique, wait_for
 from plain_client import PlainClient
 
-from cluster.config import Config
-from cluster.launch import private_cluster
-from cluster.status import status
+from cluster.run.config import Config
+from cluster.run.launch import private_cluster
+from cluster.run.status import status
 from opencross import Accepted, BookQuery, Participant, Tick
 
 

@@ -10,10 +10,10 @@ import pytest
 from live import cli, list_market, order, wait_for
 
 import opencross as oc
-from cluster.config import Config
 from cluster.files.pcap import Recorder, read_datagrams
-from cluster.launch import private_cluster
-from cluster.udp_feed import UdpFeed
+from cluster.run.config import Config
+from cluster.run.launch import private_cluster
+from cluster.run.udp_feed import UdpFeed
 from marketdata import opra
 from marketdata.channels import OpraChannel
 from marketdata.consolidator import Consolidator

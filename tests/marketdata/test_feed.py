@@ -11,9 +11,9 @@ import msgpack
 import pytest
 import zmq
 
-from cluster.config import Config
-from cluster.datadir import DataDir
-from cluster.supervisor import Supervisor
+from cluster.run.config import Config
+from cluster.run.datadir import DataDir
+from cluster.run.supervisor import Supervisor
 from opencross import (
     Feed,
     FeedBbo,
@@ -27,8 +27,8 @@ from opencross import (
     Underlying,
     Unreachable,
 )
-from opencross.feed import _decode_packet
-from opencross.feed_link import FeedLink
+from opencross.clients.feed import _decode_packet
+from opencross.clients.feed_link import FeedLink
 from opencross.feed_messages import HEARTBEAT_TOPIC, ReplayRequest, RequestError
 
 CALL = "XYZ270115C00050000"

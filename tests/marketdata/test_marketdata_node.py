@@ -9,9 +9,9 @@ from marketdata.requests import PAGE_SYMBOLS
 from opencross import Accepted, Bbo, Closed, Opened, Trade
 from opencross.codec import encode
 from opencross.records import Outcome, Outcomes
-from sequencer.block import Block
-from sequencer.snapshots import Snapshots
-from sequencer.wire import SECOND, Blocks, Health
+from sequencer.log.block import Block
+from sequencer.log.snapshots import Snapshots
+from sequencer.stream.wire import SECOND, Blocks, Health
 
 
 def bbo(symbol, qty=1):

@@ -7,7 +7,7 @@ from market import CALL, Market
 from msgspec import msgpack
 
 import opencross as oc
-from cluster.engine import Engine
+from cluster.inprocess.engine import Engine
 from matcher import snapshot
 from opencross.codec import encode
 from risk import snapshot as risk_snapshot

@@ -23,10 +23,10 @@ from live import (
     unique,
 )
 
-from cluster.config import Config
-from cluster.datadir import DataDir
-from cluster.launch import private_cluster
-from cluster.supervisor import Supervisor
+from cluster.run.config import Config
+from cluster.run.datadir import DataDir
+from cluster.run.launch import private_cluster
+from cluster.run.supervisor import Supervisor
 from opencross import (
     Accepted,
     AsyncClient,
@@ -38,8 +38,8 @@ from opencross import (
     Trade,
     Unreachable,
 )
+from opencross.clients.session import Session
 from opencross.protocol import Login
-from opencross.session import Session
 
 
 @pytest.fixture(scope="module")
@@ -203,7 +203,7 @@ def test_a_wrong_secret_version_or_address_says_so(data, connect, monkeypatch):
         unused.bind(("127.0.0.1", 0))
         where = f"127.0.0.1:{unused.getsockname()[1]}"
         fails(Unreachable, f"no exchange at {where}: Connection refused", where, name, secret)
-    monkeypatch.setattr("opencross.session.Login", lambda _, *fields: Login(2, *fields))
+    monkeypatch.setattr("opencross.clients.session.Login", lambda _, *fields: Login(2, *fields))
     fails(Refused, "version 1, not 2", address, name, secret)
 
 

@@ -8,7 +8,7 @@ from flows import scenario
 from market import CALL, Market, cents
 
 import opencross as oc
-from cluster.engine import Engine
+from cluster.inprocess.engine import Engine
 from opencross.codec import encode
 from opencross.records import Batch, decode_batch
 from risk.core import Risk

@@ -8,7 +8,7 @@ from live import cli
 from cluster.files.notes import Notes
 from cluster.files.rates import read_rates
 from cluster.files.text import InputError
-from risk.factor import calibrate
+from risk.clearing.factor import calibrate
 
 DAYS = [date(2000, 1, 1) + timedelta(count) for count in range(15 * 365)]
 # Calm, but for 2001, in which a four-day return reaches 6.2% either way.

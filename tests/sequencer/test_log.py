@@ -1,9 +1,9 @@
 import pytest
 
-from sequencer.block import Block
-from sequencer.disk import DiskFolder
-from sequencer.log import Log
-from sequencer.segment import PREAMBLE, DamagedLog, segment_name
+from sequencer.log.block import Block
+from sequencer.log.disk import DiskFolder
+from sequencer.log.log import Log
+from sequencer.log.segment import PREAMBLE, DamagedLog, segment_name
 
 
 def write(path, count=5, **options):

@@ -4,13 +4,13 @@ import pytest
 
 from opencross.codec import encode
 from opencross.records import shard_of
-from sequencer.cursor import Cursor
-from sequencer.disk import DiskFolder
-from sequencer.follow import Follower
-from sequencer.log import Log
+from sequencer.log.disk import DiskFolder
+from sequencer.log.log import Log
 from sequencer.node import SequencerNode
-from sequencer.submit import Sender
-from sequencer.wire import MS, Ack, Blocks, Claim, Claimed, Submit
+from sequencer.stream.cursor import Cursor
+from sequencer.stream.follow import Follower
+from sequencer.stream.submit import Sender
+from sequencer.stream.wire import MS, Ack, Blocks, Claim, Claimed, Submit
 
 
 class Link:

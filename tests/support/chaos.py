@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from live import cli, wait_for
 
-from cluster.journal import journal_entries, stored_outcomes
 from cluster.load.stage import stage
+from cluster.stored.journal import journal_entries, stored_outcomes
 from gateway.views import view
 from opencross.codec import encode
 

@@ -8,7 +8,7 @@ from collections import deque
 
 from gateway.fix.session import FixSession
 from gateway.fix.wire import timestamp
-from sequencer.wire import MS, SECOND
+from sequencer.stream.wire import MS, SECOND
 
 IGNORED = {"9", "10", "58"}
 TIMES = {"52", "60", "122"}

@@ -11,7 +11,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from opencross import Client, Open, Order, Rejected, Series, Underlying
-from opencross.session import split_address
+from opencross.clients.session import split_address
 
 OPENCROSS = str(Path(sys.executable).with_name("opencross"))
 _serial = itertools.count(1)

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from cluster.exchange import Exchange
+from cluster.inprocess.exchange import Exchange
 from opencross import Away, Open, Order, Quote, Series, Underlying
 from opencross.codec import type_name
 

@@ -20,14 +20,14 @@ from marketdata.core import Board
 from marketdata.node import MarketDataNode
 from matcher.node import MatcherNode
 from matcher.shard import Shard
+from opencross.clients.session import Session
 from opencross.codec import encode
 from opencross.records import decode_batch, decode_outcomes, risk_answers
-from opencross.session import Session
 from risk.node import RiskNode
-from sequencer.log import Log
+from sequencer.log.log import Log
+from sequencer.log.snapshots import Snapshots
 from sequencer.node import SequencerNode
-from sequencer.snapshots import Snapshots
-from sequencer.wire import MS, SECOND, Message, Probe
+from sequencer.stream.wire import MS, SECOND, Message, Probe
 
 STOCKS = ("AAA", "BBB", "DDD")
 TRADERS = ("A", "B")

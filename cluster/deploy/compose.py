@@ -1,0 +1,138 @@
+"""A cluster as containers, one for each process.
+
+`up --docker` and `compose` both start from this description.
+"""
+
+import os
+from pathlib import Path
+from typing import Any, Final
+from zlib import crc32
+
+import msgspec
+from msgspec import structs
+
+from cluster.run.config import Config, Ports, Streams, Tls
+from cluster.run.datadir import DataDir
+from cluster.run.layout import MONITOR, Layout, free_addresses, names_in
+from opencross.clients.session import split_address
+from sequencer.log.disk import DiskFolder
+from sequencer.process.curve import ClusterKey
+from sequencer.stream.wire import GATEWAY, MARKETDATA
+
+LABEL: Final = "opencross.data"
+Service = dict[str, Any]
+
+_USER: Final = 10001
+_STREAM_PORT: Final = 7100
+_PORTS: Final = Ports(*range(7001, 7001 + len(Ports.__struct_fields__)))
+_SERVED_BY: Final = {
+    "native": GATEWAY,
+    "fix": GATEWAY,
+    "feed": MARKETDATA,
+    "feed_replay": MARKETDATA,
+    "metrics": MONITOR,
+    "console": MONITOR,
+}
+_NATS: Final = ["nats-0", "nats-1", "nats-2"]
+
+
+def project_name(data: DataDir) -> str:
+    return f"opencross-{crc32(bytes(data.path)):08x}"
+
+
+def prepare(data: DataDir, config: Config, earlier: Layout | None) -> Layout:
+    """Writes into the data directory what the containers will read.
+
+    Returns the cluster as this host sees it.
+    """
+    endpoints = free_addresses(
+        config.host, structs.asdict(config.ports), earlier.endpoints if earlier else {}
+    )
+    # The feed tells subscribers its replay port, so that one is the same inside and out.
+    ports = structs.replace(_PORTS, feed_replay=split_address(endpoints["feed_replay"])[1])
+    streams = Streams("/data/cluster.key", {name: f"{name}:{_STREAM_PORT}" for name in names_in(config)})
+    inside = structs.replace(config, host="0.0.0.0", ports=ports, streams=streams)
+    folder = DiskFolder(data.path)
+    _hand_over(data.path)
+    if config.tls is not None:
+        folder.create("tls.crt", Path(config.tls.cert_file).read_bytes())
+        folder.create("tls.key", Path(config.tls.key_file).read_bytes())
+        inside = structs.replace(inside, tls=Tls("/data/tls.crt", "/data/tls.key"))
+    if config.jetstream is not None and _nats_servers(config):
+        servers = tuple(f"nats://{name}:4222" for name in _NATS)
+        inside = structs.replace(inside, jetstream=structs.replace(config.jetstream, servers=servers))
+        for name in _NATS:
+            folder.create(f"{name}.conf", _nats_config(name).encode())
+    folder.create("node.toml", msgspec.toml.encode(inside))
+    if "cluster.key" not in folder.names():
+        folder.create("cluster.key", ClusterKey.generate())
+    probes = free_addresses("127.0.0.1", dict.fromkeys(names_in(config), 0), {})
+    inner = {name: f"tcp://{address}" for name, address in probes.items()}
+    return Layout(config, endpoints, inner, key_file=str(data.path / "cluster.key"), containers=True)
+
+
+def services(data: DataDir, layout: Layout, image: str) -> dict[str, Service]:
+    """In the Compose file's terms."""
+    owner = data.path.stat()
+    common = {
+        "image": image,
+        "user": f"{owner.st_uid}:{owner.st_gid}",
+        "volumes": [f"{data.path}:/data"],
+        "labels": {LABEL: str(data.path)},
+        "init": True,
+        # A peer that has come back is found only when the last lookup of its name has failed.
+        "dns_opt": ["timeout:1", "attempts:1"],
+    }
+    if _nats_servers(layout.config) or layout.config.jetstream is None:
+        # Every name is a container's, so none should go to an outside server.
+        common["dns"] = ["127.0.0.1"]
+    found: dict[str, Service] = {
+        name: common
+        | {
+            "entrypoint": ["nats-server"],
+            "command": ["-c", f"/data/{name}.conf"],
+            "healthcheck": {"test": ["NONE"]},
+        }
+        for name in _nats_servers(layout.config)
+    }
+    for name in [*layout.inner, MONITOR]:
+        ports = (
+            [f"{layout.inner[name].removeprefix('tcp://')}:{_STREAM_PORT}"] if name in layout.inner else []
+        )
+        for endpoint, address in layout.endpoints.items():
+            if _SERVED_BY[endpoint] == name:
+                inside = split_address(address)[1] if endpoint == "feed_replay" else getattr(_PORTS, endpoint)
+                ports.append(f"{address}:{inside}")
+        command = ["node", name, "--config", "/data/node.toml", "--data", "/data"]
+        found[name] = common | {"command": command, "ports": ports}
+    return found
+
+
+def compose_file(data: DataDir, layout: Layout, image: str) -> bytes:
+    # Through JSON, so that what the services share is written out and not as YAML anchors.
+    described = msgspec.json.decode(msgspec.json.encode(services(data, layout, image)))
+    for service in described.values():
+        service["restart"] = "unless-stopped"
+    # A $ would be read as a variable.
+    return msgspec.yaml.encode({"version": "3.8", "services": described}).replace(b"$", b"$$")
+
+
+def _nats_servers(config: Config) -> list[str]:
+    return _NATS if config.jetstream is not None and not config.jetstream.servers else []
+
+
+def _nats_config(name: str) -> str:
+    routes = ", ".join(f'"nats://{other}:6222"' for other in _NATS)
+    return (
+        f"server_name: {name}\n"
+        f'jetstream {{ store_dir: "/data/{name}", sync_interval: always }}\n'
+        f"cluster {{ name: opencross, port: 6222, no_advertise: true, routes: [{routes}] }}\n"
+    )
+
+
+def _hand_over(path: Path) -> None:
+    """The containers run as the directory's owner, which must not be root."""
+    if os.geteuid() == 0:
+        owner = (path.stat().st_uid or _USER, path.stat().st_gid or _USER)
+        for each in [path, *path.rglob("*")]:
+            os.chown(each, *owner, follow_symlinks=False)

@@ -1,0 +1,24 @@
+"""The monitor process: it serves the metrics and the console, away from the roles that trade."""
+
+import os
+from typing import NoReturn
+
+from prometheus_client import CollectorRegistry, start_http_server
+
+from cluster.monitor.console.server import ConsoleServer
+from cluster.monitor.metrics import ClusterMetrics
+from cluster.run.datadir import DataDir
+from cluster.run.layout import Layout
+from opencross.clients.session import split_address
+
+
+def serve(data: DataDir, layout: Layout) -> NoReturn:
+    console = ConsoleServer(data, layout)
+    registry = CollectorRegistry()
+    registry.register(ClusterMetrics(layout))
+    # Last, since the supervisor takes this port as the sign that the monitor is ready.
+    host, port = split_address(layout.endpoints["metrics"])
+    start_http_server(port, host, registry)
+    os.nice(10)
+    while True:
+        console.serve_forever(poll_interval=3600)

@@ -1,0 +1,1 @@
+"""Starts, supervises, finds and stops a cluster's processes."""

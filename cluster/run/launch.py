@@ -1,0 +1,106 @@
+"""The ways to bring a cluster up and down: for a block of code, in the foreground, or detached."""
+
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Final
+
+from cluster.run.config import Config
+from cluster.run.datadir import DataDir
+from cluster.run.errors import ClusterError
+from cluster.run.logs import log_as
+from cluster.run.supervisor import Supervisor
+
+_STOP_WITHIN_S: Final = 10
+
+
+@contextmanager
+def private_cluster(config: Config, scenario_clock: bool = False) -> Iterator[DataDir]:
+    """A ready cluster in a temporary directory. Both are gone when the block ends."""
+    with tempfile.TemporaryDirectory(prefix="opencross-") as path:
+        data = DataDir(path)
+        with Supervisor(data, config, scenario_clock):
+            yield data
+
+
+def run_until_stopped(supervisor: Supervisor, when_ready: Callable[[], None]) -> None:
+    """Runs a cluster until Ctrl-C, SIGTERM or SIGHUP."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        numbers.append(signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        # A second Ctrl-C must not cut the tidying short.
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)
+    with suppress(KeyboardInterrupt), supervisor:
+        supervisor.hold_lock_until_exit()
+        when_ready()
+        log_as("supervisor")
+        threading.Event().wait()
+
+
+def detach(serve: Callable[[Callable[[], None]], None], data: DataDir) -> int | None:
+    """Forks. The child calls `serve`, which calls its argument once the cluster is ready; it gets None.
+
+    The parent gets an exit status at that moment, or when the child fails. Until then they share a terminal.
+    """
+    read_end, write_end = os.pipe()
+    child = os.fork()
+    if child:
+        os.close(write_end)
+        try:
+            ready = os.read(read_end, 1)
+        except KeyboardInterrupt:
+            os.kill(child, signal.SIGTERM)
+            os.waitpid(child, 0)
+            raise
+        return 0 if ready else os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) or 1
+
+    def let_go() -> None:
+        sys.stdout.flush()
+        with open(os.devnull, "rb") as nothing, data.log_path.open("ab") as log:
+            for source, target in ((nothing, 0), (log, 1), (log, 2)):
+                os.dup2(source.fileno(), target)
+        # If the launcher was killed meanwhile, this raises, and the cluster that nobody knows of stops.
+        os.write(write_end, b"!")
+
+    os.close(read_end)
+    os.setsid()
+    serve(let_go)
+    return None
+
+
+def stop(data: DataDir) -> bool:
+    """Stops the cluster and waits until its last process has gone. False if it was not running."""
+    if not data.is_running():
+        return False
+    containers = data.layout().containers
+    deadline = time.monotonic() + _STOP_WITHIN_S
+    asked = False
+    while data.is_running():
+        pids = data.pids()
+        if pids is not None and not asked:
+            asked = True
+            with suppress(ProcessLookupError):
+                os.kill(pids.supervisor, signal.SIGTERM)
+        if containers:
+            from cluster.deploy.containers import remove_containers
+
+            # Compose may have started them, or a launcher that has been killed since.
+            containers = False
+            remove_containers(data)
+            deadline = time.monotonic() + _STOP_WITHIN_S
+        if time.monotonic() > deadline:
+            raise ClusterError(f"the cluster in {data.path} has not stopped within {_STOP_WITHIN_S} s")
+        time.sleep(0.02)
+    return True

@@ -1,0 +1,135 @@
+"""Runs one process of a cluster. The supervisor starts it as `python -m cluster.run.node NAME DIR`.
+
+Each role imports only its own package, so that a cluster starts quickly.
+"""
+
+import logging
+import os
+import secrets
+import sys
+import time
+from typing import NoReturn
+
+from cluster.run.datadir import DataDir
+from cluster.run.errors import ClusterError
+from cluster.run.layout import MONITOR, STANDBY, Layout, join_address, role_of
+from cluster.run.lifeline import end_with_parent
+from cluster.run.logs import log_as
+from risk.schedule import Schedule
+from sequencer.log.disk import DiskFolder
+from sequencer.log.log import Log
+from sequencer.log.segment import DamagedLog
+from sequencer.log.snapshots import Snapshots
+from sequencer.process.fork import Aside
+from sequencer.process.shell import Shell
+from sequencer.stream.wire import RISK, SEQUENCER, Fenced
+
+
+class Process:
+    def __init__(self, name: str, data: DataDir, layout: Layout) -> None:
+        self.name = name
+        self.data = data
+        self.layout = layout
+        self.config = layout.config
+        self._aside = Aside()
+
+    def run(self) -> NoReturn:
+        log_as(self.name)
+        roles = {
+            "sequencer": self._sequencer,
+            "risk": self._risk,
+            "matcher": self._matcher,
+            "gateway": self._gateway,
+            "marketdata": self._marketdata,
+            MONITOR: self._monitor,
+        }
+        try:
+            roles[role_of(self.name)]()
+        except (DamagedLog, Fenced, ClusterError, OSError) as error:
+            logging.error("%s", error)
+        except Exception as error:
+            logging.exception("%r", error)
+        # Not sys.exit, which would wait for ZeroMQ's and NATS's threads.
+        os._exit(1)
+
+    def _shell(self, *peers: str) -> Shell:
+        inner = self.layout.inner
+        addresses = {
+            peer: [inner[name] for name in inner if name == peer or (name, peer) == (STANDBY, SEQUENCER)]
+            for peer in peers
+        }
+        own = inner[self.name]
+        if own.startswith("tcp://"):
+            own = "tcp://" + join_address(self.config.host, int(own.rpartition(":")[2]))
+        return Shell(own, addresses, self.layout.key())
+
+    def _snapshots(self, name: str) -> Snapshots:
+        return Snapshots(
+            DiskFolder(self.data.path / "snapshots" / name), self.config.snapshot_every, self._aside
+        )
+
+    def _sequencer(self) -> NoReturn:
+        from sequencer.node import SequencerNode
+
+        shell, jetstream = self._shell(), self.config.jetstream
+        clock = None if self.layout.scenario_clock else time.time_ns
+        log = Log(self.data.journal_of(self.name), expendable=jetstream is not None)
+        if jetstream is None:
+            shell.run(
+                SequencerNode(shell, log, clock, shell.timed(lambda blocks: log.append(blocks, sync=True)))
+            )
+        try:
+            from sequencer.jetstream import SILENCE_S, ReplicatedJournal
+        except ImportError:
+            raise ClusterError("a journal in JetStream needs: pip install 'opencross[nats]'") from None
+        from sequencer.standby import StandbyNode
+
+        if not jetstream.servers:
+            raise ClusterError("jetstream.servers is empty; only containers bring NATS servers of their own")
+        journal = ReplicatedJournal(list(jetstream.servers), jetstream.stream, jetstream.replicas, log)
+        store = shell.timed(journal.append)
+        shell.run(StandbyNode(journal, log, SILENCE_S, lambda: SequencerNode(shell, log, clock, store)))
+
+    def _risk(self) -> NoReturn:
+        from risk.node import RiskNode
+        from risk.schedule import Bells
+
+        shell, schedule = self._shell(SEQUENCER, *self.layout.matchers), self.config.schedule
+        bells = None if schedule is None else Bells(schedule, time.time_ns)
+        nonce, snapshots = secrets.randbits(32), self._snapshots(RISK)
+        shell.run(RiskNode(shell, snapshots, self.config.shards, nonce, self.layout.scenario_clock, bells))
+
+    def _matcher(self) -> NoReturn:
+        from matcher.node import MatcherNode
+
+        index, shards = self.layout.matchers.index(self.name), self.config.shards
+        shell, events = self._shell(SEQUENCER), Log(self.data.events(index, shards), expendable=True)
+        snapshots = self._snapshots(f"matcher-{index}-of-{shards}")
+        shell.run(MatcherNode(shell, index, shards, events, snapshots, self.layout.scenario_clock))
+
+    def _gateway(self) -> NoReturn:
+        from gateway.process import serve
+
+        tls = None if self.config.tls is None else self.config.tls.for_server()
+        shell = self._shell(RISK, SEQUENCER, *self.layout.matchers)
+        serve(
+            shell, self.config.shards, self.data.logins, self.data.path / "fix.db", self.layout.endpoints, tls
+        )
+
+    def _marketdata(self) -> NoReturn:
+        from marketdata.process import serve
+
+        shards, endpoints = self.config.shards, self.layout.endpoints
+        snapshots = [self._snapshots(f"marketdata-{index}-of-{shards}") for index in range(shards)]
+        shell, timezone = self._shell(*self.layout.matchers), (self.config.schedule or Schedule()).timezone
+        serve(shell, snapshots, endpoints["feed"], endpoints["feed_replay"], self.config.udp, timezone)
+
+    def _monitor(self) -> NoReturn:
+        from cluster.monitor.process import serve
+
+        serve(self.data, self.layout)
+
+
+if __name__ == "__main__":
+    end_with_parent()
+    Process(sys.argv[1], DataDir(sys.argv[2]), DataDir(sys.argv[2]).layout()).run()

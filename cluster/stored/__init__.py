@@ -1,0 +1,1 @@
+"""Reads and tidies what a cluster has stored."""

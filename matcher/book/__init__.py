@@ -1,0 +1,1 @@
+"""Orders, price levels and timers. Nothing here knows a market rule."""

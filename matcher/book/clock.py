@@ -1,0 +1,61 @@
+"""A shard's timers. They run on the journal's clock, which moves only when an entry says so."""
+
+from __future__ import annotations
+
+from heapq import heappop, heappush
+
+from opencross.records import Rank
+from sequencer.stream.wire import NEVER
+
+
+class Timer:
+    def __init__(self, underlying: str) -> None:
+        self.underlying = underlying
+        self.deadline_ns = 0
+        self.serial = 0  # Zero unless it is running.
+        self.rank: Rank = (0, 0, 0)
+
+    def fire(self) -> None:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        self.serial = 0
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.now_ns = 0
+        self.target_ns = 0  # Where the present jump ends.
+        self.cause = 0  # The position of the command behind what is being done.
+        self.next_ns = NEVER  # No timer is due sooner.
+        self.listed: dict[str, int] = {}  # The position that listed each underlying.
+        self.serials = 0
+        self._heap: list[tuple[int, Rank, int, Timer]] = []
+
+    def start(self, timer: Timer, deadline_ns: int, last: bool = False) -> None:
+        """Timers fire by deadline, then as they were started. A `last` one goes after all others due then."""
+        self.serials += 1
+        # A rank is the same on any shard, so timers in different underlyings keep their order too.
+        listed = self.listed[timer.underlying]
+        self.resume(
+            timer,
+            deadline_ns,
+            self.serials,
+            (NEVER, 0, listed) if last else (self.now_ns, self.cause, listed),
+        )
+
+    def resume(self, timer: Timer, deadline_ns: int, serial: int, rank: Rank) -> None:
+        timer.deadline_ns, timer.serial, timer.rank = deadline_ns, serial, rank
+        if serial:
+            heappush(self._heap, (deadline_ns, rank, serial, timer))
+            self.next_ns = min(self.next_ns, deadline_ns)
+
+    def first(self) -> Timer | None:
+        while self._heap:
+            deadline_ns, _, serial, timer = self._heap[0]
+            if timer.serial == serial:
+                self.next_ns = deadline_ns
+                return timer
+            heappop(self._heap)
+        self.next_ns = NEVER
+        return None

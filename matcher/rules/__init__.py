@@ -1,0 +1,1 @@
+"""The rules that trade the books, one to a file."""

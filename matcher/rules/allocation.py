@@ -1,0 +1,61 @@
+"""Who gets what at one price."""
+
+from matcher.book.interest import Interest
+
+Fill = tuple[Interest, int]
+
+
+def in_time(queue: list[Interest], qty: int) -> list[Fill]:
+    fills: list[Fill] = []
+    for interest in queue:
+        if qty == 0:
+            break
+        share = min(qty, interest.left)
+        fills.append((interest, share))
+        qty -= share
+    return fills
+
+
+def pro_rata(queue: list[Interest], qty: int, cap: int, cap_after: int) -> list[Fill]:
+    """Priority customers in time; then quotes, pro rata; then the rest, pro rata.
+
+    What arrived after `cap_after` counts for at most `cap` (SR-MIAX-2014-17).
+    """
+    if len(queue) == 1:
+        return in_time(queue, qty)
+    customers: list[Interest] = []
+    quotes: list[Interest] = []
+    others: list[Interest] = []
+    for interest in queue:
+        if interest.quote:
+            quotes.append(interest)
+        elif interest.origin == "priority_customer":
+            customers.append(interest)
+        else:
+            others.append(interest)
+    fills = in_time(customers, qty)
+    fills += _by_size(quotes, qty - _total(fills), cap, cap_after)
+    fills += _by_size(others, qty - _total(fills), cap, cap_after)
+    return fills
+
+
+def _by_size(tier: list[Interest], qty: int, cap: int, cap_after: int) -> list[Fill]:
+    if qty == 0 or len(tier) < 2:
+        return in_time(tier, qty)
+    sizes = [min(interest.left, cap) if interest.arrival > cap_after else interest.left for interest in tier]
+    total = sum(sizes)
+    qty = min(qty, total)
+    shares = [qty * size // total for size in sizes]
+    odd = qty - sum(shares)
+    if odd:
+        # The sort is stable, so time decides between equal sizes.
+        for index in sorted(range(len(tier)), key=sizes.__getitem__, reverse=True)[:odd]:
+            shares[index] += 1
+    return [(tier[index], shares[index]) for index in range(len(tier)) if shares[index]]
+
+
+def _total(fills: list[Fill]) -> int:
+    total = 0
+    for _, share in fills:
+        total += share
+    return total

@@ -1,0 +1,1 @@
+"""Cash, positions, deliveries and settlement."""

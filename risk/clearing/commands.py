@@ -1,0 +1,48 @@
+"""The commands that risk answers by itself: money, stock, rates, and the queries on them."""
+
+from typing import Final
+
+from opencross import commands
+from opencross.commands import Deliver, Transfer
+from opencross.events import Event, Pended
+from opencross.records import Entry, Recycle
+from risk.clearing.deliveries import Deliveries
+from risk.clearing.ledger import Ledger
+
+COMMANDS: Final = frozenset(
+    {
+        *(commands.Deposit, commands.Holding, commands.Mark, commands.Fx, commands.Factor),
+        *(Deliver, Transfer, Recycle, commands.Credit, commands.Settle),
+    }
+)
+
+
+def clear(ledger: Ledger, deliveries: Deliveries, entry: Entry, judge: bool) -> list[Event]:
+    """Applies one of `COMMANDS`. Unless it is to `judge`, it goes by the verdict in the entry."""
+    command = entry.command
+    if isinstance(command, (Deliver, Transfer)):
+        deliveries.check(command)
+        obstacle = (
+            deliveries.obstacle(command) if judge else "" if isinstance(entry.events[0], Pended) else None
+        )
+        return [deliveries.complete(command) if obstacle is None else deliveries.pend(command, obstacle)]
+    if isinstance(command, Recycle):
+        return [deliveries.complete(deliveries.pending[command.id])]
+    if isinstance(command, commands.Settle):
+        return deliveries.drop_all() + ledger.settle()
+    if isinstance(command, commands.Credit):
+        deliveries.credit(command.id)
+    elif isinstance(command, commands.Deposit):
+        ledger.deposit(command)
+    elif isinstance(command, commands.Holding):
+        stock = ledger.stock(command.symbol, command.qty)
+        ledger.move(ledger.account(command.by), stock, command.qty, 0)
+    elif isinstance(command, commands.Mark):
+        ledger.mark(command.symbol, command.price)
+    elif isinstance(command, commands.Fx):
+        ledger.fx.set_rate(command.rate)
+        ledger.reconvert()
+    elif isinstance(command, commands.Factor):
+        ledger.fx.set_factor(command.factor, command.extreme)
+        ledger.reconvert()
+    return []

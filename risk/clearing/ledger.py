@@ -1,0 +1,141 @@
+"""Everybody's cash and positions: trades, deposits, marks and the end of the day (SR-DTC-2018-013)."""
+
+from decimal import Decimal
+from typing import Final
+
+from opencross import events
+from opencross.commands import Currency, Deposit
+from opencross.prices import to_decimal, to_units
+from opencross.refusal import Refusal
+from opencross.settings import Settings
+from risk.clearing.account import Account
+from risk.clearing.money import PAR, WHOLE, Fx, to_cash, to_dollars
+from risk.clearing.position import Position
+from risk.clearing.securities import Security
+
+MAX_SHARES: Final = 10**12
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.fx = Fx()
+        self.accounts: dict[str, Account] = {}
+        self.securities: dict[str, Security] = {}
+        self.changed: dict[Account, None] = {}  # Since the last review.
+        self._holders: dict[str, list[tuple[Account, Position]]] = {}  # By underlying.
+
+    def account(self, name: str) -> Account:
+        account = self.accounts.get(name)
+        if account is None:
+            account = self.accounts[name] = Account(name, self.fx)
+        return account
+
+    def position(self, account: Account, security: Security) -> Position:
+        position = account.positions.get(security.symbol)
+        if position is None:
+            position = account.position(security)
+            self._holders.setdefault(security.underlying().symbol, []).append((account, position))
+        return position
+
+    def list_stock(self, symbol: str, settings: Settings) -> None:
+        stock = self.securities.setdefault(symbol, Security(symbol, None))
+        in_use = not all(position.is_idle() for _, position in self._holders.get(symbol, []))
+        if in_use and settings.currency != stock.currency():
+            raise Refusal("bad_setting", f"{symbol} has positions or reservations, so its currency must stay")
+        stock.configure(settings)
+        self._reprice(stock)
+
+    def list_series(self, symbol: str, underlying: str, close: Decimal | None) -> None:
+        series = self.securities.setdefault(symbol, Security(symbol, self.securities[underlying]))
+        if close is not None and not series.last:
+            series.last = to_units(close)
+
+    def stock(self, symbol: str, qty: int) -> Security:
+        """For a holding or a delivery."""
+        stock = self.securities[symbol]
+        if stock.stock is not None:
+            raise Refusal("bad_order", f"{symbol} is an option; only stock is deposited or delivered")
+        if not 1 <= qty <= MAX_SHARES:
+            raise Refusal("bad_qty", f"a number of shares is 1 to {MAX_SHARES:,}, not {qty}")
+        self.fx.check(stock.currency())
+        return stock
+
+    def trade(self, buyer: str, seller: str, symbol: str, price: int, qty: int) -> None:
+        security = self.securities[symbol]
+        security.last = price
+        amount, cad = price * qty * security.shares, security.underlying().cad
+        # The sale first, so that a trade with oneself cannot wipe out the highest sale of a short.
+        self.move(self.account(seller), security, -qty, price).pay(-amount, cad)
+        self.move(self.account(buyer), security, qty, 0).pay(amount, cad)
+
+    def move(self, account: Account, security: Security, qty: int, sale_price: int) -> Account:
+        account.move(self.position(account, security), qty, sale_price)
+        self.changed[account] = None
+        return account
+
+    def deposit(self, command: Deposit) -> None:
+        amount, account = to_cash(command.amount), self.account(command.by)
+        if command.kind == "progress":
+            account.usd += amount
+        else:
+            account.deposits += amount
+        self.changed[account] = None
+
+    def mark(self, symbol: str, price: Decimal) -> None:
+        if to_units(price) <= 0:
+            raise Refusal("bad_price", "a mark is a positive price of up to six places")
+        security = self.securities[symbol]
+        security.mark = security.last = to_units(price)
+        self._reprice(security)
+
+    def reconvert(self) -> None:
+        """After a change of rate or factor."""
+        for symbol in self._holders:
+            if self.securities[symbol].cad:
+                self._reprice(self.securities[symbol])
+        self.changed.update(dict.fromkeys(self.accounts.values()))
+
+    def settle(self) -> list[events.Event]:
+        """One net amount for each account and currency. Positions and deposits stay."""
+        settlements: list[events.Event] = []
+        for name in sorted(self.accounts):
+            account = self.accounts[name]
+            balances: list[tuple[Currency, int]] = [("USD", account.usd), ("CAD", account.cad)]
+            settlements += [events.Settlement(name, kind, _signed(cash)) for kind, cash in balances if cash]
+            account.usd = account.cad = 0
+        self.fx.end_day()
+        self.reconvert()
+        return settlements
+
+    def statement(self, name: str, locked: bool, killed: bool) -> events.Account:
+        account = self.accounts.get(name) or Account(name, self.fx)
+        monitor, limited = account.monitor(), account.cap >= 0
+        return events.Account(
+            by=name,
+            monitor=to_dollars(monitor),
+            net_debit=to_dollars(account.net_debit()),
+            net_debit_cap=to_dollars(account.cap * WHOLE * PAR) if limited else None,
+            reserved=to_dollars(monitor - account.worst_monitor()),
+            debit_room=to_dollars(account.worst_room()) if limited else None,
+            usd=_signed(account.usd),
+            cad=_signed(account.cad),
+            locked=locked,
+            killed=killed,
+        )
+
+    def positions(self, name: str) -> events.Positions:
+        held = self.accounts[name].positions if name in self.accounts else {}
+        return events.Positions(
+            name, {symbol: held[symbol].qty for symbol in sorted(held) if held[symbol].qty}
+        )
+
+    def _reprice(self, security: Security) -> None:
+        """A stock's mark and settings bear on its options too."""
+        for account, position in self._holders.get(security.underlying().symbol, []):
+            if security.stock is None or position.security is security:
+                account.reprice(position)
+                self.changed[account] = None
+
+
+def _signed(cash: int) -> Decimal:
+    return to_decimal(cash) if cash >= 0 else to_decimal(-cash).copy_negate()

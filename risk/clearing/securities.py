@@ -1,0 +1,51 @@
+"""What a share or a contract is worth as collateral, and what being short of one needs."""
+
+from __future__ import annotations
+
+from typing import Final
+
+from opencross.commands import Currency
+from opencross.prices import DOLLAR
+from opencross.settings import Settings
+from risk.clearing.money import WHOLE, to_parts
+
+_SHARES_PER_CONTRACT: Final = 100
+
+
+class Security:
+    """A stock, or an option if it has a `stock`.
+
+    Values are in its own currency, `WHOLE` times finer than cash.
+    """
+
+    def __init__(self, symbol: str, stock: Security | None) -> None:
+        self.symbol = symbol
+        self.stock = stock
+        self.shares = 1 if stock is None else _SHARES_PER_CONTRACT
+        self.mark = 0
+        self.last = 0  # The latest trade, mark or close.
+        # A stock's own; an option's are its stock's.
+        self.cad = False
+        self.haircut = 0
+        self.option_margin = 0
+
+    def configure(self, settings: Settings) -> None:
+        self.cad = settings.currency == "CAD"
+        self.haircut = to_parts(settings.haircut)
+        self.option_margin = to_parts(settings.option_margin)
+
+    def underlying(self) -> Security:
+        return self if self.stock is None else self.stock
+
+    def currency(self) -> Currency:
+        return "CAD" if self.underlying().cad else "USD"
+
+    def long_value(self) -> int:
+        return self.mark * (WHOLE - self.haircut) if self.stock is None else 0
+
+    def short_need(self, highest_sale: int) -> int:
+        price, stock = max(self.mark, highest_sale), self.stock
+        if stock is None:
+            return price * (WHOLE + self.haircut)
+        base = stock.mark or int(self.symbol[-8:]) * (DOLLAR // 1000)
+        return self.shares * (price * WHOLE + stock.option_margin * base)

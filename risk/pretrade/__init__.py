@@ -1,0 +1,1 @@
+"""The checks that an order or a quote passes before it is journalled."""

@@ -1,0 +1,97 @@
+"""One file of a log, and the difference between a torn tail and damage."""
+
+from array import array
+from bisect import bisect_right
+from collections.abc import Callable
+from typing import Final
+
+from sequencer.log.block import HEADER_BYTES, BadBlock, Block, packed_size, unpack
+from sequencer.log.disk import Folder
+
+FORMAT: Final = 1
+_MAGIC: Final = b"opencross log\n"
+PREAMBLE: Final = _MAGIC + FORMAT.to_bytes(2, "big")
+_SECTOR_BYTES: Final = 512
+
+
+class DamagedLog(Exception):
+    """Stored data is not what was written. The text gives the file and the offset."""
+
+
+def segment_name(first: int) -> str:
+    return f"{first:020d}.log"
+
+
+class Segment:
+    """Checks every block of a file as it opens it, and keeps an index of them."""
+
+    def __init__(
+        self, folder: Folder, first: int, writable: bool, may_cut: Callable[[bytes, int], bool]
+    ) -> None:
+        self.path = folder.describe(segment_name(first))
+        self.file = folder.open(segment_name(first), writable)
+        self.first = first
+        self.last = first - 1
+        self.size = len(PREAMBLE)
+        self.torn_bytes = 0
+        self.last_block: Block | None = None
+        self._lasts = array("Q")
+        self._ends = array("Q")
+        try:
+            self._scan(self.file.read(0, self.file.size()), may_cut)
+        except BaseException:
+            self.file.close()
+            raise
+
+    def index(self, block: Block) -> None:
+        self.size += HEADER_BYTES + len(block.payload)
+        self.last = block.last
+        self.last_block = block
+        self._lasts.append(self.last)
+        self._ends.append(self.size)
+
+    def read(self, after: int, most_bytes: int) -> tuple[bytes, int]:
+        """Whole blocks, at least one, from that which holds the next position; and their last position."""
+        start = bisect_right(self._lasts, after)
+        offset = self._ends[start - 1] if start else len(PREAMBLE)
+        end = max(start, bisect_right(self._ends, offset + most_bytes) - 1)
+        return self.file.read(offset, self._ends[end] - offset), self._lasts[end]
+
+    def damage(self, cause: str) -> DamagedLog:
+        return DamagedLog(f"{self.path} is damaged at offset {self.size}: {cause}")
+
+    def _scan(self, data: bytes, may_cut: Callable[[bytes, int], bool]) -> None:
+        if len(data) < len(PREAMBLE) or not data.startswith(_MAGIC):
+            raise DamagedLog(f"{self.path} is damaged at offset 0: it does not start as a log does")
+        if not data.startswith(PREAMBLE):
+            version = int.from_bytes(data[len(_MAGIC) : len(PREAMBLE)], "big")
+            raise DamagedLog(f"{self.path} is in format {version}; this opencross reads format {FORMAT}")
+        while self.size < len(data):
+            try:
+                block = unpack(data, self.size)
+            except BadBlock as error:
+                if not may_cut(data[self.size :], self.last + 1):
+                    raise self.damage(str(error)) from None
+                self.torn_bytes = len(data) - self.size
+                return
+            if block.first != self.last + 1:
+                raise self.damage(f"position {block.first} follows position {self.last}")
+            self.index(block)
+
+
+def is_torn(tail: bytes, position: int) -> bool:
+    """Whether this is a write that never finished, and not a whole block that has changed since.
+
+    A whole block may have been acknowledged, so it is never cut. A crash leaves a file short, or
+    with sectors of zeros or of leftovers.
+    """
+    size = packed_size(tail, 0)
+    written = len(tail.rstrip(b"\0"))
+    if size:
+        return size > len(tail) or (written < size and len(tail) - written >= _SECTOR_BYTES)
+    if written < HEADER_BYTES:
+        return True
+    was_header = tail.startswith(position.to_bytes(8, "big")) or (
+        int.from_bytes(tail[40:44], "big") == len(tail) - HEADER_BYTES
+    )
+    return not was_header and not any(packed_size(tail, offset) for offset in range(1, written))

@@ -1,0 +1,1 @@
+"""What a role needs from the operating system: sockets, keys and forks."""

@@ -1,0 +1,1 @@
+"""How a log is written and followed across a network that loses messages."""
