@@ -18,6 +18,6 @@ RUN mkdir /data && chown 10001:10001 /data
 ENV PATH=/opt/opencross/bin:/usr/local/bin:/usr/bin:/bin
 USER 10001:10001
 VOLUME /data
-HEALTHCHECK --interval=10s --timeout=8s --start-period=30s CMD ["python", "-P", "-m", "cluster.deploy.healthcheck"]
+HEALTHCHECK --interval=10s --timeout=8s --start-period=30s CMD ["python", "-P", "-m", "opencross.cluster.deploy.healthcheck"]
 ENTRYPOINT ["opencross"]
 CMD ["--help"]

@@ -66,7 +66,10 @@ def extensions() -> list[Extension]:
         runs = []
         for group, globs in GROUPS.items():
             paths = sorted(
-                str(path) for glob in globs for path in Path().glob(glob) if path.stem not in _INTERPRETED
+                str(path)
+                for glob in globs
+                for path in Path("opencross").glob(glob.removeprefix("opencross/"))
+                if path.stem not in _INTERPRETED
             )
             folder = f"build/{group}"
             arguments = ["--config-file=", "--ignore-missing-imports", f"--cache-dir={folder}/cache", *paths]

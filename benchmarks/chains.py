@@ -4,8 +4,8 @@ import os
 from datetime import date, timedelta
 from decimal import Decimal
 
-from cluster.files.chain import read_chain
 from opencross import Away, Command, Contract, Series, Underlying
+from opencross.cluster.files.chain import read_chain
 
 
 def chain() -> tuple[str, list[Command]]:

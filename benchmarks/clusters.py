@@ -9,11 +9,11 @@ from chains import made_up
 from measure import cpu_s, load, row, verdict
 from relay import floor_us, relay_rate
 
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.launch import private_cluster
-from cluster.run.pipeline import pipeline
 from opencross import Open, Opened
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.launch import private_cluster
+from opencross.cluster.run.pipeline import pipeline
 
 _CONFIG = Config(shards=2)
 

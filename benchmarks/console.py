@@ -11,10 +11,10 @@ from contextlib import contextmanager, nullcontext
 from chains import chain
 from measure import cpu_s, load, row
 
-from cluster.run.config import Config
-from cluster.run.launch import private_cluster
-from cluster.run.pipeline import pipeline
 from opencross import Open, Series
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.launch import private_cluster
+from opencross.cluster.run.pipeline import pipeline
 from opencross.testing import Cluster
 
 

@@ -13,8 +13,8 @@ from engines import Run, shard_run
 from flows import options_flow, plain_flow
 from measure import row, side_by_side, verdict
 
-from matcher.shard import Shard
 from opencross import Arm, Cancel, Command, Open, Order, Quote, Rejected, Underlying
+from opencross.matcher.shard import Shard
 
 _MAKERS = [f"MM{number}" for number in range(4)]
 

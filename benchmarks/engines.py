@@ -8,8 +8,8 @@ from typing import Any
 
 from flows import Step, as_commands
 
-from matcher.shard import Shard
 from opencross import Command, Open, Trade, Underlying
+from opencross.matcher.shard import Shard
 
 Run = Callable[[], int]
 _BATCH = 100

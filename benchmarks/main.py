@@ -11,7 +11,7 @@ from measure import row, side_by_side
 from opening import opening
 from sortedcontainers import SortedDict
 
-from cluster.cli.version import version
+from opencross.cluster.cli.version import version
 
 
 def levels() -> None:

@@ -12,8 +12,8 @@ from typing import Any
 
 from engines import Run
 
-from cluster.run.datadir import DataDir
-from sequencer.process.caller import probe
+from opencross.cluster.run.datadir import DataDir
+from opencross.sequencer.process.caller import probe
 
 
 def side_by_side(

@@ -6,8 +6,8 @@ from decimal import Decimal
 from chains import chain, made_up
 from measure import row, verdict
 
-from cluster.inprocess.engine import Engine
 from opencross import Away, Command, Open, Opened, Order, Series, Underlying
+from opencross.cluster.inprocess.engine import Engine
 
 
 def opening() -> None:

@@ -13,7 +13,7 @@ import msgspec
 
 from opencross.codec import UNREADABLE
 from opencross.protocol import Role
-from sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.disk import DiskFolder
 
 _ID: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 

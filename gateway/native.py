@@ -5,12 +5,12 @@ from typing import Final, cast
 
 from msgspec import Raw, Struct, msgpack
 
-from gateway.node import LOGIN_WITHIN_S, GatewayNode, Transport
-from gateway.permissions import check_permitted
-from gateway.reports import Reader
 from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack
 from opencross.commands import Command, Order
 from opencross.events import Rejected
+from opencross.gateway.node import LOGIN_WITHIN_S, GatewayNode, Transport
+from opencross.gateway.permissions import check_permitted
+from opencross.gateway.reports import Reader
 from opencross.protocol import (
     HEARTBEAT_S,
     MAX_FRAME_BYTES,
@@ -28,7 +28,7 @@ from opencross.protocol import (
     frame,
 )
 from opencross.refusal import Refusal
-from sequencer.stream.wire import NEVER, SECOND
+from opencross.sequencer.stream.wire import NEVER, SECOND
 
 _HINTS_PER_TICK: Final = 25  # A flood of misspelt commands must not hold up the other clients.
 

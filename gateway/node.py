@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Final, Protocol
 
-from gateway.reports import Dispatch, Reader
 from opencross.codec import encode
+from opencross.gateway.reports import Dispatch, Reader
 from opencross.protocol import Role
 from opencross.records import NO_SHARD, Disconnected, Entry, Instruction
-from sequencer.stream.submit import Sender
-from sequencer.stream.wire import RISK, Ack, Blocks, Health, Message, Network, Peer
+from opencross.sequencer.stream.submit import Sender
+from opencross.sequencer.stream.wire import RISK, Ack, Blocks, Health, Message, Network, Peer
 
 LOGIN_WITHIN_S: Final = 4
 _BATCH_COMMANDS: Final = 1024

@@ -10,16 +10,16 @@ from functools import partial
 from pathlib import Path
 from typing import Final, NoReturn
 
-from gateway.fix.acceptor import Acceptor
-from gateway.fix.store import Store
-from gateway.logins import Logins
-from gateway.native import NativeConversation
-from gateway.node import GatewayNode
-from gateway.secure import secured
-from gateway.tcp import MAX_CONNECTIONS, TcpServer
+from opencross.gateway.fix.acceptor import Acceptor
+from opencross.gateway.fix.store import Store
+from opencross.gateway.logins import Logins
+from opencross.gateway.native import NativeConversation
+from opencross.gateway.node import GatewayNode
+from opencross.gateway.secure import secured
+from opencross.gateway.tcp import MAX_CONNECTIONS, TcpServer
 from opencross.protocol import Role
-from sequencer.process.shell import Shell
-from sequencer.stream.wire import Health, Message, Peer
+from opencross.sequencer.process.shell import Shell
+from opencross.sequencer.stream.wire import Health, Message, Peer
 
 logger: Final = logging.getLogger("opencross")
 

@@ -11,14 +11,14 @@ from typing import Final
 
 from msgspec import msgpack
 
-from gateway.views import parties, view
 from opencross.codec import UNREADABLE, encode
+from opencross.gateway.views import parties, view
 from opencross.protocol import Report
 from opencross.records import ALL_SHARDS, Outcome, decode_outcomes, risk_answers
-from sequencer.log.block import Block
-from sequencer.stream.cursor import Cursor
-from sequencer.stream.follow import Follower
-from sequencer.stream.wire import NEVER, SEQUENCER, THE_GATEWAY, Blocks, Network, Peer, matcher_name
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.stream.cursor import Cursor
+from opencross.sequencer.stream.follow import Follower
+from opencross.sequencer.stream.wire import NEVER, SEQUENCER, THE_GATEWAY, Blocks, Network, Peer, matcher_name
 
 _JOURNAL: Final = -1  # As a source; the others are the shards' indexes.
 _decode_place: Final = msgpack.Decoder(tuple[int, list[list[int]]]).decode

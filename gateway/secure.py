@@ -2,8 +2,8 @@
 
 import ssl
 
-from gateway.node import Transport
-from gateway.tcp import Greeter
+from opencross.gateway.node import Transport
+from opencross.gateway.tcp import Greeter
 from opencross.tls import Tls
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Final
 
-from gateway.node import Conversation, Transport
 from opencross.clients.session import split_address
-from sequencer.stream.wire import MS, NEVER, SECOND
+from opencross.gateway.node import Conversation, Transport
+from opencross.sequencer.stream.wire import MS, NEVER, SECOND
 
 MAX_CONNECTIONS: Final = 1000
 BACKLOG_BYTES: Final = 1024 * 1024

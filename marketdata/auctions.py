@@ -6,13 +6,13 @@ from decimal import Decimal
 from typing import Final
 from zoneinfo import ZoneInfo
 
-from marketdata import itto
-from marketdata.channels import MoldChannel
-from marketdata.core import Ticker
-from marketdata.opra import CannotCarry
 from opencross.events import Closed, Halted, Imbalance, Opened
+from opencross.marketdata import itto
+from opencross.marketdata.channels import MoldChannel
+from opencross.marketdata.core import Ticker
+from opencross.marketdata.opra import CannotCarry
+from opencross.sequencer.stream.wire import SECOND
 from opencross.symbols import Contract
-from sequencer.stream.wire import SECOND
 
 _TICKS: Final = {"penny-all": "E", "penny": "P", "nickel": "S"}
 

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Final
 
-from marketdata import itto, opra
-from sequencer.stream.wire import SECOND
+from opencross.marketdata import itto, opra
+from opencross.sequencer.stream.wire import SECOND
 
 KEPT_MESSAGES: Final = 500_000
 OPRA_REQUEST: Final = struct.Struct(">IH")  # The first number, and how many.

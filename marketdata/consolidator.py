@@ -5,10 +5,10 @@ from decimal import Decimal
 from string import ascii_uppercase
 from typing import Final
 
-from marketdata import opra
-from marketdata.channels import OpraChannel
-from marketdata.core import Ticker
 from opencross.events import Bbo, Closed, Halted, Imbalance, Trade
+from opencross.marketdata import opra
+from opencross.marketdata.channels import OpraChannel
+from opencross.marketdata.core import Ticker
 from opencross.prices import to_decimal
 from opencross.records import AwayQuote
 

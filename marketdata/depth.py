@@ -10,7 +10,7 @@ from typing import Final
 from opencross.codec import encode
 from opencross.feed_messages import DEPTH_PREFIX, FeedDepth, topic
 from opencross.prices import to_decimal
-from sequencer.stream.wire import MS, NEVER, AskDepth, Depth, Network, Peer
+from opencross.sequencer.stream.wire import MS, NEVER, AskDepth, Depth, Network, Peer
 
 MAX_SYMBOLS: Final = 200
 _PERIOD_NS: Final = 100 * MS

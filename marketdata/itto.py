@@ -4,7 +4,7 @@ import struct
 from decimal import Decimal
 from typing import Any, Final
 
-from marketdata.opra import CannotCarry
+from opencross.marketdata.opra import CannotCarry
 
 MOLD: Final = struct.Struct(">10sQH")  # A packet's header, and a whole re-request.
 END_OF_SESSION: Final = 0xFFFF

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import Final
 
-from marketdata.core import Ticker
-from marketdata.depth import DepthDesk
-from marketdata.history import HISTORY_BYTES, History
-from marketdata.requests import Desk
-from marketdata.source import Source
-from marketdata.udp import Broadcaster
 from opencross.codec import encode
 from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, NOTICE_TOPIC, Heartbeat, topic
-from sequencer.log.snapshots import Snapshots
-from sequencer.stream.wire import (
+from opencross.marketdata.core import Ticker
+from opencross.marketdata.depth import DepthDesk
+from opencross.marketdata.history import HISTORY_BYTES, History
+from opencross.marketdata.requests import Desk
+from opencross.marketdata.source import Source
+from opencross.marketdata.udp import Broadcaster
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.stream.wire import (
     MS,
     SECOND,
     Blocks,

@@ -11,8 +11,8 @@ from typing import Any, Final
 
 from msgspec import Struct
 
+from opencross.sequencer.stream.wire import SECOND
 from opencross.symbols import Contract
-from sequencer.stream.wire import SECOND
 
 MAX_BLOCK_BYTES: Final = 1000
 LAST_NUMBER: Final = 2**32 - 1

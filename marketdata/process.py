@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 
 import zmq
 
-from marketdata.destinations import UdpFeeds
-from marketdata.node import MarketDataNode
-from marketdata.udp import Broadcaster
 from opencross.codec import encode
 from opencross.feed_messages import DEPTH_PREFIX, HEARTBEAT_TOPIC, MAX_REQUEST_BYTES, RequestError
-from sequencer.log.snapshots import Snapshots
-from sequencer.process.shell import Shell
+from opencross.marketdata.destinations import UdpFeeds
+from opencross.marketdata.node import MarketDataNode
+from opencross.marketdata.udp import Broadcaster
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.process.shell import Shell
 
 _QUEUED_PACKETS: Final = 50_000  # For each subscriber. ZeroMQ drops what is over, and replay recovers it.
 _QUEUED_REQUESTS: Final = 8

@@ -4,8 +4,8 @@ from typing import Any, Final
 
 import msgspec
 
-from marketdata import itto, opra
-from marketdata.channels import OPRA_REQUEST, wrapped
+from opencross.marketdata import itto, opra
+from opencross.marketdata.channels import OPRA_REQUEST, wrapped
 
 Decoded = dict[str, Any]
 _MOST_ASKED: Final = 200

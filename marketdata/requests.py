@@ -5,8 +5,6 @@ from typing import Final
 
 from msgspec import Raw, Struct, msgpack
 
-from marketdata.core import Board, Ticker
-from marketdata.history import History
 from opencross.codec import UNREADABLE, clip
 from opencross.feed_messages import (
     MAX_REQUEST_BYTES,
@@ -16,6 +14,8 @@ from opencross.feed_messages import (
     SnapshotRequest,
     Snapshots,
 )
+from opencross.marketdata.core import Board, Ticker
+from opencross.marketdata.history import History
 
 PAGE_SYMBOLS: Final = 500
 _REPLAY_BYTES: Final = 256 * 1024

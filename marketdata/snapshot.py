@@ -2,9 +2,9 @@
 
 from msgspec import Struct
 
-from marketdata.core import Board
 from opencross.events import Bbo, Imbalance, Trade
 from opencross.feed_messages import FeedSnapshot
+from opencross.marketdata.core import Board
 from opencross.records import AwayQuote
 
 

@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Final
 
-from marketdata import snapshot
-from marketdata.core import Board
+from opencross.marketdata import snapshot
+from opencross.marketdata.core import Board
 from opencross.records import decode_outcomes
-from sequencer.log.snapshots import Snapshots
-from sequencer.stream.follow import Follower
-from sequencer.stream.wire import MS, NEVER, Blocks, Follow, Health, Network, Probe
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.stream.follow import Follower
+from opencross.sequencer.stream.wire import MS, NEVER, Blocks, Follow, Health, Network, Probe
 
 _PROBE_NS: Final = 50 * MS
 

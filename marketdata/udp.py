@@ -9,16 +9,16 @@ from contextlib import suppress
 from typing import Final
 from zoneinfo import ZoneInfo
 
-from marketdata.auctions import Auctions
-from marketdata.channels import MoldChannel, OpraChannel
-from marketdata.consolidator import Consolidator
-from marketdata.core import Board, Ticker
-from marketdata.destinations import UdpFeeds
 from opencross.clients.session import split_address
 from opencross.events import Closed, Opened
+from opencross.marketdata.auctions import Auctions
+from opencross.marketdata.channels import MoldChannel, OpraChannel
+from opencross.marketdata.consolidator import Consolidator
+from opencross.marketdata.core import Board, Ticker
+from opencross.marketdata.destinations import UdpFeeds
 from opencross.records import Listed
-from sequencer.process.shell import Shell
-from sequencer.stream.wire import MS, SECOND
+from opencross.sequencer.process.shell import Shell
+from opencross.sequencer.stream.wire import MS, SECOND
 
 _REQUESTS_PER_TURN: Final = 16
 

@@ -3,19 +3,19 @@
 import logging
 from typing import Final
 
-from matcher import snapshot
-from matcher.book.interest import BUY, SELL
-from matcher.queries import depth
-from matcher.shard import Shard
-from matcher.views import view
 from opencross.codec import encode
+from opencross.matcher import snapshot
+from opencross.matcher.book.interest import BUY, SELL
+from opencross.matcher.queries import depth
+from opencross.matcher.shard import Shard
+from opencross.matcher.views import view
 from opencross.records import Outcomes
-from sequencer.log.block import Block
-from sequencer.log.log import Log
-from sequencer.log.segment import DamagedLog
-from sequencer.log.snapshots import Snapshots
-from sequencer.stream.follow import Follower, LogServer
-from sequencer.stream.wire import (
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.log.segment import DamagedLog
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.stream.follow import Follower, LogServer
+from opencross.sequencer.stream.wire import (
     EVERYONE,
     HEARTBEAT_NS,
     NEVER,

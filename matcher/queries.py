@@ -3,11 +3,11 @@
 from decimal import Decimal
 from typing import Final
 
-from matcher.book.book import Book
-from matcher.book.interest import ABSENT, BUY, SELL, UNLIMITED, Owner, public_price
-from matcher.book.tape import Tape
-from matcher.rules.series import Series
 from opencross import events
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import ABSENT, BUY, SELL, UNLIMITED, Owner, public_price
+from opencross.matcher.book.tape import Tape
+from opencross.matcher.rules.series import Series
 from opencross.records import Note, OpenOrder
 
 DEPTH_LEVELS: Final = 20

@@ -4,11 +4,11 @@ from typing import Final
 
 from msgspec.structs import astuple
 
-from matcher.book.clock import Clock, Timer
-from matcher.book.interest import Profile
-from matcher.underlying import Underlying
 from opencross.commands import Arm, Participant, Tick
 from opencross.events import Event
+from opencross.matcher.book.clock import Clock, Timer
+from opencross.matcher.book.interest import Profile
+from opencross.matcher.underlying import Underlying
 from opencross.records import (
     ALL_SHARDS,
     NO_SHARD,
@@ -21,7 +21,7 @@ from opencross.records import (
     decode_sealed_batch,
     shard_of,
 )
-from sequencer.log.block import Block
+from opencross.sequencer.log.block import Block
 
 _Outcome: Final = Outcome
 _fields: Final = astuple

@@ -5,21 +5,21 @@ from typing import Any, Final
 
 from msgspec import Struct
 
-from matcher.book.book import Book
-from matcher.book.clock import Clock, Timer
-from matcher.book.interest import ABSENT, Interest, Owner, Profile, StandardQuote
-from matcher.book.terms import Rules
-from matcher.rules.holds import Hold, Kind
-from matcher.rules.opening import Opening, OpeningTimer
-from matcher.rules.series import Series
-from matcher.shard import Shard
-from matcher.underlying import Underlying
 from opencross.commands import Origin
 from opencross.events import WaitingFor
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.clock import Clock, Timer
+from opencross.matcher.book.interest import ABSENT, Interest, Owner, Profile, StandardQuote
+from opencross.matcher.book.terms import Rules
+from opencross.matcher.rules.holds import Hold, Kind
+from opencross.matcher.rules.opening import Opening, OpeningTimer
+from opencross.matcher.rules.series import Series
+from opencross.matcher.shard import Shard
+from opencross.matcher.underlying import Underlying
 from opencross.records import Rank
+from opencross.risk.arm import Execution
+from opencross.sequencer.log.snapshots import pick, put
 from opencross.settings import Settings
-from risk.arm import Execution
-from sequencer.log.snapshots import pick, put
 
 _PROFILE: Final = "self_trade return_unopened max_order_qty"
 _UNDERLYING: Final = "state awaits"

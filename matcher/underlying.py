@@ -4,13 +4,15 @@ from typing import Final
 
 from msgspec.structs import astuple
 
-from matcher.book.book import Book
-from matcher.book.clock import Clock, Timer
-from matcher.book.interest import BUY, SELL, Owner, Profile, by_arrival
-from matcher.book.tape import Tape, listing_order
-from matcher.book.terms import Rules
-from matcher.queries import arm_states, book_listing, listing, open_orders
-from matcher.rules.entry import (
+from opencross import commands, events
+from opencross.commands import BulkQuote, MassCancel, Replace
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.clock import Clock, Timer
+from opencross.matcher.book.interest import BUY, SELL, Owner, Profile, by_arrival
+from opencross.matcher.book.tape import Tape, listing_order
+from opencross.matcher.book.terms import Rules
+from opencross.matcher.queries import arm_states, book_listing, listing, open_orders
+from opencross.matcher.rules.entry import (
     check_not_engaged,
     enter_order,
     enter_quote,
@@ -19,12 +21,10 @@ from matcher.rules.entry import (
     replace_order,
     update_away,
 )
-from matcher.rules.midpoint import Stock
-from matcher.rules.opening import Indicator, Opening
-from matcher.rules.pulls import pull_quotes
-from matcher.rules.series import Series
-from opencross import commands, events
-from opencross.commands import BulkQuote, MassCancel, Replace
+from opencross.matcher.rules.midpoint import Stock
+from opencross.matcher.rules.opening import Indicator, Opening
+from opencross.matcher.rules.pulls import pull_quotes
+from opencross.matcher.rules.series import Series
 from opencross.prices import to_units
 from opencross.records import Collared, Disconnected, Instruction, Listed, Pull
 from opencross.refusal import Refusal, internal_error

@@ -4,15 +4,15 @@ from collections import Counter
 from itertools import islice
 from typing import Any, Final
 
-from matcher.book.book import Book
-from matcher.book.interest import ABSENT, BUY, SELL, public_price
-from matcher.book.tape import listing_order
-from matcher.queries import depth
-from matcher.rules.opening import imbalance
-from matcher.rules.series import Series
-from matcher.shard import Shard
-from matcher.underlying import Underlying
-from sequencer.stream.wire import Look
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import ABSENT, BUY, SELL, public_price
+from opencross.matcher.book.tape import listing_order
+from opencross.matcher.queries import depth
+from opencross.matcher.rules.opening import imbalance
+from opencross.matcher.rules.series import Series
+from opencross.matcher.shard import Shard
+from opencross.matcher.underlying import Underlying
+from opencross.sequencer.stream.wire import Look
 
 _MOST_IMBALANCES: Final = 20
 _MOST_MAKERS: Final = 200

@@ -1,5 +1,7 @@
 """The public face of the exchange. The names exported here keep working from release to release."""
 
+from typing import TYPE_CHECKING
+
 from opencross.clients.asynchronous import AsyncClient
 from opencross.clients.blocking import Client
 from opencross.clients.feed import Feed
@@ -86,6 +88,19 @@ from opencross.feed_messages import (
 from opencross.protocol import Report
 from opencross.symbols import Contract
 
+if TYPE_CHECKING:
+    from opencross.cluster.inprocess.exchange import Exchange
+else:
+
+    def __getattr__(name: str) -> type:
+        # On first use, since it brings the cores with it and a client needs none of them.
+        if name != "Exchange":
+            raise AttributeError(f"module 'opencross' has no attribute {name!r}")
+        from opencross.cluster.inprocess.exchange import Exchange
+
+        return Exchange
+
+
 __all__ = [
     "Accepted",
     "Account",
@@ -113,6 +128,7 @@ __all__ = [
     "Deposit",
     "Dropped",
     "Event",
+    "Exchange",
     "Factor",
     "Feed",
     "FeedBbo",

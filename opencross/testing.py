@@ -19,7 +19,7 @@ class Cluster:
     """Ready when made, with nothing listed. Closing it, or the end of this process, removes all of it."""
 
     def __init__(self, shards: int = 1) -> None:
-        command = [sys.executable, "-P", "-m", "cluster.run.hosted", str(shards)]
+        command = [sys.executable, "-P", "-m", "opencross.cluster.run.hosted", str(shards)]
         self._logins: dict[str, tuple[Role, str]] = {}
         with ExitStack() as held:
             self._host = held.enter_context(

@@ -12,7 +12,7 @@ from typing import Final, get_args
 from opencross.commands import Arm, Origin
 from opencross.prices import DOLLAR, to_units
 from opencross.refusal import Refusal
-from sequencer.stream.wire import MS
+from opencross.sequencer.stream.wire import MS
 
 MAX_PERIOD_MS: Final = 15_000
 _TENTH: Final = DOLLAR // 10

@@ -22,13 +22,13 @@ from opencross.records import (
     is_rejected,
 )
 from opencross.refusal import Refusal, internal_error
-from risk import arm
-from risk.clearing import commands as clearing
-from risk.clearing.deliveries import CDS, Deliveries
-from risk.clearing.ledger import Ledger
-from risk.clearing.money import to_cash
-from risk.pretrade.checks import Checks
-from risk.pretrade.listings import Listings
+from opencross.risk import arm
+from opencross.risk.clearing import commands as clearing
+from opencross.risk.clearing.deliveries import CDS, Deliveries
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.money import to_cash
+from opencross.risk.pretrade.checks import Checks
+from opencross.risk.pretrade.listings import Listings
 
 _SCHEDULE: Final = "schedule"
 _MOST_ENGAGEMENTS: Final = 1000

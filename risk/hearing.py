@@ -3,10 +3,10 @@
 from typing import Final
 
 from opencross.records import NextTimer, Outcome, decode_outcomes
-from risk.pretrade.checks import Checks
-from sequencer.stream.cursor import Cursor
-from sequencer.stream.follow import Follower
-from sequencer.stream.wire import MS, NEVER, Blocks, Network, Peer, matcher_name
+from opencross.risk.pretrade.checks import Checks
+from opencross.sequencer.stream.cursor import Cursor
+from opencross.sequencer.stream.follow import Follower
+from opencross.sequencer.stream.wire import MS, NEVER, Blocks, Network, Peer, matcher_name
 
 _PATIENCE_NS: Final = 200 * MS
 

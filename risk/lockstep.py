@@ -10,9 +10,9 @@ from typing import Final
 
 from opencross import commands
 from opencross.records import Entry, Fire, NextTimer
-from risk.clearing import commands as clearing
-from risk.core import Risk
-from sequencer.stream.wire import SECOND
+from opencross.risk.clearing import commands as clearing
+from opencross.risk.core import Risk
+from opencross.sequencer.stream.wire import SECOND
 
 NEED_THE_LEDGER: Final = clearing.COMMANDS | {
     *(commands.AccountQuery, commands.PositionsQuery, commands.Participant, commands.Underlying)

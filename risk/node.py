@@ -8,16 +8,16 @@ from typing import Final
 from opencross.codec import encode
 from opencross.commands import Tick
 from opencross.records import ALL_SHARDS, NO_SHARD, Batch, Entry, decode_batch, decode_entries, shard_of
-from risk import snapshot
-from risk.core import Risk
-from risk.hearing import Hearing
-from risk.lockstep import Lockstep
-from risk.schedule import Bells
-from sequencer.log.snapshots import Snapshots
-from sequencer.stream.cursor import Cursor
-from sequencer.stream.follow import Follower
-from sequencer.stream.submit import Receiver, Sender
-from sequencer.stream.wire import (
+from opencross.risk import snapshot
+from opencross.risk.core import Risk
+from opencross.risk.hearing import Hearing
+from opencross.risk.lockstep import Lockstep
+from opencross.risk.schedule import Bells
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.stream.cursor import Cursor
+from opencross.sequencer.stream.follow import Follower
+from opencross.sequencer.stream.submit import Receiver, Sender
+from opencross.sequencer.stream.wire import (
     EVERYONE,
     MS,
     NEVER,

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from msgspec import Struct
 
-from sequencer.stream.wire import SECOND
+from opencross.sequencer.stream.wire import SECOND
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _WEEKDAYS: Final = get_args(Weekday)

@@ -5,11 +5,11 @@ from typing import Any, Final
 from msgspec import Struct
 
 from opencross.commands import Deliver, Transfer
+from opencross.risk.core import Risk
+from opencross.risk.pretrade.makers import Request
+from opencross.risk.pretrade.reservations import Terms, Ticket
+from opencross.sequencer.log.snapshots import pick, put
 from opencross.settings import Settings
-from risk.core import Risk
-from risk.pretrade.makers import Request
-from risk.pretrade.reservations import Terms, Ticket
-from sequencer.log.snapshots import pick, put
 
 _RISK: Final = "sessions cancel_on_disconnect has_limits in_hours"
 _FX: Final = "rate factor coming_factor notice_days"

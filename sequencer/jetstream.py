@@ -19,10 +19,10 @@ import nats
 from nats.aio.msg import Msg
 from nats.js import api, errors
 
-from sequencer.log.block import Block, unpack_all
-from sequencer.log.log import Log
-from sequencer.log.segment import DamagedLog
-from sequencer.stream.wire import Fenced
+from opencross.sequencer.log.block import Block, unpack_all
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.log.segment import DamagedLog
+from opencross.sequencer.stream.wire import Fenced
 
 SILENCE_S: Final = 2.0
 _BEAT_S: Final = 0.2

@@ -4,11 +4,11 @@ import logging
 from collections.abc import Callable
 from typing import Final
 
-from sequencer.log.block import Block
-from sequencer.log.log import Log
-from sequencer.stream.follow import LogServer
-from sequencer.stream.submit import Receiver
-from sequencer.stream.wire import (
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.stream.follow import LogServer
+from opencross.sequencer.stream.submit import Receiver
+from opencross.sequencer.stream.wire import (
     MS,
     NEVER,
     Claim,

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Final
 
-from sequencer.log.log import Log
-from sequencer.stream.wire import MS, Fenced, Health, Message, Node, Peer
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.stream.wire import MS, Fenced, Health, Message, Node, Peer
 
 if TYPE_CHECKING:
-    from sequencer.jetstream import ReplicatedJournal
+    from opencross.sequencer.jetstream import ReplicatedJournal
 
 _POLL_NS: Final = 200 * MS
 

@@ -1,7 +1,7 @@
 import pytest
 
-from cluster.run.config import Config
-from cluster.run.launch import private_cluster
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.launch import private_cluster
 
 
 @pytest.fixture

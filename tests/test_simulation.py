@@ -4,7 +4,7 @@ import pytest
 from fakes import FakeFile
 from simulation import World, simulate
 
-from sequencer.log.segment import DamagedLog
+from opencross.sequencer.log.segment import DamagedLog
 
 
 @pytest.mark.parametrize("seed", range(200))

@@ -7,10 +7,10 @@ from typing import Any, Final
 
 import click
 
-from cluster.files.text import InputError
-from cluster.run.errors import ClusterError
+from opencross.cluster.files.text import InputError
+from opencross.cluster.run.errors import ClusterError
 from opencross.errors import OpencrossError
-from sequencer.log.segment import DamagedLog
+from opencross.sequencer.log.segment import DamagedLog
 
 _MODULES: Final = {
     "demo": "demo",
@@ -49,7 +49,7 @@ class _Commands(click.Group):
         if cmd_name not in _MODULES:
             return None
         command: click.Command = getattr(
-            importlib.import_module(f"cluster.cli.{_MODULES[cmd_name]}"), cmd_name
+            importlib.import_module(f"opencross.cluster.cli.{_MODULES[cmd_name]}"), cmd_name
         )
         return command
 
@@ -69,7 +69,7 @@ class _Commands(click.Group):
 
 def _print_version(ctx: click.Context, _: click.Parameter, asked: bool) -> None:
     if asked:
-        from cluster.cli.version import version
+        from opencross.cluster.cli.version import version
 
         click.echo(version())
         ctx.exit()

@@ -8,9 +8,9 @@ from typing import Any, Final
 import click
 from msgspec import structs
 
-from cluster.files.config import read_config
-from cluster.run.config import MAX_SHARDS, Config
-from cluster.run.datadir import DataDir
+from opencross.cluster.files.config import read_config
+from opencross.cluster.run.config import MAX_SHARDS, Config
+from opencross.cluster.run.datadir import DataDir
 
 
 class Amount(click.FloatRange):

@@ -7,14 +7,14 @@ from typing import Final
 
 import click
 
-from cluster.cli.common import dates_option, decimal_option, write_lines
-from cluster.files.chain import Hints, read_chain
-from cluster.files.contracts import read_stock
-from cluster.files.dates import DateOrder
-from cluster.files.lobster import read_lobster, symbol_in_name
-from cluster.files.notes import Notes
-from cluster.files.numbers import Mark
-from cluster.files.scenario import scenario_line
+from opencross.cluster.cli.common import dates_option, decimal_option, write_lines
+from opencross.cluster.files.chain import Hints, read_chain
+from opencross.cluster.files.contracts import read_stock
+from opencross.cluster.files.dates import DateOrder
+from opencross.cluster.files.lobster import read_lobster, symbol_in_name
+from opencross.cluster.files.notes import Notes
+from opencross.cluster.files.numbers import Mark
+from opencross.cluster.files.scenario import scenario_line
 from opencross.commands import Command
 
 _UNNAMED: Final = "STOCK"

@@ -5,8 +5,8 @@ from typing import Final
 
 import click
 
-from cluster.cli.common import SECONDS
 from opencross import Halt, Open, Resume
+from opencross.cluster.cli.common import SECONDS
 
 _SHARDS: Final = 2
 _RATE: Final = 1000
@@ -19,13 +19,13 @@ _STORY_S: Final = 40
 )
 def demo(seconds: float | None) -> None:
     """Start a private cluster and watch it trade, here and in a browser."""
-    from cluster.cli.version import version
-    from cluster.load.crowd import FULL_ROSTER
-    from cluster.load.screen import console_link, is_watched, showing
-    from cluster.load.stage import on_interrupt, stage
-    from cluster.load.wording import describe
-    from cluster.run.config import Config
-    from cluster.run.launch import private_cluster
+    from opencross.cluster.cli.version import version
+    from opencross.cluster.load.crowd import FULL_ROSTER
+    from opencross.cluster.load.screen import console_link, is_watched, showing
+    from opencross.cluster.load.stage import on_interrupt, stage
+    from opencross.cluster.load.wording import describe
+    from opencross.cluster.run.config import Config
+    from opencross.cluster.run.launch import private_cluster
 
     seconds = seconds or (60 if is_watched() else 15)
     click.echo(f"starting a cluster with {_SHARDS} matcher shards", err=True)

@@ -4,12 +4,18 @@ import sys
 
 import click
 
-from cluster.cli.common import choose_config, config_option, data_option, image_option, shards_option
-from cluster.deploy import healthcheck
-from cluster.files.config import read_config
-from cluster.run.datadir import DataDir
-from cluster.run.layout import MONITOR, across_hosts
-from sequencer.process.curve import ClusterKey
+from opencross.cluster.cli.common import (
+    choose_config,
+    config_option,
+    data_option,
+    image_option,
+    shards_option,
+)
+from opencross.cluster.deploy import healthcheck
+from opencross.cluster.files.config import read_config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import MONITOR, across_hosts
+from opencross.sequencer.process.curve import ClusterKey
 
 
 @click.command()
@@ -18,7 +24,7 @@ from sequencer.process.curve import ClusterKey
 @data_option
 def node(role: str, config_file: str, data: DataDir) -> None:
     """Run one process: gateway, risk, sequencer, sequencer-standby, matcher-N, marketdata or monitor."""
-    from cluster.run.node import Process
+    from opencross.cluster.run.node import Process
 
     layout = across_hosts(read_config(config_file))
     if role not in [*layout.inner, MONITOR]:
@@ -45,7 +51,7 @@ def key() -> None:
 @image_option
 def compose(data: DataDir, config_file: str | None, shards: int | None, image: str) -> None:
     """Prepare DIR for containers, and print their Compose file."""
-    from cluster.deploy.compose import compose_file, prepare
+    from opencross.cluster.deploy.compose import compose_file, prepare
 
     config = choose_config(data, config_file, shards)
     with data.lock():

@@ -4,14 +4,14 @@ from datetime import datetime
 
 import click
 
-from cluster.cli.common import dates_option, decimal_option, json_option
-from cluster.files.dates import DateOrder
-from cluster.files.notes import Notes
-from cluster.files.numbers import Mark
-from cluster.files.rates import Quoted, read_rates
-from cluster.files.text import InputError
+from opencross.cluster.cli.common import dates_option, decimal_option, json_option
+from opencross.cluster.files.dates import DateOrder
+from opencross.cluster.files.notes import Notes
+from opencross.cluster.files.numbers import Mark
+from opencross.cluster.files.rates import Quoted, read_rates
+from opencross.cluster.files.text import InputError
 from opencross.codec import to_json
-from risk.clearing.factor import calibrate
+from opencross.risk.clearing.factor import calibrate
 
 
 @click.command()
@@ -45,7 +45,7 @@ def factor(
     except ValueError as error:
         raise InputError.at(file, None, str(error)) from None
     if picture is not None:
-        from cluster.cli.factor_plot import plot
+        from opencross.cluster.cli.factor_plot import plot
 
         try:
             plot(found, picture)

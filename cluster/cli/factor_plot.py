@@ -4,7 +4,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from risk.clearing.factor import Calibration
+from opencross.risk.clearing.factor import Calibration
 
 
 def plot(found: Calibration, path: str) -> None:

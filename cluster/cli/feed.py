@@ -8,14 +8,14 @@ from itertools import islice
 
 import click
 
-from cluster.cli.common import Amount, write_lines
-from cluster.files.pcap import Recorder, read_datagrams
-from cluster.files.text import InputError
-from cluster.run.datadir import DataDir
-from cluster.run.udp_feed import UdpFeed
-from marketdata.receiver import decode_packet
 from opencross import Feed
+from opencross.cluster.cli.common import Amount, write_lines
+from opencross.cluster.files.pcap import Recorder, read_datagrams
+from opencross.cluster.files.text import InputError
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.udp_feed import UdpFeed
 from opencross.codec import to_json
+from opencross.marketdata.receiver import decode_packet
 
 
 @click.command()

@@ -4,8 +4,8 @@ from importlib.resources import files
 
 import click
 
-from cluster.cli.common import write_lines
-from cluster.files.text import InputError
+from opencross.cluster.cli.common import write_lines
+from opencross.cluster.files.text import InputError
 
 
 @click.command()
@@ -13,7 +13,7 @@ from cluster.files.text import InputError
 @click.option("--force", is_flag=True, help="Overwrite FILE.")
 def init(file: str, force: bool) -> None:
     """Write a commented configuration to FILE, by default opencross.toml. - is standard output."""
-    text = (files("cluster.cli") / "opencross.toml").read_bytes()
+    text = (files("opencross.cluster.cli") / "opencross.toml").read_bytes()
     if file == "-":
         write_lines([text])
         return

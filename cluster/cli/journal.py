@@ -6,13 +6,13 @@ from functools import partial
 
 import click
 
-from cluster.cli.common import data_option, write_lines
-from cluster.cli.progress import counted
-from cluster.files.scenario import scenario_line
-from cluster.run.datadir import DataDir
-from cluster.stored import journal as stored
-from risk.core import sets_limits
-from sequencer.log.block import Block
+from opencross.cluster.cli.common import data_option, write_lines
+from opencross.cluster.cli.progress import counted
+from opencross.cluster.files.scenario import scenario_line
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.stored import journal as stored
+from opencross.risk.core import sets_limits
+from opencross.sequencer.log.block import Block
 
 
 @click.group()
@@ -72,7 +72,7 @@ def export(data: DataDir) -> None:
 )
 def statement(kind: str, data: DataDir, day: int | None) -> None:
     """Print trades, end-of-day positions or settlement as CSV."""
-    from cluster.stored.statements import write_statement
+    from opencross.cluster.stored.statements import write_statement
 
     data.layout()
     # The mark tells a spreadsheet that this is UTF-8.

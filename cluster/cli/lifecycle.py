@@ -2,11 +2,13 @@
 
 import sys
 from collections.abc import Callable
+from typing import Any
 
 import click
 from msgspec import structs
 
-from cluster.cli.common import (
+from opencross import Command, Open, Rejected
+from opencross.cluster.cli.common import (
     choose_config,
     config_option,
     data_option,
@@ -14,15 +16,14 @@ from cluster.cli.common import (
     json_option,
     shards_option,
 )
-from cluster.run import launch
-from cluster.run.datadir import OPERATOR, DataDir
-from cluster.run.pipeline import pipeline
-from cluster.run.status import WAITING_FOR
-from cluster.run.status import status as status_of
-from cluster.run.supervisor import Supervisor
-from marketdata.destinations import UdpFeeds
-from opencross import Command, Open, Rejected
+from opencross.cluster.run import launch
+from opencross.cluster.run.datadir import OPERATOR, DataDir
+from opencross.cluster.run.pipeline import pipeline
+from opencross.cluster.run.status import WAITING_FOR
+from opencross.cluster.run.status import status as status_of
+from opencross.cluster.run.supervisor import Supervisor
 from opencross.codec import to_json
+from opencross.marketdata.destinations import UdpFeeds
 from opencross.protocol import Role
 
 
@@ -54,15 +55,14 @@ def up(
     """Start a cluster, or recover the one in DIR."""
     config = choose_config(data, config_file, shards)
     try:
-        udp = UdpFeeds(
-            **structs.asdict(config.udp) | {"opra": opra or config.udp.opra, "itto": itto or config.udp.itto}
-        )
+        given: dict[str, Any] = {"opra": opra or config.udp.opra, "itto": itto or config.udp.itto}
+        udp = UdpFeeds(**structs.asdict(config.udp) | given)
     except ValueError as error:
         raise click.UsageError(str(error)) from None
     config = structs.replace(config, udp=udp)
     commands: list[Command] = []
     if chain is not None:
-        from cluster.files.chain import read_chain
+        from opencross.cluster.files.chain import read_chain
 
         commands += read_chain(chain)
     if open_:
@@ -76,7 +76,7 @@ def up(
             let_go()
 
         if docker:
-            from cluster.deploy.containers import ContainerSupervisor
+            from opencross.cluster.deploy.containers import ContainerSupervisor
 
         supervisor = ContainerSupervisor(data, config, image) if docker else Supervisor(data, config)
         launch.run_until_stopped(supervisor, when_ready)

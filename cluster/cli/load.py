@@ -9,8 +9,8 @@ import click
 from click.core import ParameterSource
 from msgspec import structs
 
-from cluster.cli.common import SECONDS, Amount, data_option, json_option
-from cluster.run.datadir import DataDir
+from opencross.cluster.cli.common import SECONDS, Amount, data_option, json_option
+from opencross.cluster.run.datadir import DataDir
 from opencross.codec import to_json
 
 MAX_CLIENTS: Final = 500
@@ -57,10 +57,10 @@ def load(
 
     Exits with 1 if an answer is lost or duplicated.
     """
-    from cluster.load.audit import Summary
-    from cluster.load.progress import progress
-    from cluster.load.stage import on_interrupt, stage
-    from cluster.load.wording import SWEEP_HEADINGS, describe, sweep_row
+    from opencross.cluster.load.audit import Summary
+    from opencross.cluster.load.progress import progress
+    from opencross.cluster.load.stage import on_interrupt, stage
+    from opencross.cluster.load.wording import SWEEP_HEADINGS, describe, sweep_row
 
     if sweep and click.get_current_context().get_parameter_source("rate") != ParameterSource.DEFAULT:
         raise click.UsageError("give --rate or --sweep, not both")
@@ -92,7 +92,7 @@ def load(
         if ready.driver.stopping:
             break
     if report is not None:
-        from cluster.load import report as html
+        from opencross.cluster.load import report as html
 
         report.write_text(html.report(steps, f"{setting}; shards: {data.layout().config.shards}"), "utf-8")
         click.echo(f"wrote {report}", err=True)

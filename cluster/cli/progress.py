@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Final, TypeVar
 
-from cluster.files.scenario import json_lines
-from cluster.files.text import InputError
+from opencross.cluster.files.scenario import json_lines
+from opencross.cluster.files.text import InputError
 
 _PATIENCE_S: Final = 0.5
 _FRAME_S: Final = 0.1

@@ -8,21 +8,21 @@ from typing import Final
 
 import click
 
-from cluster.cli.common import decimal_option, json_option, printable
-from cluster.cli.progress import counted, lines_in
-from cluster.cli.scenario import read_with, set_option
-from cluster.files.numbers import Mark
-from cluster.files.scenario import json_lines
-from cluster.files.text import InputError
-from cluster.inprocess.transcript import seconds
-from cluster.research.comparison import Change, Filled, Run, compare
-from cluster.research.explain import Recorded, Witness, from_journal, from_scenario
-from cluster.research.overrides import Override
-from cluster.run.datadir import DataDir
-from cluster.stored.journal import journal_length
+from opencross.cluster.cli.common import decimal_option, json_option, printable
+from opencross.cluster.cli.progress import counted, lines_in
+from opencross.cluster.cli.scenario import read_with, set_option
+from opencross.cluster.files.numbers import Mark
+from opencross.cluster.files.scenario import json_lines
+from opencross.cluster.files.text import InputError
+from opencross.cluster.inprocess.transcript import seconds
+from opencross.cluster.research.comparison import Change, Filled, Run, compare
+from opencross.cluster.research.explain import Recorded, Witness, from_journal, from_scenario
+from opencross.cluster.research.overrides import Override
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.stored.journal import journal_length
 from opencross.codec import to_json
 from opencross.commands import Order
-from sequencer.stream.wire import SECOND
+from opencross.sequencer.stream.wire import SECOND
 
 _FLAGS: Final = ("iso", "equote", "route", "hidden", "midpoint", "alo", "ndr")
 _YEAR_NS: Final = 365 * 86_400 * SECOND

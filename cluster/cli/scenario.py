@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import click
 
-from cluster.cli.common import Amount, data_option, decimal_option, shards_option, write_lines
-from cluster.cli.progress import counted, lines_in
-from cluster.files.numbers import Mark
-from cluster.files.scenario import read_scenario
-from cluster.files.text import InputError
-from cluster.research.overrides import Override, overridden, read_override
-from cluster.run import scenarios
-from cluster.run.datadir import DataDir
+from opencross.cluster.cli.common import Amount, data_option, decimal_option, shards_option, write_lines
+from opencross.cluster.cli.progress import counted, lines_in
+from opencross.cluster.files.numbers import Mark
+from opencross.cluster.files.scenario import read_scenario
+from opencross.cluster.files.text import InputError
+from opencross.cluster.research.overrides import Override, overridden, read_override
+from opencross.cluster.run import scenarios
+from opencross.cluster.run.datadir import DataDir
 from opencross.commands import Command, Underlying
 
 

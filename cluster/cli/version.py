@@ -5,7 +5,7 @@ from importlib import metadata, util
 
 def build() -> str:
     """Either "compiled" or "interpreted"."""
-    spec = util.find_spec("matcher.book.book")
+    spec = util.find_spec("opencross.matcher.book.book")
     return "interpreted" if spec is None or str(spec.origin).endswith(".py") else "compiled"
 
 

@@ -11,13 +11,13 @@ from zlib import crc32
 import msgspec
 from msgspec import structs
 
-from cluster.run.config import Config, Ports, Streams, Tls
-from cluster.run.datadir import DataDir
-from cluster.run.layout import MONITOR, Layout, free_addresses, names_in
 from opencross.clients.session import split_address
-from sequencer.log.disk import DiskFolder
-from sequencer.process.curve import ClusterKey
-from sequencer.stream.wire import GATEWAY, MARKETDATA
+from opencross.cluster.run.config import Config, Ports, Streams, Tls
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import MONITOR, Layout, free_addresses, names_in
+from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.process.curve import ClusterKey
+from opencross.sequencer.stream.wire import GATEWAY, MARKETDATA
 
 LABEL: Final = "opencross.data"
 Service = dict[str, Any]

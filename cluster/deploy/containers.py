@@ -3,20 +3,18 @@
 from contextlib import suppress
 from typing import Any
 
-from cluster.deploy import compose
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.errors import ClusterError
-from cluster.run.layout import Layout
-from cluster.run.logs import last_message
-from cluster.run.supervisor import Supervisor
+import docker
+
+from opencross.cluster.deploy import compose
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.layout import Layout
+from opencross.cluster.run.logs import last_message
+from opencross.cluster.run.supervisor import Supervisor
 
 
 def engine() -> Any:
-    try:
-        import docker
-    except ImportError:
-        raise ClusterError("containers need: pip install 'opencross[docker]'") from None
     try:
         return docker.from_env()
     except docker.errors.DockerException as error:
@@ -25,14 +23,14 @@ def engine() -> Any:
 
 def remove_containers(data: DataDir) -> None:
     """Those of this data directory, whoever started them."""
-    docker, ours = engine(), {"label": f"{compose.LABEL}={data.path}"}
-    for container in docker.containers.list(all=True, filters=ours, ignore_removed=True):
+    client, ours = engine(), {"label": f"{compose.LABEL}={data.path}"}
+    for container in client.containers.list(all=True, filters=ours, ignore_removed=True):
         with suppress(OSError):  # The SDK's errors are OSErrors, and the supervisor may be removing it too.
             container.remove(force=True)
-    for network in docker.networks.list(filters=ours):
+    for network in client.networks.list(filters=ours):
         with suppress(OSError):
             network.remove()
-    docker.close()
+    client.close()
 
 
 class ContainerSupervisor(Supervisor):

@@ -8,9 +8,9 @@ from typing import Final
 
 import msgspec
 
-from cluster.run.layout import MONITOR, Layout
 from opencross.clients.session import split_address
-from sequencer.process.caller import probe
+from opencross.cluster.run.layout import MONITOR, Layout
+from opencross.sequencer.process.caller import probe
 
 _RECORD: Final = Path(tempfile.gettempdir(), "opencross-node.json")
 

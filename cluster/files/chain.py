@@ -8,14 +8,14 @@ from decimal import ROUND_HALF_UP, Decimal
 from itertools import islice
 from typing import Final, NamedTuple, TypeVar
 
-from cluster.files import contracts
-from cluster.files.columns import Leg, Section, find_legs, split_sections
-from cluster.files.contracts import Named
-from cluster.files.dates import DateOrder, date_order, read_date
-from cluster.files.notes import Notes
-from cluster.files.numbers import Mark, decimal_mark, is_blank, is_number, read_number, read_whole
-from cluster.files.table import Row, read_table
-from cluster.files.text import InputError
+from opencross.cluster.files import contracts
+from opencross.cluster.files.columns import Leg, Section, find_legs, split_sections
+from opencross.cluster.files.contracts import Named
+from opencross.cluster.files.dates import DateOrder, date_order, read_date
+from opencross.cluster.files.notes import Notes
+from opencross.cluster.files.numbers import Mark, decimal_mark, is_blank, is_number, read_number, read_whole
+from opencross.cluster.files.table import Row, read_table
+from opencross.cluster.files.text import InputError
 from opencross.commands import Away, Command, Series, Underlying
 from opencross.prices import PRICE_LIMIT, to_decimal, to_units
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Final
 
-from cluster.files.contracts import Right, looks_like_symbol, read_right, read_symbol
-from cluster.files.numbers import is_blank, is_number, read_number
-from cluster.files.table import Row, column_key
+from opencross.cluster.files.contracts import Right, looks_like_symbol, read_right, read_symbol
+from opencross.cluster.files.numbers import is_blank, is_number, read_number
+from opencross.cluster.files.table import Row, column_key
 
 # Where a file has several of a fact's names, the earliest here wins.
 _NAMES: Final = {

@@ -11,12 +11,12 @@ from typing import Any, get_args
 import msgspec
 from msgspec import Struct
 
-from cluster.files.dates import date_order, read_date
-from cluster.files.text import InputError, read_lines
-from cluster.run.config import Config
+from opencross.cluster.files.dates import date_order, read_date
+from opencross.cluster.files.text import InputError, read_lines
+from opencross.cluster.run.config import Config
 from opencross.codec import clip, nearest
+from opencross.risk.schedule import Weekday
 from opencross.settings import Settings
-from risk.schedule import Weekday
 
 
 class _BadKey(ValueError):

@@ -6,11 +6,11 @@ from decimal import Decimal
 from pathlib import PurePath
 from typing import Final, NamedTuple
 
-from cluster.files.notes import Notes
-from cluster.files.numbers import is_number, read_number, read_whole
-from cluster.files.scenario import AT_LIMIT_S
-from cluster.files.table import Row, column_key, read_table
-from cluster.files.text import InputError
+from opencross.cluster.files.notes import Notes
+from opencross.cluster.files.numbers import is_number, read_number, read_whole
+from opencross.cluster.files.scenario import AT_LIMIT_S
+from opencross.cluster.files.table import Row, column_key, read_table
+from opencross.cluster.files.text import InputError
 from opencross.commands import Cancel, Command, Open, Order, Replace, Side, Underlying
 from opencross.prices import DOLLAR, PRICE_LIMIT, to_decimal
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from cluster.files.text import place
+from opencross.cluster.files.text import place
 
 
 class Notes:

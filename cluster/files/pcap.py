@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import BinaryIO, Final
 
-from cluster.files.text import InputError
+from opencross.cluster.files.text import InputError
 
 _MAGICS: Final = (0xA1B2C3D4, 0xA1B23C4D)  # With microseconds, and with nanoseconds.
 # By link type, the bytes before the IP header: BSD loopback, Ethernet, raw IP, and Linux's two cooked forms.

@@ -4,11 +4,11 @@ import re
 from datetime import date
 from typing import Final, Literal, NamedTuple
 
-from cluster.files.dates import DateOrder, date_order, is_date, read_date
-from cluster.files.notes import Notes
-from cluster.files.numbers import Mark, decimal_mark, is_blank, is_number, read_number
-from cluster.files.table import Row, column_key, read_table
-from cluster.files.text import InputError
+from opencross.cluster.files.dates import DateOrder, date_order, is_date, read_date
+from opencross.cluster.files.notes import Notes
+from opencross.cluster.files.numbers import Mark, decimal_mark, is_blank, is_number, read_number
+from opencross.cluster.files.table import Row, column_key, read_table
+from opencross.cluster.files.text import InputError
 
 Quoted = Literal["usd-per-cad", "cad-per-usd"]
 

@@ -8,8 +8,8 @@ from typing import Any, Final
 
 from msgspec.structs import replace
 
-from cluster.files.numbers import Mark, is_number, read_number
-from cluster.files.text import InputError, read_lines
+from opencross.cluster.files.numbers import Mark, is_number, read_number
+from opencross.cluster.files.text import InputError, read_lines
 from opencross.codec import BadCommand, clip, command_from_json, to_json
 from opencross.commands import Command
 

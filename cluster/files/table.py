@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import Final, NamedTuple
 
-from cluster.files.text import InputError, read_lines
+from opencross.cluster.files.text import InputError, read_lines
 
 _DELIMITERS: Final = "\t;|,"  # A tie goes to the first, since a comma may be a decimal mark.
 _SAMPLE_LINES: Final = 200

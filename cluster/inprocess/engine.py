@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from matcher.shard import Shard
 from opencross.commands import Command
+from opencross.matcher.shard import Shard
 from opencross.records import NO_SHARD, Entry, Outcome
-from risk.core import Risk
-from risk.lockstep import Lockstep
+from opencross.risk.core import Risk
+from opencross.risk.lockstep import Lockstep
 
 
 class Engine:

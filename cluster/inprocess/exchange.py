@@ -2,8 +2,8 @@
 
 from decimal import Decimal
 
-from cluster.files.scenario import check_time
-from cluster.inprocess.engine import Engine
+from opencross.cluster.files.scenario import check_time
+from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import command_from_msgpack, encode
 from opencross.commands import Command, Tick
 from opencross.events import Event

@@ -8,7 +8,7 @@ from opencross.codec import to_json
 from opencross.commands import Command, Series, Underlying
 from opencross.events import Bbo, Event
 from opencross.records import Outcome
-from sequencer.stream.wire import SECOND
+from opencross.sequencer.stream.wire import SECOND
 
 
 def seconds(at_ns: int) -> str:

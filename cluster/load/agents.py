@@ -4,7 +4,7 @@ from collections import deque
 from decimal import Decimal
 from typing import Final
 
-from cluster.load.market import Dice, Instrument, Market
+from opencross.cluster.load.market import Dice, Instrument, Market
 from opencross.commands import (
     Arm,
     Away,

@@ -4,8 +4,8 @@ import random
 from collections import Counter, deque
 from typing import Final, NamedTuple
 
-from cluster.load.agents import Agent, Maker, Trader, Venue
-from cluster.load.market import Market
+from opencross.cluster.load.agents import Agent, Maker, Trader, Venue
+from opencross.cluster.load.market import Market
 from opencross.commands import Command, Origin
 from opencross.events import Event, Listing
 from opencross.feed_messages import FeedLiquidityRefresh, FeedMessage, FeedOpened, FeedRouteNotice

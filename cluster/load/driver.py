@@ -4,10 +4,10 @@ import select
 from time import monotonic_ns
 from typing import Final, Protocol
 
-from cluster.load.audit import Audit, Summary
-from cluster.load.link import ClientSession, Link
-from cluster.load.notices import Notices
 from opencross.clients.session import LOGIN_TIMEOUT_S
+from opencross.cluster.load.audit import Audit, Summary
+from opencross.cluster.load.link import ClientSession, Link
+from opencross.cluster.load.notices import Notices
 from opencross.commands import Command
 from opencross.errors import Unreachable
 from opencross.events import Event

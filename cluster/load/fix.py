@@ -5,11 +5,11 @@ import time
 from decimal import Decimal
 from typing import Final
 
-from gateway.fix.requests import NON_DISPLAY_REMOVE, ORIGINS, TIMES_IN_FORCE
-from gateway.fix.wire import FIX44, Field, Message, Parser, encode, timestamp
 from opencross.commands import Cancel, Command, Order, Replace, Side
 from opencross.errors import Refused, Unreachable
 from opencross.events import Accepted, Cancelled, Event, Rejected, Routed, Trade
+from opencross.gateway.fix.requests import NON_DISPLAY_REMOVE, ORIGINS, TIMES_IN_FORCE
+from opencross.gateway.fix.wire import FIX44, Field, Message, Parser, encode, timestamp
 from opencross.protocol import Report
 from opencross.tls import Tls
 

@@ -11,8 +11,8 @@ from typing import Final
 from rich.console import Console
 from rich.progress import BarColumn, Progress
 
-from cluster.load.audit import Audit
-from cluster.load.wording import duration
+from opencross.cluster.load.audit import Audit
+from opencross.cluster.load.wording import duration
 
 _SWITCH_S: Final = 0.0002
 _FRAME_S: Final = 0.5

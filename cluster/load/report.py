@@ -10,9 +10,9 @@ from typing import Final
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from cluster.cli.version import version
-from cluster.load.audit import Summary
-from cluster.load.wording import SWEEP_HEADINGS, sweep_row
+from opencross.cluster.cli.version import version
+from opencross.cluster.load.audit import Summary
+from opencross.cluster.load.wording import SWEEP_HEADINGS, sweep_row
 
 _STYLE: Final = """
 body { max-width: 58rem; margin: 2.5rem auto; padding: 0 1rem; font: 15px/1.5 system-ui, sans-serif }

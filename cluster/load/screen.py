@@ -17,14 +17,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from cluster.cli.version import build
-from cluster.load.headlines import Headlines
-from cluster.load.progress import alongside, so_far
-from cluster.load.stage import Stage
-from cluster.load.wording import duration
-from cluster.run.datadir import OPERATOR, DataDir
-from cluster.run.status import status
 from opencross import Bbo, Client, Contract, Halted, Trade
+from opencross.cluster.cli.version import build
+from opencross.cluster.load.headlines import Headlines
+from opencross.cluster.load.progress import alongside, so_far
+from opencross.cluster.load.stage import Stage
+from opencross.cluster.load.wording import duration
+from opencross.cluster.run.datadir import OPERATOR, DataDir
+from opencross.cluster.run.status import status
 from opencross.symbols import is_stock
 
 _FRAME_S: Final = 0.25

@@ -11,14 +11,6 @@ from datetime import date, timedelta
 from decimal import Decimal
 from typing import Final, NamedTuple
 
-from cluster.load.audit import Audit
-from cluster.load.crowd import Crowd
-from cluster.load.driver import Driver
-from cluster.load.fix import FixInitiator
-from cluster.load.link import ClientSession
-from cluster.load.notices import Notices
-from cluster.run.datadir import DataDir
-from cluster.run.errors import ClusterError
 from opencross import (
     Client,
     Command,
@@ -34,6 +26,14 @@ from opencross import (
     Underlying,
 )
 from opencross.clients.session import Session
+from opencross.cluster.load.audit import Audit
+from opencross.cluster.load.crowd import Crowd
+from opencross.cluster.load.driver import Driver
+from opencross.cluster.load.fix import FixInitiator
+from opencross.cluster.load.link import ClientSession
+from opencross.cluster.load.notices import Notices
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.errors import ClusterError
 
 _ANSWER_WITHIN_S: Final = 60
 # Each with its middle strike and the step between strikes.

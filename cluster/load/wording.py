@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from cluster.load.audit import Summary
+from opencross.cluster.load.audit import Summary
 
 SWEEP_HEADINGS: Final = (
     "asked/s",

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
 from prometheus_client.registry import Collector
 
-from cluster.run.layout import Layout, role_of
-from cluster.run.status import lags
-from sequencer.process.caller import probe
+from opencross.cluster.run.layout import Layout, role_of
+from opencross.cluster.run.status import lags
+from opencross.sequencer.process.caller import probe
 
 _LABELS = ["process", "role"]
 

@@ -5,11 +5,11 @@ from typing import NoReturn
 
 from prometheus_client import CollectorRegistry, start_http_server
 
-from cluster.monitor.console.server import ConsoleServer
-from cluster.monitor.metrics import ClusterMetrics
-from cluster.run.datadir import DataDir
-from cluster.run.layout import Layout
 from opencross.clients.session import split_address
+from opencross.cluster.monitor.console.server import ConsoleServer
+from opencross.cluster.monitor.metrics import ClusterMetrics
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import Layout
 
 
 def serve(data: DataDir, layout: Layout) -> NoReturn:

@@ -8,7 +8,7 @@ from typing import Final
 import msgspec
 from msgspec import Struct
 
-from cluster.files.text import InputError
+from opencross.cluster.files.text import InputError
 from opencross.codec import UNREADABLE, clip, type_name
 from opencross.events import (
     ArmEngaged,

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from cluster.inprocess.engine import Engine
-from cluster.research import reasons
-from cluster.research.reasons import Told
-from cluster.research.story import Step, Story
-from cluster.run.datadir import DataDir
-from cluster.stored.journal import journal_entries
-from matcher.shard import Shard
+from opencross.cluster.inprocess.engine import Engine
+from opencross.cluster.research import reasons
+from opencross.cluster.research.reasons import Told
+from opencross.cluster.research.story import Step, Story
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.stored.journal import journal_entries
 from opencross.codec import type_name
 from opencross.commands import Cancel, Command, Order, Replace
 from opencross.events import Event, Rejected
+from opencross.matcher.shard import Shard
 from opencross.prices import to_decimal
 from opencross.records import NO_SHARD, Collared, Entry, Fire, Instruction
 

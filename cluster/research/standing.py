@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from cluster.research import reasons
-from cluster.research.reasons import Told
-from matcher.book.interest import Interest, public_price
-from matcher.rules.holds import Hold
+from opencross.cluster.research import reasons
+from opencross.cluster.research.reasons import Told
 from opencross.events import State
-from sequencer.stream.wire import MS
+from opencross.matcher.book.interest import Interest, public_price
+from opencross.matcher.rules.holds import Hold
+from opencross.sequencer.stream.wire import MS
 
 _HELD_SINCE = {
     "pause": "it used up a maker's quote there",

@@ -5,19 +5,19 @@ from typing import NamedTuple
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from cluster.research import reasons
-from cluster.research.reasons import Told
-from cluster.research.standing import Standing, where
-from cluster.run.status import WAITING_FOR
-from matcher.book.book import Book
-from matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price
-from matcher.rules.entry import read_order
-from matcher.rules.holds import Hold
-from matcher.rules.protection import set_bound
-from matcher.rules.series import Series
-from matcher.underlying import Underlying
+from opencross.cluster.research import reasons
+from opencross.cluster.research.reasons import Told
+from opencross.cluster.research.standing import Standing, where
+from opencross.cluster.run.status import WAITING_FOR
 from opencross.commands import Order, Replace
 from opencross.events import Cancelled, Event, QuotesPulled, Rejected, Replaced, Routed, Trade
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price
+from opencross.matcher.rules.entry import read_order
+from opencross.matcher.rules.holds import Hold
+from opencross.matcher.rules.protection import set_bound
+from opencross.matcher.rules.series import Series
+from opencross.matcher.underlying import Underlying
 from opencross.prices import to_units
 from opencross.records import Fire, Instruction
 from opencross.refusal import Refusal

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, structs
 
-from marketdata.destinations import UdpFeeds
-from risk.schedule import Schedule
+from opencross.marketdata.destinations import UdpFeeds
+from opencross.risk.schedule import Schedule
 
 MAX_SHARDS = 64
 Port = Annotated[int, Meta(ge=0, le=65535)]

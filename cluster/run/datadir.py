@@ -11,12 +11,12 @@ from typing import IO, Any, Final, TypeVar
 
 import msgspec
 
-from cluster.run.errors import ClusterError
-from cluster.run.layout import Layout
-from gateway.logins import Logins
 from opencross import Client
+from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.layout import Layout
 from opencross.codec import UNREADABLE
-from sequencer.log.disk import DiskFolder
+from opencross.gateway.logins import Logins
+from opencross.sequencer.log.disk import DiskFolder
 
 OPERATOR: Final = "operator"
 _LOCK_WITHIN_S: Final = 1

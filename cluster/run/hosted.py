@@ -5,9 +5,9 @@ import sys
 
 import msgspec
 
-from cluster.run.config import Config
-from cluster.run.errors import ClusterError
-from cluster.run.launch import private_cluster
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.launch import private_cluster
 from opencross.protocol import Role
 
 

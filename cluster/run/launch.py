@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Final
 
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.errors import ClusterError
-from cluster.run.logs import log_as
-from cluster.run.supervisor import Supervisor
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.logs import log_as
+from opencross.cluster.run.supervisor import Supervisor
 
 _STOP_WITHIN_S: Final = 10
 
@@ -94,7 +94,7 @@ def stop(data: DataDir) -> bool:
             with suppress(ProcessLookupError):
                 os.kill(pids.supervisor, signal.SIGTERM)
         if containers:
-            from cluster.deploy.containers import remove_containers
+            from opencross.cluster.deploy.containers import remove_containers
 
             # Compose may have started them, or a launcher that has been killed since.
             containers = False

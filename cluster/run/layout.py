@@ -7,10 +7,10 @@ from typing import Final
 
 from msgspec import Struct, structs
 
-from cluster.run.config import Config
-from cluster.run.errors import ClusterError
-from sequencer.process.curve import ClusterKey
-from sequencer.stream.wire import GATEWAY, MARKETDATA, RISK, SEQUENCER, matcher_name
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.errors import ClusterError
+from opencross.sequencer.process.curve import ClusterKey
+from opencross.sequencer.stream.wire import GATEWAY, MARKETDATA, RISK, SEQUENCER, matcher_name
 
 STANDBY: Final = "sequencer-standby"
 # It only watches, and the market does not depend on it.

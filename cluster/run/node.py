@@ -1,4 +1,4 @@
-"""Runs one process of a cluster. The supervisor starts it as `python -m cluster.run.node NAME DIR`.
+"""Runs one process of a cluster. The supervisor starts it as `python -m opencross.cluster.run.node NAME DIR`.
 
 Each role imports only its own package, so that a cluster starts quickly.
 """
@@ -10,19 +10,19 @@ import sys
 import time
 from typing import NoReturn
 
-from cluster.run.datadir import DataDir
-from cluster.run.errors import ClusterError
-from cluster.run.layout import MONITOR, STANDBY, Layout, join_address, role_of
-from cluster.run.lifeline import end_with_parent
-from cluster.run.logs import log_as
-from risk.schedule import Schedule
-from sequencer.log.disk import DiskFolder
-from sequencer.log.log import Log
-from sequencer.log.segment import DamagedLog
-from sequencer.log.snapshots import Snapshots
-from sequencer.process.fork import Aside
-from sequencer.process.shell import Shell
-from sequencer.stream.wire import RISK, SEQUENCER, Fenced
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.layout import MONITOR, STANDBY, Layout, join_address, role_of
+from opencross.cluster.run.lifeline import end_with_parent
+from opencross.cluster.run.logs import log_as
+from opencross.risk.schedule import Schedule
+from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.log.segment import DamagedLog
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.process.fork import Aside
+from opencross.sequencer.process.shell import Shell
+from opencross.sequencer.stream.wire import RISK, SEQUENCER, Fenced
 
 
 class Process:
@@ -69,7 +69,7 @@ class Process:
         )
 
     def _sequencer(self) -> NoReturn:
-        from sequencer.node import SequencerNode
+        from opencross.sequencer.node import SequencerNode
 
         shell, jetstream = self._shell(), self.config.jetstream
         clock = None if self.layout.scenario_clock else time.time_ns
@@ -79,10 +79,10 @@ class Process:
                 SequencerNode(shell, log, clock, shell.timed(lambda blocks: log.append(blocks, sync=True)))
             )
         try:
-            from sequencer.jetstream import SILENCE_S, ReplicatedJournal
+            from opencross.sequencer.jetstream import SILENCE_S, ReplicatedJournal
         except ImportError:
             raise ClusterError("a journal in JetStream needs: pip install 'opencross[nats]'") from None
-        from sequencer.standby import StandbyNode
+        from opencross.sequencer.standby import StandbyNode
 
         if not jetstream.servers:
             raise ClusterError("jetstream.servers is empty; only containers bring NATS servers of their own")
@@ -91,8 +91,8 @@ class Process:
         shell.run(StandbyNode(journal, log, SILENCE_S, lambda: SequencerNode(shell, log, clock, store)))
 
     def _risk(self) -> NoReturn:
-        from risk.node import RiskNode
-        from risk.schedule import Bells
+        from opencross.risk.node import RiskNode
+        from opencross.risk.schedule import Bells
 
         shell, schedule = self._shell(SEQUENCER, *self.layout.matchers), self.config.schedule
         bells = None if schedule is None else Bells(schedule, time.time_ns)
@@ -100,7 +100,7 @@ class Process:
         shell.run(RiskNode(shell, snapshots, self.config.shards, nonce, self.layout.scenario_clock, bells))
 
     def _matcher(self) -> NoReturn:
-        from matcher.node import MatcherNode
+        from opencross.matcher.node import MatcherNode
 
         index, shards = self.layout.matchers.index(self.name), self.config.shards
         shell, events = self._shell(SEQUENCER), Log(self.data.events(index, shards), expendable=True)
@@ -108,7 +108,7 @@ class Process:
         shell.run(MatcherNode(shell, index, shards, events, snapshots, self.layout.scenario_clock))
 
     def _gateway(self) -> NoReturn:
-        from gateway.process import serve
+        from opencross.gateway.process import serve
 
         tls = None if self.config.tls is None else self.config.tls.for_server()
         shell = self._shell(RISK, SEQUENCER, *self.layout.matchers)
@@ -117,7 +117,7 @@ class Process:
         )
 
     def _marketdata(self) -> NoReturn:
-        from marketdata.process import serve
+        from opencross.marketdata.process import serve
 
         shards, endpoints = self.config.shards, self.layout.endpoints
         snapshots = [self._snapshots(f"marketdata-{index}-of-{shards}") for index in range(shards)]
@@ -125,7 +125,7 @@ class Process:
         serve(shell, snapshots, endpoints["feed"], endpoints["feed_replay"], self.config.udp, timezone)
 
     def _monitor(self) -> NoReturn:
-        from cluster.monitor.process import serve
+        from opencross.cluster.monitor.process import serve
 
         serve(self.data, self.layout)
 

@@ -4,15 +4,15 @@ import time
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
-from cluster.inprocess.engine import Engine
-from cluster.inprocess.transcript import Transcript, event_line
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.pipeline import Pipeline, pipeline
-from gateway.views import parties
 from opencross import Command, Report, Tick
-from risk.core import sets_limits
-from risk.lockstep import NEED_THE_LEDGER
+from opencross.cluster.inprocess.engine import Engine
+from opencross.cluster.inprocess.transcript import Transcript, event_line
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.pipeline import Pipeline, pipeline
+from opencross.gateway.views import parties
+from opencross.risk.core import sets_limits
+from opencross.risk.lockstep import NEED_THE_LEDGER
 
 Scenario = Iterable[tuple[int, Command]]
 
@@ -25,8 +25,8 @@ def run_here(scenario: Scenario) -> Iterator[bytes]:
 
 
 def run_on_cluster(scenario: Scenario, shards: int) -> Iterator[bytes]:
-    from cluster.run.launch import private_cluster
-    from cluster.stored.journal import stored_outcomes
+    from opencross.cluster.run.launch import private_cluster
+    from opencross.cluster.stored.journal import stored_outcomes
 
     transcript = Transcript()
 

@@ -5,10 +5,10 @@ from typing import Final
 
 from msgspec import Struct
 
-from cluster.run.datadir import DataDir
-from cluster.run.layout import role_of
-from sequencer.process.caller import Caller
-from sequencer.stream.wire import Health, Look
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import role_of
+from opencross.sequencer.process.caller import Caller
+from opencross.sequencer.stream.wire import Health, Look
 
 WAITING_FOR: Final = {
     "open": "the open command",

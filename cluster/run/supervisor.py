@@ -14,14 +14,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Final, Self
 
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir, Pids
-from cluster.run.errors import ClusterError
-from cluster.run.layout import MONITOR, Layout, on_one_host
-from cluster.run.lifeline import spawn
-from cluster.run.logs import last_message
 from opencross.clients.session import split_address
-from sequencer.process.caller import probe
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir, Pids
+from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.layout import MONITOR, Layout, on_one_host
+from opencross.cluster.run.lifeline import spawn
+from opencross.cluster.run.logs import last_message
+from opencross.sequencer.process.caller import probe
 
 _STEADY_S: Final = 10
 _LONGEST_DELAY_S: Final = 10
@@ -96,7 +96,11 @@ class Supervisor:
         """Returns its process id."""
         arguments = [name, str(self.data.path)]
         process = spawn(
-            "cluster.run.node", arguments, stdout=self._log, stderr=self._log, pass_fds=[self._lock.fileno()]
+            "opencross.cluster.run.node",
+            arguments,
+            stdout=self._log,
+            stderr=self._log,
+            pass_fds=[self._lock.fileno()],
         )
         self._processes[name] = process
         return process.pid

@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from cluster.files.pcap import Recorder
-from marketdata.receiver import Decoded, Receiver
 from opencross.clients.session import split_address
+from opencross.cluster.files.pcap import Recorder
+from opencross.marketdata.receiver import Decoded, Receiver
 
 _ANSWER_S: Final = 0.2
 _BUFFER_BYTES: Final = 4 * 1024 * 1024

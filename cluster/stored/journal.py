@@ -7,11 +7,11 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from cluster.run.datadir import DataDir
-from cluster.run.layout import STANDBY
-from matcher.shard import Shard
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import STANDBY
 from opencross.codec import clip, to_json
 from opencross.commands import Command, MassCancel, Tick
+from opencross.matcher.shard import Shard
 from opencross.records import (
     Collared,
     Disconnected,
@@ -24,9 +24,9 @@ from opencross.records import (
     decode_outcomes,
     risk_answers,
 )
-from sequencer.log.block import Block
-from sequencer.log.log import Log
-from sequencer.stream.wire import SEQUENCER
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.stream.wire import SEQUENCER
 
 
 class Disagreement(Exception):

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Final, TextIO
 
-from cluster.run.datadir import DataDir
-from cluster.stored.journal import journal_blocks, stored_outcomes
 from opencross import Routed, Settle, Settlement, Trade
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.stored.journal import journal_blocks, stored_outcomes
 from opencross.records import NO_SHARD, Batch, Outcome, decode_batch
-from risk.core import Risk
-from sequencer.stream.cursor import Cursor
-from sequencer.stream.wire import SECOND
+from opencross.risk.core import Risk
+from opencross.sequencer.stream.cursor import Cursor
+from opencross.sequencer.stream.wire import SECOND
 
 Row = tuple[object, ...]
 HEADINGS: Final = {

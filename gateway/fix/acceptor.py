@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import Final
 
-from gateway.fix.counterparty import Counterparty, Record
-from gateway.fix.drop_copy import DropCopy
-from gateway.fix.session import FixSession
-from gateway.fix.store import Store
-from gateway.fix.trading import Trader
-from gateway.fix.wire import Message
-from gateway.node import GatewayNode, Transport
+from opencross.gateway.fix.counterparty import Counterparty, Record
+from opencross.gateway.fix.drop_copy import DropCopy
+from opencross.gateway.fix.session import FixSession
+from opencross.gateway.fix.store import Store
+from opencross.gateway.fix.trading import Trader
+from opencross.gateway.fix.wire import Message
+from opencross.gateway.node import GatewayNode, Transport
 from opencross.protocol import Role
 from opencross.refusal import Refusal
-from sequencer.stream.wire import SECOND
+from opencross.sequencer.stream.wire import SECOND
 
 COMP_ID: Final = "OPENCROSS"
 _CURSOR_EVERY_NS: Final = 10 * SECOND

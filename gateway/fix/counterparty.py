@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from msgspec import Struct
 
-from gateway.fix.executions import Fill, FixOrder, execution_report
-from gateway.fix.session import FixSession, Sent
-from gateway.fix.store import Store
-from gateway.fix.wire import Field, Message, timestamp
-from gateway.node import GatewayNode
-from gateway.reports import Reader
 from opencross.commands import Command
+from opencross.gateway.fix.executions import Fill, FixOrder, execution_report
+from opencross.gateway.fix.session import FixSession, Sent
+from opencross.gateway.fix.store import Store
+from opencross.gateway.fix.wire import Field, Message, timestamp
+from opencross.gateway.node import GatewayNode
+from opencross.gateway.reports import Reader
 from opencross.protocol import Report, Role
 
 

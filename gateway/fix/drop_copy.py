@@ -1,8 +1,8 @@
 """A drop copy: all of a participant's fills, whichever session the order came by."""
 
-from gateway.fix.counterparty import Counterparty
-from gateway.fix.executions import FixOrder, fills_in
 from opencross import events
+from opencross.gateway.fix.counterparty import Counterparty
+from opencross.gateway.fix.executions import FixOrder, fills_in
 from opencross.protocol import Report
 
 

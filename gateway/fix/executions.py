@@ -5,9 +5,9 @@ from typing import Final
 
 from msgspec import Struct
 
-from gateway.fix.wire import FIX42, Field, timestamp
 from opencross.commands import Side
 from opencross.events import Routed, Trade
+from opencross.gateway.fix.wire import FIX42, Field, timestamp
 from opencross.symbols import Contract
 
 PENDING: Final = "A"

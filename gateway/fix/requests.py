@@ -4,8 +4,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Final
 
-from gateway.fix.wire import Message
 from opencross.commands import MAX_QTY, Order, Origin, Side, TimeInForce
+from opencross.gateway.fix.wire import Message
 from opencross.refusal import Refusal
 from opencross.symbols import Contract
 

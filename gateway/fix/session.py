@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Final, Protocol
 
-from gateway.fix.validation import (
+from opencross.gateway.fix.validation import (
     COMP_ID,
     OUT_OF_RANGE,
     REQUIRED_MISSING,
@@ -12,7 +12,7 @@ from gateway.fix.validation import (
     Fault,
     find_fault,
 )
-from gateway.fix.wire import (
+from opencross.gateway.fix.wire import (
     FIX42,
     FIX44,
     Field,
@@ -24,9 +24,9 @@ from gateway.fix.wire import (
     read_timestamp,
     timestamp,
 )
-from gateway.node import LOGIN_WITHIN_S, Transport
+from opencross.gateway.node import LOGIN_WITHIN_S, Transport
 from opencross.refusal import Refusal
-from sequencer.stream.wire import SECOND
+from opencross.sequencer.stream.wire import SECOND
 
 CLOCK_SKEW_S: Final = 120
 _LOGOUT_WITHIN_S: Final = 2

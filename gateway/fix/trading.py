@@ -5,8 +5,10 @@ from typing import Final
 
 from msgspec import Struct
 
-from gateway.fix.counterparty import Counterparty, Record
-from gateway.fix.executions import (
+from opencross import events
+from opencross.commands import Cancel, Command, MassCancel, Order, Replace
+from opencross.gateway.fix.counterparty import Counterparty, Record
+from opencross.gateway.fix.executions import (
     CANCELED,
     NEW,
     PENDING,
@@ -16,13 +18,11 @@ from gateway.fix.executions import (
     FixOrder,
     fills_in,
 )
-from gateway.fix.requests import read_order, read_price, read_qty, read_symbol, short
-from gateway.fix.store import Store
-from gateway.fix.wire import Field, Message
-from gateway.node import GatewayNode
-from gateway.permissions import check_permitted
-from opencross import events
-from opencross.commands import Cancel, Command, MassCancel, Order, Replace
+from opencross.gateway.fix.requests import read_order, read_price, read_qty, read_symbol, short
+from opencross.gateway.fix.store import Store
+from opencross.gateway.fix.wire import Field, Message
+from opencross.gateway.node import GatewayNode
+from opencross.gateway.permissions import check_permitted
 from opencross.protocol import Report
 from opencross.refusal import Refusal
 

@@ -7,7 +7,7 @@ a client need not strip what it sends to other venues.
 import re
 from typing import Final, NamedTuple
 
-from gateway.fix.wire import FIX42, Message, read_timestamp
+from opencross.gateway.fix.wire import FIX42, Message, read_timestamp
 
 SESSION_TYPES: Final = frozenset("012345A")
 REQUIRED_MISSING: Final = 1

@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime
 from typing import Final
 
-from sequencer.stream.wire import MS, SECOND
+from opencross.sequencer.stream.wire import MS, SECOND
 
 MAX_MESSAGE_BYTES: Final = 16 * 1024
 FIX42: Final = "FIX.4.2"

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from matcher.book.interest import ABSENT, BUY, UNLIMITED
+from opencross.matcher.book.interest import ABSENT, BUY, UNLIMITED
 from opencross.records import AwayQuote
 
 _AwayQuote: Final = AwayQuote

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Final
 
-from matcher.book.away import AwayMarket
-from matcher.book.interest import ABSENT, BUY, SELL, Interest, by_arrival, public_price, side_name
-from matcher.book.ladder import Ladder, Level
-from matcher.book.tape import Tape
 from opencross import events
 from opencross.commands import Side
+from opencross.matcher.book.away import AwayMarket
+from opencross.matcher.book.interest import ABSENT, BUY, SELL, Interest, by_arrival, public_price, side_name
+from opencross.matcher.book.ladder import Ladder, Level
+from opencross.matcher.book.tape import Tape
 from opencross.prices import to_decimal
 from opencross.ticks import Ticks
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from heapq import heappop, heappush
 
 from opencross.records import Rank
-from sequencer.stream.wire import NEVER
+from opencross.sequencer.stream.wire import NEVER
 
 
 class Timer:

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Final
 
 from opencross.commands import Origin, Participant, SelfTrade, Side, TimeInForce
 from opencross.prices import to_decimal
-from risk.arm import ArmCounter, ArmSettings
+from opencross.risk.arm import ArmCounter, ArmSettings
 
 if TYPE_CHECKING:
-    from matcher.book.book import Book
-    from matcher.book.ladder import Level
-    from matcher.rules.holds import Hold
+    from opencross.matcher.book.book import Book
+    from opencross.matcher.book.ladder import Level
+    from opencross.matcher.rules.holds import Hold
 
 BUY: Final = 1
 SELL: Final = -1

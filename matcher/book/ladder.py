@@ -1,6 +1,6 @@
 """One side of a book: price levels, each a queue in time priority."""
 
-from matcher.book.interest import ABSENT, Interest
+from opencross.matcher.book.interest import ABSENT, Interest
 from opencross.ticks import Ticks
 
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from matcher.book.clock import Clock
-from matcher.book.terms import Rules
 from opencross.events import Event
+from opencross.matcher.book.clock import Clock
+from opencross.matcher.book.terms import Rules
 from opencross.records import Note
 from opencross.settings import Settings
 
 if TYPE_CHECKING:
-    from matcher.book.book import Book
-    from matcher.book.interest import Owner
+    from opencross.matcher.book.book import Book
+    from opencross.matcher.book.interest import Owner
 
 
 class Tape:

@@ -2,9 +2,9 @@
 
 from opencross.commands import Amount
 from opencross.prices import to_units
+from opencross.sequencer.stream.wire import MS
 from opencross.settings import Settings
 from opencross.ticks import Ticks
-from sequencer.stream.wire import MS
 
 
 class Bands:

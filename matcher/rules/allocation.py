@@ -1,6 +1,6 @@
 """Who gets what at one price."""
 
-from matcher.book.interest import Interest
+from opencross.matcher.book.interest import Interest
 
 Fill = tuple[Interest, int]
 

@@ -1,8 +1,8 @@
 """The price of the opening and halt cross (SR-NASDAQ-2014-116). Prices here are not negated."""
 
-from matcher.book.book import Book
-from matcher.book.interest import ABSENT, UNLIMITED
-from matcher.book.ladder import Ladder
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import ABSENT, UNLIMITED
+from opencross.matcher.book.ladder import Ladder
 from opencross.prices import CENT
 
 

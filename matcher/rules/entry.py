@@ -3,8 +3,11 @@
 from decimal import Decimal
 from typing import Any, Final
 
-from matcher.book.book import Book
-from matcher.book.interest import (
+from opencross.codec import clip
+from opencross.commands import MAX_QTY, Replace
+from opencross.events import Accepted, Replaced
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import (
     BUY,
     SELL,
     UNLIMITED,
@@ -14,13 +17,10 @@ from matcher.book.interest import (
     public_price,
     signed,
 )
-from matcher.rules.protection import check_price_through
-from opencross.codec import clip
-from opencross.commands import MAX_QTY, Replace
-from opencross.events import Accepted, Replaced
+from opencross.matcher.rules.protection import check_price_through
 from opencross.prices import to_units
 from opencross.refusal import Refusal
-from risk.arm import engaged_refusal
+from opencross.risk.arm import engaged_refusal
 
 _MOST_TICKS: Final = 10**9
 _Accepted: Final = Accepted

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final, Literal
 
-from matcher.book.clock import Timer
-from matcher.book.interest import UNLIMITED, Interest, by_arrival, side_name
-from matcher.rules.protection import set_range_bound
 from opencross.events import LiquidityRefresh, RouteNotice
+from opencross.matcher.book.clock import Timer
+from opencross.matcher.book.interest import UNLIMITED, Interest, by_arrival, side_name
+from opencross.matcher.rules.protection import set_range_bound
 from opencross.prices import to_decimal
 
 if TYPE_CHECKING:
-    from matcher.rules.series import Series
+    from opencross.matcher.rules.series import Series
 
 Kind = Literal["pause", "route", "range"]
 

@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from matcher.book.book import Book
-from matcher.book.interest import ABSENT, BUY, Interest, by_arrival, signed
-from matcher.book.ladder import Ladder, Level
-from matcher.book.tape import Tape
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import ABSENT, BUY, Interest, by_arrival, signed
+from opencross.matcher.book.ladder import Ladder, Level
+from opencross.matcher.book.tape import Tape
 from opencross.refusal import Refusal
 from opencross.ticks import Ticks
 

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from matcher.book.book import is_self_trade, self_trade_loser
-from matcher.book.clock import Timer
-from matcher.book.interest import BUY, SELL, UNLIMITED, Interest, by_arrival, side_name, signed
-from matcher.book.tape import Tape, listing_order
-from matcher.rules.allocation import Fill, in_time, pro_rata
-from matcher.rules.cross import Cross, could_trade, find_cross, valid_width_nbbo
-from matcher.rules.holds import ROUTING, hold_for_range
-from matcher.rules.protection import set_bound, set_range_bound
-from matcher.rules.pulls import look_at_arm
 from opencross.events import Imbalance, WaitingFor
+from opencross.matcher.book.book import is_self_trade, self_trade_loser
+from opencross.matcher.book.clock import Timer
+from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, by_arrival, side_name, signed
+from opencross.matcher.book.tape import Tape, listing_order
+from opencross.matcher.rules.allocation import Fill, in_time, pro_rata
+from opencross.matcher.rules.cross import Cross, could_trade, find_cross, valid_width_nbbo
+from opencross.matcher.rules.holds import ROUTING, hold_for_range
+from opencross.matcher.rules.protection import set_bound, set_range_bound
+from opencross.matcher.rules.pulls import look_at_arm
 from opencross.prices import to_decimal
 
 if TYPE_CHECKING:
-    from matcher.rules.series import Series
+    from opencross.matcher.rules.series import Series
 
 
 class Opening:

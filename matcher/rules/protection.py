@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from matcher.book.book import Book
-from matcher.book.interest import ABSENT, BUY, SELL, UNLIMITED, Interest, public_price
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import ABSENT, BUY, SELL, UNLIMITED, Interest, public_price
 from opencross.prices import CENT
 from opencross.refusal import Refusal
 

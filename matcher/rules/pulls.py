@@ -1,9 +1,9 @@
 """Takes a maker's quotes away: by command, or as ARM engages."""
 
-from matcher.book.book import Book
-from matcher.book.interest import Owner
-from matcher.book.tape import Tape
 from opencross.events import ArmEngaged, QuotesPulled
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import Owner
+from opencross.matcher.book.tape import Tape
 
 
 def pull_quotes(owner: Owner, reason: str, only: Book | None = None, sign: int = 0) -> None:

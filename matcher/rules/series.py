@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from matcher.book.book import Book
-from matcher.book.interest import BUY, SELL, UNLIMITED, Interest, side_name
-from matcher.book.ladder import Level
-from matcher.book.tape import Tape
-from matcher.rules.allocation import pro_rata
-from matcher.rules.holds import USUAL, Hold, Terms, hold_for_range, start_pause, start_route_timer
-from matcher.rules.opening import Indicator, Opening
-from matcher.rules.protection import convert_to_limit, is_monitored, set_bound
-from matcher.rules.pulls import look_at_arm
 from opencross.events import Routed
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, side_name
+from opencross.matcher.book.ladder import Level
+from opencross.matcher.book.tape import Tape
+from opencross.matcher.rules.allocation import pro_rata
+from opencross.matcher.rules.holds import USUAL, Hold, Terms, hold_for_range, start_pause, start_route_timer
+from opencross.matcher.rules.opening import Indicator, Opening
+from opencross.matcher.rules.protection import convert_to_limit, is_monitored, set_bound
+from opencross.matcher.rules.pulls import look_at_arm
 from opencross.prices import to_decimal
 from opencross.refusal import Refusal
 

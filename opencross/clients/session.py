@@ -35,7 +35,8 @@ WINDOW: Final = 10_000  # Unanswered commands before `submit` waits.
 
 _ROOM_BYTES: Final = MAX_FRAME_BYTES - 64
 _NUMBER_BYTES: Final = 10
-_decode: Final = msgpack.Decoder(Welcome | Reports | Goodbye).decode
+_decoder: Final[msgpack.Decoder[Welcome | Reports | Goodbye]] = msgpack.Decoder(Welcome | Reports | Goodbye)
+_decode: Final = _decoder.decode
 _EVENT_TYPES: Final = frozenset(kind.__struct_config__.tag for kind in get_args(Event))
 
 

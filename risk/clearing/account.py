@@ -1,9 +1,9 @@
 """A participant's collateral monitor and net debit: one of each, for all shards and both currencies."""
 
 from opencross.refusal import Refusal
-from risk.clearing.money import PAR, WHOLE, Fx, to_dollars
-from risk.clearing.position import Position
-from risk.clearing.securities import Security
+from opencross.risk.clearing.money import PAR, WHOLE, Fx, to_dollars
+from opencross.risk.clearing.position import Position
+from opencross.risk.clearing.securities import Security
 
 
 class Account:

@@ -6,8 +6,8 @@ from opencross import commands
 from opencross.commands import Deliver, Transfer
 from opencross.events import Event, Pended
 from opencross.records import Entry, Recycle
-from risk.clearing.deliveries import Deliveries
-from risk.clearing.ledger import Ledger
+from opencross.risk.clearing.deliveries import Deliveries
+from opencross.risk.clearing.ledger import Ledger
 
 COMMANDS: Final = frozenset(
     {

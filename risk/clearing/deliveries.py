@@ -5,9 +5,9 @@ from typing import Final
 from opencross.commands import Deliver, Transfer
 from opencross.events import Completed, Dropped, Event, Pended
 from opencross.refusal import Refusal
-from risk.clearing.account import Account
-from risk.clearing.ledger import Ledger
-from risk.clearing.money import WHOLE, to_cash
+from opencross.risk.clearing.account import Account
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.money import WHOLE, to_cash
 
 CDS: Final = "CDS"
 MAX_PENDING: Final = 10_000

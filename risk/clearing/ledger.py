@@ -7,11 +7,11 @@ from opencross import events
 from opencross.commands import Currency, Deposit
 from opencross.prices import to_decimal, to_units
 from opencross.refusal import Refusal
+from opencross.risk.clearing.account import Account
+from opencross.risk.clearing.money import PAR, WHOLE, Fx, to_cash, to_dollars
+from opencross.risk.clearing.position import Position
+from opencross.risk.clearing.securities import Security
 from opencross.settings import Settings
-from risk.clearing.account import Account
-from risk.clearing.money import PAR, WHOLE, Fx, to_cash, to_dollars
-from risk.clearing.position import Position
-from risk.clearing.securities import Security
 
 MAX_SHARES: Final = 10**12
 

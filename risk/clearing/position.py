@@ -8,8 +8,8 @@ of orders.
 
 from bisect import bisect_left
 
-from risk.clearing.money import WHOLE, Fx
-from risk.clearing.securities import Security
+from opencross.risk.clearing.money import WHOLE, Fx
+from opencross.risk.clearing.securities import Security
 
 
 class Sizes:

@@ -6,8 +6,8 @@ from typing import Final
 
 from opencross.commands import Currency
 from opencross.prices import DOLLAR
+from opencross.risk.clearing.money import WHOLE, to_parts
 from opencross.settings import Settings
-from risk.clearing.money import WHOLE, to_parts
 
 _SHARES_PER_CONTRACT: Final = 100
 

@@ -7,11 +7,11 @@ from opencross import commands, events
 from opencross.prices import DOLLAR, to_units
 from opencross.records import Collared, Entry, OpenOrder, Outcome, Pull
 from opencross.refusal import Refusal
-from risk.clearing.ledger import Ledger
-from risk.pretrade.collar import Collars
-from risk.pretrade.listings import Listings
-from risk.pretrade.makers import Maker, Request
-from risk.pretrade.reservations import Reservations
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.pretrade.collar import Collars
+from opencross.risk.pretrade.listings import Listings
+from opencross.risk.pretrade.makers import Maker, Request
+from opencross.risk.pretrade.reservations import Reservations
 
 # Compiled code looks an imported name up at every use, and a Final one never.
 Bbo: Final = events.Bbo

@@ -6,10 +6,10 @@ from opencross.commands import BulkQuote, Series, Underlying
 from opencross.prices import to_units
 from opencross.records import ALL_SHARDS, Instruction
 from opencross.refusal import Refusal
+from opencross.risk.clearing.ledger import Ledger
 from opencross.settings import Settings
 from opencross.symbols import Contract, is_stock
 from opencross.ticks import Ticks
-from risk.clearing.ledger import Ledger
 
 
 class Listings:

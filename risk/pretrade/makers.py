@@ -3,8 +3,8 @@
 from opencross.commands import Participant
 from opencross.events import ArmEngaged
 from opencross.refusal import Refusal
-from risk.arm import engaged_refusal
-from sequencer.stream.wire import MS
+from opencross.risk.arm import engaged_refusal
+from opencross.sequencer.stream.wire import MS
 
 Request = tuple[str, int]  # A session and a command number.
 

@@ -6,10 +6,10 @@ from opencross.commands import MAX_QTY, Order, Replace
 from opencross.events import Replaced
 from opencross.prices import to_units
 from opencross.records import OpenOrder
-from risk.clearing.account import Account
-from risk.clearing.ledger import Ledger
-from risk.clearing.position import Position
-from risk.pretrade.makers import Request
+from opencross.risk.clearing.account import Account
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.position import Position
+from opencross.risk.pretrade.makers import Request
 
 Terms = tuple[int, int]  # An order's total size and its price.
 _NO_TICKETS: Final[list["Ticket"]] = []

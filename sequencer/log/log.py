@@ -5,9 +5,9 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Final
 
-from sequencer.log.block import Block, unpack_all
-from sequencer.log.disk import Folder
-from sequencer.log.segment import PREAMBLE, DamagedLog, Segment, is_torn, segment_name
+from opencross.sequencer.log.block import Block, unpack_all
+from opencross.sequencer.log.disk import Folder
+from opencross.sequencer.log.segment import PREAMBLE, DamagedLog, Segment, is_torn, segment_name
 
 # Small, because a segment is checked whole when it is opened: at start, and for a follower far behind.
 SEGMENT_BYTES: Final = 8 * 1024 * 1024

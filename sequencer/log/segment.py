@@ -5,8 +5,8 @@ from bisect import bisect_right
 from collections.abc import Callable
 from typing import Final
 
-from sequencer.log.block import HEADER_BYTES, BadBlock, Block, packed_size, unpack
-from sequencer.log.disk import Folder
+from opencross.sequencer.log.block import HEADER_BYTES, BadBlock, Block, packed_size, unpack
+from opencross.sequencer.log.disk import Folder
 
 FORMAT: Final = 1
 _MAGIC: Final = b"opencross log\n"

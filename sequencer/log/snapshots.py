@@ -8,7 +8,7 @@ from zlib import crc32
 from msgspec import Struct, msgpack
 
 from opencross.codec import encode
-from sequencer.log.disk import Folder
+from opencross.sequencer.log.disk import Folder
 
 FORMAT: Final = 1
 _PREAMBLE: Final = b"opencross snapshot\n" + FORMAT.to_bytes(2, "big")

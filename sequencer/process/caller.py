@@ -9,9 +9,9 @@ import zmq
 from msgspec import msgpack
 
 from opencross.codec import encode
-from sequencer.process.curve import ClusterKey
-from sequencer.process.shell import context_for, dial
-from sequencer.stream.wire import Health, Look, Message, Probe, Seen
+from opencross.sequencer.process.curve import ClusterKey
+from opencross.sequencer.process.shell import context_for, dial
+from opencross.sequencer.stream.wire import Health, Look, Message, Probe, Seen
 
 
 class Caller:

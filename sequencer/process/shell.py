@@ -11,9 +11,9 @@ from msgspec import msgpack
 from zmq.backend import zmq_poll
 
 from opencross.codec import encode
-from sequencer.log.block import Block
-from sequencer.process.curve import ClusterKey
-from sequencer.stream.wire import MS, SECOND, Message, Node, Peer, Probe
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.process.curve import ClusterKey
+from opencross.sequencer.stream.wire import MS, SECOND, Message, Node, Peer, Probe
 
 _MOST_PER_TURN: Final = 64  # Messages from one socket, so that a busy peer cannot starve the others.
 _SLEPT_NS: Final = 60_000

@@ -3,9 +3,9 @@
 from collections import deque
 from typing import Final
 
-from sequencer.log.block import Block, unpack_all
-from sequencer.log.log import Log
-from sequencer.stream.wire import (
+from opencross.sequencer.log.block import Block, unpack_all
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.stream.wire import (
     EVERYONE,
     HEARTBEAT_NS,
     NEVER,

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Final
 
-from sequencer.stream.wire import EVERYONE, MS, NEVER, Ack, Network, Peer, Submit
+from opencross.sequencer.stream.wire import EVERYONE, MS, NEVER, Ack, Network, Peer, Submit
 
 WINDOW_BATCHES: Final = 256
 WINDOW_COMMANDS: Final = 8192

@@ -6,10 +6,10 @@ from datetime import date
 import pytest
 from live import cli
 
-from cluster.files.config import _all_keys, read_config
-from cluster.files.text import InputError
-from cluster.run.config import Config
-from risk.schedule import Schedule
+from opencross.cluster.files.config import _all_keys, read_config
+from opencross.cluster.files.text import InputError
+from opencross.cluster.run.config import Config
+from opencross.risk.schedule import Schedule
 
 
 @pytest.fixture

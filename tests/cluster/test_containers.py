@@ -10,9 +10,9 @@ import pytest
 from chaos import under_load
 from live import cli, wait_for
 
-from cluster.deploy.compose import LABEL, project_name
-from cluster.run.datadir import DataDir
-from cluster.run.status import status
+from opencross.cluster.deploy.compose import LABEL, project_name
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.status import status
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(900), pytest.mark.xdist_group("containers")]
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import opencross as oc
-from cluster.inprocess.exchange import Exchange
+from opencross import Exchange
 
 CALL = "XYZ270115C00050000"
 

@@ -14,11 +14,11 @@ from chaos import under_load
 from live import cli, drain, events_of, list_market, log_in, of_type, order, wait_for
 
 import opencross as oc
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.errors import ClusterError
-from cluster.run.status import status
-from cluster.run.supervisor import Supervisor
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.status import status
+from opencross.cluster.run.supervisor import Supervisor
 from opencross.records import shard_of
 
 SMALL = Config(shards=2, snapshot_every=200)

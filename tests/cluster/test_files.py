@@ -3,12 +3,12 @@ from decimal import Decimal
 
 import pytest
 
-from cluster.files.chain import Hints, read_chain
-from cluster.files.lobster import read_lobster
-from cluster.files.notes import Notes
-from cluster.files.scenario import read_scenario, scenario_line
-from cluster.files.text import InputError
 from opencross import Away, Series, Underlying
+from opencross.cluster.files.chain import Hints, read_chain
+from opencross.cluster.files.lobster import read_lobster
+from opencross.cluster.files.notes import Notes
+from opencross.cluster.files.scenario import read_scenario, scenario_line
+from opencross.cluster.files.text import InputError
 
 CALL, PUT = "XYZ270115C00052500", "XYZ270115P00052500"
 CLEAN = f"contractSymbol,bid,ask\n{CALL},1.10,1.20\n{PUT},0,2.05\n"

@@ -16,13 +16,13 @@ from chaos import under_load
 from live import OPENCROSS, cli, credentials, list_market, order, wait_for
 
 import opencross as oc
-from cluster.run.config import Config, JetStream, Ports, Tls
-from cluster.run.datadir import DataDir
-from cluster.run.launch import private_cluster
-from cluster.run.layout import free_addresses, names_in
-from cluster.run.status import status
+from opencross.cluster.run.config import Config, JetStream, Ports, Tls
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.launch import private_cluster
+from opencross.cluster.run.layout import free_addresses, names_in
+from opencross.cluster.run.status import status
 from opencross.codec import encode
-from sequencer.stream.wire import Probe
+from opencross.sequencer.stream.wire import Probe
 
 
 def started(stack, *command):

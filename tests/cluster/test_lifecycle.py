@@ -11,9 +11,9 @@ from pathlib import Path
 import pytest
 from live import OPENCROSS, cli, is_alive, list_market, order, wait_for
 
-from cluster.run import launch
-from cluster.run.datadir import DataDir
 from opencross import Client
+from opencross.cluster.run import launch
+from opencross.cluster.run.datadir import DataDir
 
 SCENARIO = """\
 {"type":"underlying","symbol":"XYZ"}

@@ -6,9 +6,9 @@ from decimal import Decimal
 from live import cli, list_market, order, wait_for
 
 import opencross as oc
-from cluster.run.config import Config
-from cluster.run.launch import private_cluster
-from risk.schedule import Schedule
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.launch import private_cluster
+from opencross.risk.schedule import Schedule
 
 
 def until(feed, kind):

@@ -9,13 +9,13 @@ import pytest
 from click.testing import CliRunner
 from live import wait_for
 
-from cluster.cli import main
-from cluster.load.stage import stage
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.supervisor import Supervisor
-from cluster.stored.journal import journal_entries, stored_outcomes
 from opencross import Order, Report, Series, Trade, Underlying
+from opencross.cluster.cli import main
+from opencross.cluster.load.stage import stage
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.supervisor import Supervisor
+from opencross.cluster.stored.journal import journal_entries, stored_outcomes
 
 
 def load(data, *flags):
@@ -49,7 +49,7 @@ def test_a_duplicate_fails_the_run(cluster, monkeypatch):
             ready.driver.audit.check(0, [Report(0, 10**9, True, [])], 0)
             yield ready
 
-    monkeypatch.setattr("cluster.load.stage.stage", contextmanager(stuttering))
+    monkeypatch.setattr("opencross.cluster.load.stage.stage", contextmanager(stuttering))
     result = load(cluster)
     assert result.exit_code == 1
     assert json.loads(result.stdout)["duplicated"] == 1

@@ -8,13 +8,6 @@ from typing import get_args
 import pytest
 from msgspec.structs import replace
 
-from cluster.inprocess.engine import Engine
-from cluster.load.agents import MAX_RESTING
-from cluster.load.crowd import FULL_ROSTER, Crowd
-from cluster.load.stage import own_market
-from gateway.permissions import check_permitted
-from gateway.views import view
-from marketdata.core import Board
 from opencross import (
     Away,
     BookQuery,
@@ -26,8 +19,15 @@ from opencross import (
     Trade,
     Underlying,
 )
+from opencross.cluster.inprocess.engine import Engine
+from opencross.cluster.load.agents import MAX_RESTING
+from opencross.cluster.load.crowd import FULL_ROSTER, Crowd
+from opencross.cluster.load.stage import own_market
 from opencross.codec import type_name
 from opencross.commands import Origin
+from opencross.gateway.permissions import check_permitted
+from opencross.gateway.views import view
+from opencross.marketdata.core import Board
 from opencross.prices import DOLLAR
 
 OWN = list(own_market(date(2027, 1, 4)))

@@ -8,10 +8,10 @@ from decimal import Decimal
 import pytest
 from msgspec import msgpack
 
-from cluster.load.audit import Audit
-from cluster.load.driver import Driver
 from opencross import Report, Tick, Trade
 from opencross.clients.session import Session
+from opencross.cluster.load.audit import Audit
+from opencross.cluster.load.driver import Driver
 from opencross.protocol import MAX_FRAME_BYTES, Frames, Reports, Welcome, frame
 
 CALL, PUT = "XYZ270115C00050000", "XYZ270115P00050000"

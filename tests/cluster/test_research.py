@@ -12,9 +12,9 @@ import pytest
 from expectations import commands_in
 from live import OPENCROSS, cli, list_market, log_in, order
 
-from cluster.research.explain import Witness, from_scenario
-from cluster.run.scenarios import run_here
 from opencross import Away, Cancel, Halt, Open, Order, Quote, Replace, Series, Underlying
+from opencross.cluster.research.explain import Witness, from_scenario
+from opencross.cluster.run.scenarios import run_here
 
 DAY = Path(__file__).parents[2] / "examples" / "day.jsonl"
 CASES = sorted((Path(__file__).parents[1] / "cases").rglob("*.jsonl"))

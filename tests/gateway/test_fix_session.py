@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from simulation import World
 
 import opencross as oc
-from gateway.fix.acceptor import Acceptor
-from gateway.fix.store import Store
-from gateway.fix.wire import FIX44, Parser, encode, timestamp
-from gateway.native import NativeConversation
 from opencross import Open, Underlying
 from opencross.clients.session import Session
+from opencross.gateway.fix.acceptor import Acceptor
+from opencross.gateway.fix.store import Store
+from opencross.gateway.fix.wire import FIX44, Parser, encode, timestamp
+from opencross.gateway.native import NativeConversation
 
 SCRIPTS = sorted((Path(__file__).parents[3] / "shared" / "data" / "quickfix" / "fix42").glob("*.def"))
 SEEDED = settings(derandomize=True, max_examples=150, deadline=None, database=None)

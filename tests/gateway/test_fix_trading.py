@@ -12,9 +12,9 @@ from initiator import Initiator
 from live import cli, list_market, order, wait_for
 
 import opencross as oc
-from gateway.fix.requests import read_order
-from gateway.fix.wire import Message, encode, timestamp
 from opencross.clients.session import split_address
+from opencross.gateway.fix.requests import read_order
+from opencross.gateway.fix.wire import Message, encode, timestamp
 from opencross.refusal import Refusal
 
 needs_quickfix = pytest.mark.skipif(not find_spec("quickfix"), reason="QuickFIX has no wheel for this Python")

@@ -8,10 +8,10 @@ import pytest
 from live import credentials, drain, list_market, log_in, order, unique, wait_for
 from plain_client import PlainClient
 
-from cluster.run.config import Config
-from cluster.run.launch import private_cluster
-from cluster.run.status import status
 from opencross import Accepted, BookQuery, Participant, Tick
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.launch import private_cluster
+from opencross.cluster.run.status import status
 
 
 @pytest.fixture(scope="module")

@@ -10,16 +10,16 @@ import pytest
 from live import cli, list_market, order, wait_for
 
 import opencross as oc
-from cluster.files.pcap import Recorder, read_datagrams
-from cluster.run.config import Config
-from cluster.run.launch import private_cluster
-from cluster.run.udp_feed import UdpFeed
-from marketdata import opra
-from marketdata.channels import OpraChannel
-from marketdata.consolidator import Consolidator
-from marketdata.core import Ticker
-from marketdata.destinations import UdpFeeds
-from marketdata.receiver import Receiver, decode_packet
+from opencross.cluster.files.pcap import Recorder, read_datagrams
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.launch import private_cluster
+from opencross.cluster.run.udp_feed import UdpFeed
+from opencross.marketdata import opra
+from opencross.marketdata.channels import OpraChannel
+from opencross.marketdata.consolidator import Consolidator
+from opencross.marketdata.core import Ticker
+from opencross.marketdata.destinations import UdpFeeds
+from opencross.marketdata.receiver import Receiver, decode_packet
 from opencross.prices import CENT
 from opencross.records import AwayQuote
 

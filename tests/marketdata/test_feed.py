@@ -11,9 +11,6 @@ import msgpack
 import pytest
 import zmq
 
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.supervisor import Supervisor
 from opencross import (
     Feed,
     FeedBbo,
@@ -29,6 +26,9 @@ from opencross import (
 )
 from opencross.clients.feed import _decode_packet
 from opencross.clients.feed_link import FeedLink
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.supervisor import Supervisor
 from opencross.feed_messages import HEARTBEAT_TOPIC, ReplayRequest, RequestError
 
 CALL = "XYZ270115C00050000"

@@ -4,14 +4,14 @@ import msgpack
 import pytest
 from fakes import FakeFolder
 
-from marketdata.node import MarketDataNode
-from marketdata.requests import PAGE_SYMBOLS
 from opencross import Accepted, Bbo, Closed, Opened, Trade
 from opencross.codec import encode
+from opencross.marketdata.node import MarketDataNode
+from opencross.marketdata.requests import PAGE_SYMBOLS
 from opencross.records import Outcome, Outcomes
-from sequencer.log.block import Block
-from sequencer.log.snapshots import Snapshots
-from sequencer.stream.wire import SECOND, Blocks, Health
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.stream.wire import SECOND, Blocks, Health
 
 
 def bbo(symbol, qty=1):

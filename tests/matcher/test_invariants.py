@@ -9,9 +9,9 @@ from flows import scenario
 from msgspec.structs import replace
 
 import opencross as oc
-from cluster.inprocess.engine import Engine
+from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import type_name
-from sequencer.stream.wire import SECOND
+from opencross.sequencer.stream.wire import SECOND
 
 SEEDS = range(60)
 

@@ -7,11 +7,11 @@ from market import CALL, Market
 from msgspec import msgpack
 
 import opencross as oc
-from cluster.inprocess.engine import Engine
-from matcher import snapshot
+from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import encode
-from risk import snapshot as risk_snapshot
-from risk.core import Risk
+from opencross.matcher import snapshot
+from opencross.risk import snapshot as risk_snapshot
+from opencross.risk.core import Risk
 
 
 def restart(engine):

@@ -23,10 +23,6 @@ from live import (
     unique,
 )
 
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.launch import private_cluster
-from cluster.run.supervisor import Supervisor
 from opencross import (
     Accepted,
     AsyncClient,
@@ -39,6 +35,10 @@ from opencross import (
     Unreachable,
 )
 from opencross.clients.session import Session
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.launch import private_cluster
+from opencross.cluster.run.supervisor import Supervisor
 from opencross.protocol import Login
 
 

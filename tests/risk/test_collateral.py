@@ -8,10 +8,10 @@ from flows import scenario
 from market import CALL, Market, cents
 
 import opencross as oc
-from cluster.inprocess.engine import Engine
+from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import encode
 from opencross.records import Batch, decode_batch
-from risk.core import Risk
+from opencross.risk.core import Risk
 
 
 def limited(cap=10**6, fund=0, **settings):

@@ -5,10 +5,10 @@ from datetime import date, timedelta
 import pytest
 from live import cli
 
-from cluster.files.notes import Notes
-from cluster.files.rates import read_rates
-from cluster.files.text import InputError
-from risk.clearing.factor import calibrate
+from opencross.cluster.files.notes import Notes
+from opencross.cluster.files.rates import read_rates
+from opencross.cluster.files.text import InputError
+from opencross.risk.clearing.factor import calibrate
 
 DAYS = [date(2000, 1, 1) + timedelta(count) for count in range(15 * 365)]
 # Calm, but for 2001, in which a four-day return reaches 6.2% either way.

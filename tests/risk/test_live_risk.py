@@ -10,9 +10,9 @@ from decimal import Decimal
 from live import cli, credentials, drain, events_of, list_market, log_in, of_type, order
 
 import opencross as oc
-from cluster.run.config import Config
-from cluster.run.datadir import DataDir
-from cluster.run.supervisor import Supervisor
+from opencross.cluster.run.config import Config
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.supervisor import Supervisor
 
 
 def test_a_burst_trades_exactly_up_to_the_execution_that_engages_arm(cluster):

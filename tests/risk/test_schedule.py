@@ -4,8 +4,8 @@ import pytest
 
 from opencross import Close, Open, Underlying
 from opencross.records import Entry
-from risk.core import Risk
-from risk.schedule import Schedule
+from opencross.risk.core import Risk
+from opencross.risk.schedule import Schedule
 
 
 def ns(text):

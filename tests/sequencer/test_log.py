@@ -1,9 +1,9 @@
 import pytest
 
-from sequencer.log.block import Block
-from sequencer.log.disk import DiskFolder
-from sequencer.log.log import Log
-from sequencer.log.segment import PREAMBLE, DamagedLog, segment_name
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.log.segment import PREAMBLE, DamagedLog, segment_name
 
 
 def write(path, count=5, **options):

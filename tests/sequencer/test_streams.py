@@ -4,13 +4,13 @@ import pytest
 
 from opencross.codec import encode
 from opencross.records import shard_of
-from sequencer.log.disk import DiskFolder
-from sequencer.log.log import Log
-from sequencer.node import SequencerNode
-from sequencer.stream.cursor import Cursor
-from sequencer.stream.follow import Follower
-from sequencer.stream.submit import Sender
-from sequencer.stream.wire import MS, Ack, Blocks, Claim, Claimed, Submit
+from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.node import SequencerNode
+from opencross.sequencer.stream.cursor import Cursor
+from opencross.sequencer.stream.follow import Follower
+from opencross.sequencer.stream.submit import Sender
+from opencross.sequencer.stream.wire import MS, Ack, Blocks, Claim, Claimed, Submit
 
 
 class Link:

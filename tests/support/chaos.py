@@ -6,10 +6,10 @@ from contextlib import contextmanager
 
 from live import cli, wait_for
 
-from cluster.load.stage import stage
-from cluster.stored.journal import journal_entries, stored_outcomes
-from gateway.views import view
+from opencross.cluster.load.stage import stage
+from opencross.cluster.stored.journal import journal_entries, stored_outcomes
 from opencross.codec import encode
+from opencross.gateway.views import view
 
 
 class Tally:

@@ -6,9 +6,9 @@ Field order, body length, checksums, times and free text are not compared.
 import re
 from collections import deque
 
-from gateway.fix.session import FixSession
-from gateway.fix.wire import timestamp
-from sequencer.stream.wire import MS, SECOND
+from opencross.gateway.fix.session import FixSession
+from opencross.gateway.fix.wire import timestamp
+from opencross.sequencer.stream.wire import MS, SECOND
 
 IGNORED = {"9", "10", "58"}
 TIMES = {"52", "60", "122"}

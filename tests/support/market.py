@@ -2,8 +2,7 @@
 
 from decimal import Decimal
 
-from cluster.inprocess.exchange import Exchange
-from opencross import Away, Open, Order, Quote, Series, Underlying
+from opencross import Away, Exchange, Open, Order, Quote, Series, Underlying
 from opencross.codec import type_name
 
 CALL = "XYZ270115C00050000"

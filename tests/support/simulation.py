@@ -13,21 +13,21 @@ from fakes import FakeFolder
 from msgspec import msgpack
 
 import opencross as oc
-from gateway.native import NativeConversation
-from gateway.node import GatewayNode
-from gateway.views import view
-from marketdata.core import Board
-from marketdata.node import MarketDataNode
-from matcher.node import MatcherNode
-from matcher.shard import Shard
 from opencross.clients.session import Session
 from opencross.codec import encode
+from opencross.gateway.native import NativeConversation
+from opencross.gateway.node import GatewayNode
+from opencross.gateway.views import view
+from opencross.marketdata.core import Board
+from opencross.marketdata.node import MarketDataNode
+from opencross.matcher.node import MatcherNode
+from opencross.matcher.shard import Shard
 from opencross.records import decode_batch, decode_outcomes, risk_answers
-from risk.node import RiskNode
-from sequencer.log.log import Log
-from sequencer.log.snapshots import Snapshots
-from sequencer.node import SequencerNode
-from sequencer.stream.wire import MS, SECOND, Message, Probe
+from opencross.risk.node import RiskNode
+from opencross.sequencer.log.log import Log
+from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.node import SequencerNode
+from opencross.sequencer.stream.wire import MS, SECOND, Message, Probe
 
 STOCKS = ("AAA", "BBB", "DDD")
 TRADERS = ("A", "B")

@@ -4,13 +4,13 @@ import base64
 from http import HTTPStatus
 from typing import Any, Final, NamedTuple
 
-from cluster.monitor.console.window import Window
-from cluster.run.datadir import DataDir
-from cluster.run.layout import Layout, join_address
 from opencross import Cancel, Client, Halt, Open, OpencrossError, Order, Resume
 from opencross.clients.session import split_address
+from opencross.cluster.monitor.console.window import Window
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import Layout, join_address
 from opencross.codec import BadCommand, command_from_json
-from sequencer.stream.wire import GATEWAY
+from opencross.sequencer.stream.wire import GATEWAY
 
 MAX_SYMBOLS: Final = 300
 _COMMANDS: Final = (Open, Halt, Resume, Order, Cancel)

@@ -13,10 +13,10 @@ from socketserver import ThreadingTCPServer
 from typing import Any, Final
 from urllib.parse import parse_qsl, urlsplit
 
-from cluster.monitor.console.routes import Denied, Routes, Viewer
-from cluster.run.datadir import DataDir
-from cluster.run.layout import Layout
 from opencross.clients.session import split_address
+from opencross.cluster.monitor.console.routes import Denied, Routes, Viewer
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import Layout
 from opencross.codec import to_json
 
 MAX_CONNECTIONS: Final = 64
@@ -41,7 +41,7 @@ class ConsoleServer(ThreadingTCPServer):
         self.routes = Routes(data, layout)
         self.pages = {
             f"/{file.name}": (f"{_TYPES[kind]}; charset=utf-8", file.read_bytes())
-            for file in (files("cluster.monitor.console") / "page").iterdir()
+            for file in (files("opencross.cluster.monitor.console") / "page").iterdir()
             if (kind := file.name.rpartition(".")[2]) in _TYPES
         }
         self.pages["/"] = self.pages["/index.html"]

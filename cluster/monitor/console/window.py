@@ -5,11 +5,11 @@ import threading
 import time
 from typing import Any, Final
 
-from cluster.run.layout import Layout
-from cluster.run.status import lags, note_on
+from opencross.cluster.run.layout import Layout
+from opencross.cluster.run.status import lags, note_on
 from opencross.records import shard_of
-from sequencer.process.caller import Caller
-from sequencer.stream.wire import MARKETDATA, RISK, Health, Look, matcher_name
+from opencross.sequencer.process.caller import Caller
+from opencross.sequencer.stream.wire import MARKETDATA, RISK, Health, Look, matcher_name
 
 LOOKS_A_SECOND: Final = 50
 _ANSWER_S: Final = 0.5

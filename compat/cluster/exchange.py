@@ -1,5 +1,5 @@
 """`Exchange` under its first name."""
 
-from cluster.inprocess.exchange import Exchange
+from opencross import Exchange
 
 __all__ = ["Exchange"]

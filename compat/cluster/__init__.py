@@ -1,0 +1,1 @@
+"""Keeps `cluster.exchange.Exchange` working. Everything else installs under `opencross`."""
