@@ -4,7 +4,7 @@ DEV := .venv/bin
 FAST := .venv-compiled/bin
 SOURCE := $(shell find compat opencross sequencer risk matcher marketdata gateway cluster -type f -not -name '*.pyc')
 
-.PHONY: demo test test-compiled lint bench clean
+.PHONY: demo test test-compiled lint records bench clean
 
 demo: $(FAST)/.built
 	$(FAST)/opencross demo
@@ -18,8 +18,13 @@ test-compiled: $(FAST)/.built $(FAST)/.dev
 lint: $(DEV)/.installed
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
+	$(DEV)/python tools/write_records.py --check opencross/_records/flat.py
 	$(DEV)/mypy
+	$(DEV)/mypy tools
 	$(DEV)/lint-imports
+
+records: $(DEV)/.installed
+	$(DEV)/python tools/write_records.py opencross/_records/flat.py
 
 bench: $(FAST)/.built $(FAST)/.bench
 	$(FAST)/python benchmarks/main.py $(ARGS)

@@ -1,51 +1,33 @@
-"""Compiles the cores with mypyc. Everything else about the package is in pyproject.toml."""
+"""Compiles the hot path with mypyc. Everything else about the package is in pyproject.toml."""
 
-import multiprocessing
 import os
 import shutil
 import sys
 import sysconfig
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from setuptools import Extension, setup
 
-_SEQUENCER = "log/block stream/cursor stream/follow log/log node log/segment process/shell stream/submit"
-_RISK = (
-    "clearing/account pretrade/checks core hearing clearing/ledger pretrade/listings pretrade/makers "
-    "clearing/money node clearing/position pretrade/reservations clearing/securities"
-)
-# A snapshot module holds msgspec structs, which mypyc cannot compile.
-_INTERPRETED = {"__init__", "snapshot"}
-# Calls within a group are native. The groups are compiled side by side. Their libraries go in `opencross`,
-# so that a user's own matcher.py or cluster.py cannot hide one from the client.
-GROUPS = {
-    "opencross._matcher": ["matcher/**/*.py", "opencross/prices.py", "opencross/ticks.py", "risk/arm.py"],
-    "opencross._gateway": [
-        "gateway/native.py",
-        "gateway/node.py",
-        "gateway/permissions.py",
-        "gateway/reports.py",
-        "gateway/views.py",
-        "gateway/tcp.py",
-    ],
-    "opencross._marketdata": [
-        "marketdata/core.py",
-        "marketdata/history.py",
-        "marketdata/node.py",
-        "marketdata/source.py",
-    ],
-    "opencross._cluster": [
-        "cluster/load/agents.py",
-        "cluster/load/audit.py",
-        "cluster/load/crowd.py",
-        "cluster/load/driver.py",
-        "cluster/load/link.py",
-        "cluster/load/market.py",
-        "opencross/clients/session.py",
-    ],
-    "opencross._sequencer": [f"sequencer/{name}.py" for name in _SEQUENCER.split()],
-    "opencross._risk": [f"risk/{name}.py" for name in _RISK.split()],
+# Paths are from opencross/. What runs only now and then stays interpreted, which keeps the build short.
+# So does every module that defines a msgspec struct, which mypyc cannot compile.
+COMPILED = {
+    ".": "prices ticks",
+    "_records": "batch commands decoder entries events flat lanes messagepack",
+    "clients": "session",
+    "sequencer": "node",
+    "sequencer/log": "block",
+    "sequencer/process": "shell",
+    "sequencer/stream": "cursor follow serve submit",
+    "risk": "arm core feedback intake lockstep node replay shard_events state",
+    "risk/clearing": "account ledger money position securities",
+    "risk/pretrade": "checks listings makers reservations",
+    "matcher": "shard underlying",
+    "matcher/book": "*",
+    "matcher/rules": "*",
+    "marketdata": "core history node",
+    "gateway": "audience inbox native node permissions reports tcp",
+    "cluster/inprocess": "engine",
+    "cluster/load": "agents audit crowd driver link market",
 }
 
 
@@ -61,27 +43,27 @@ def should_compile() -> bool:
 def extensions() -> list[Extension]:
     from mypyc.build import mypycify
 
-    # One mypyc run for each group: its own separate mode gives up the whole-program optimisations.
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("fork")) as pool:
-        runs = []
-        for group, globs in GROUPS.items():
-            paths = sorted(
-                str(path)
-                for glob in globs
-                for path in Path("opencross").glob(glob.removeprefix("opencross/"))
-                if path.stem not in _INTERPRETED
-            )
-            folder = f"build/{group}"
-            arguments = ["--config-file=", "--ignore-missing-imports", f"--cache-dir={folder}/cache", *paths]
-            runs.append(
-                pool.submit(
-                    mypycify, arguments, opt_level="2", debug_level="0", group_name=group, target_dir=folder
-                )
-            )
-        built = [extension for run in runs for extension in run.result()]
+    paths = [
+        str(path)
+        for folder, names in COMPILED.items()
+        for name in names.split()
+        for path in sorted(Path("opencross", folder).glob(f"{name}.py"))
+        if path.stem != "__init__"
+    ]
+    # One group, so that every role reads and writes the records by native calls.
+    built = mypycify(
+        ["--config-file=", "--ignore-missing-imports", "--cache-dir=build/cache", *paths],
+        opt_level="2",
+        debug_level="0",
+        group_name="opencross._compiled",
+    )
     for extension in built:
-        # Hidden symbols cannot be interposed, so the C compiler may inline one core function into another.
-        extension.extra_compile_args = [*extension.extra_compile_args, "-fvisibility=hidden", "-fno-plt"]
+        # Hidden symbols cannot be interposed, so the C compiler may inline one function into another.
+        flags = ["-fvisibility=hidden", "-fno-plt"]
+        if sys.platform == "linux":
+            flags.append("-flto=auto")  # Only so that the one large file is compiled on every core.
+        extension.extra_compile_args = [*extension.extra_compile_args, *flags]
+        extension.extra_link_args = [*extension.extra_link_args, *flags, "-O2"]
     return built
 
 

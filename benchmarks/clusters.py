@@ -2,9 +2,11 @@
 
 import statistics
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from bare import bare_rate
 from chains import made_up
 from measure import cpu_s, load, row, verdict
 from relay import floor_us, relay_rate
@@ -14,42 +16,62 @@ from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.launch import private_cluster
 from opencross.cluster.run.pipeline import pipeline
+from opencross.sequencer.log.checkpoints import complete, parts_in
 
 _CONFIG = Config(shards=2)
+_BARE_COMMANDS = 1_000_000
 
 
 def cluster() -> None:
-    """Whole cluster"""
-    relays, rates, costs = [], [], []
+    """Whole cluster, flat out"""
+    relays, loads, bares = [], [], []
     for _ in range(3):
         relays.append(relay_rate(3))
-        with private_cluster(_CONFIG) as data:
-            before, result, after = cpu_s(data), load(data, "--rate", 0, "--seconds", 6), cpu_s(data)
-            rates.append(result["per_second"])
-            costs.append({name: (after[name] - before[name]) / result["sent"] * 1e6 for name in after})
-    relay, rate = statistics.median(relays), statistics.median(rates)
+        loads.append(_flat_out(_with_load))
+        bares.append(_flat_out(lambda data: (bare_rate(data, _BARE_COMMANDS), _BARE_COMMANDS)))
+    relay = statistics.median(relays)
     row("the relay", f"{relay:,.0f}/s")
-    row("flat out", f"{rate:,.0f}/s", verdict(rate / relay, 1.0))
-    cost = {name: statistics.median(each[name] for each in costs) for name in costs[0]}
-    for name in sorted(cost):
-        row(f"  CPU for one command: {name}", f"{cost[name]:.1f} us")
-    slowest = max(cost, key=cost.__getitem__)
-    row("  projected, with a core for each process", f"{1e6 / cost[slowest]:,.0f}/s", f"set by {slowest}")
-    trip, append = floor_us()
+    for client, runs in (("load", loads), ("a bare client", bares)):
+        rate = statistics.median(rate for rate, _ in runs)
+        row(f"with {client}", f"{rate:,.0f}/s", verdict(rate / relay, 2))
+        for name in sorted(runs[0][1]):
+            row(
+                f"  CPU for one command: {name}",
+                f"{statistics.median(cost[name] for _, cost in runs):.2f} us",
+            )
+
+
+def latency() -> None:
+    """Whole cluster, from sending a command to its answer"""
+    floors, medians = [], []
+    for _ in range(3):
+        floors.append(floor_us())
+        with private_cluster(_CONFIG) as data:
+            medians.append(load(data, "--rate", 1000, "--seconds", 10)["p50_us"])
+    trip, append = map(statistics.median, zip(*floors, strict=True))
+    median, rate = statistics.median(medians), statistics.median(relay_rate(2) for _ in range(3)) // 4
     row("the floor", f"{trip:.0f} + {append:.0f} us")
+    row("median at 1,000 a second", f"{median:,} us", verdict(median / (trip + append), 2, at_most=True))
     with private_cluster(_CONFIG) as data:
-        median = load(data, "--rate", 1000, "--seconds", 10)["p50_us"]
-        row(
-            "median at 1,000 a second", f"{median:,} us", verdict(median / (trip + append), 2.5, at_most=True)
-        )
-    with private_cluster(_CONFIG) as data:
-        result = load(data, "--rate", rate // 2, "--seconds", 60)
+        result = load(data, "--rate", rate, "--seconds", 60)
         note = verdict(result["p99_us"] / (trip + append), 25, at_most=True)
-        row(f"99th percentile at {rate // 2:,.0f} a second, 60 s", f"{result['p99_us']:,} us", note)
+        row(f"99th percentile at {rate:,.0f} a second, 60 s", f"{result['p99_us']:,} us", note)
         row(
-            f"  the longest, over {len(list(data.path.glob('snapshots/*/*')))} snapshots kept",
+            f"  the longest, over {len(complete(parts_in(data.checkpoints)))} checkpoints",
             f"{result['max_us']:,} us",
         )
+
+
+def _with_load(data: DataDir) -> tuple[float, int]:
+    result = load(data, "--rate", 0, "--seconds", 6)
+    return result["per_second"], result["sent"]
+
+
+def _flat_out(client: Callable[[DataDir], tuple[float, int]]) -> tuple[float, dict[str, float]]:
+    """The rate, and each role's processor time for one command."""
+    with private_cluster(_CONFIG) as data:
+        before, (rate, sent), after = cpu_s(data), client(data), cpu_s(data)
+    return rate, {name: (after[name] - before[name]) / sent * 1e6 for name in after}
 
 
 def listing() -> None:

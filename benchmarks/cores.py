@@ -9,9 +9,9 @@ from functools import partial
 
 import engines
 from chains import chain, made_up
-from engines import Run, shard_run
 from flows import options_flow, plain_flow
 from measure import row, side_by_side, verdict
+from shards import Run, apply, events_in, shard_run
 
 from opencross import Arm, Cancel, Command, Open, Order, Quote, Rejected, Underlying
 from opencross.matcher.shard import Shard
@@ -20,26 +20,30 @@ _MAKERS = [f"MM{number}" for number in range(4)]
 
 
 def core() -> None:
-    """Shard core: typed commands in, every event out"""
+    """Shard core: bytes in, and bytes out"""
     steps = plain_flow()
     name, listed = chain()
     quotes = options_flow(listed, len(steps), _MAKERS)
     stock = listed[0].symbol
 
-    def options() -> Run:
+    def options(by_lane: bool = False) -> Run:
         shard = Shard()
-        shard_run(shard, stock, _class(stock, listed))()
-        return shard_run(shard, stock, quotes)
+        apply(shard, stock, _class(stock, listed))
+        return shard_run(shard, stock, quotes, by_lane)
 
     _check_none_rejected(stock, [*_class(stock, listed), *quotes])
     plain = {"opencross": engines.opencross, "liquibook": engines.liquibook}
     slower = {"orderly-chaos": engines.orderly_chaos, "lightmatchingengine": engines.lightmatchingengine}
     runs = {engine: partial(prepare, steps) for engine, prepare in plain.items()}
-    rates, volumes = side_by_side(runs | {"options": options}, len(steps))
+    by_lane = {
+        "plain lanes": partial(engines.opencross, steps, True),
+        "options lanes": partial(options, True),
+    }
+    rates, volumes = side_by_side(runs | {"options": options} | by_lane, len(steps))
     others, more = side_by_side(
         {engine: partial(prepare, steps) for engine, prepare in slower.items()}, len(steps), 3
     )
-    traded = volumes.pop("options")
+    traded, _ = volumes.pop("options"), volumes.pop("options lanes")
     if len({*volumes.values(), *more.values()}) != 1:
         sys.exit(f"the engines traded different volumes: {volumes | more}")
     for engine, rate in (others | {"liquibook": rates["liquibook"]}).items():
@@ -47,14 +51,17 @@ def core() -> None:
     row(
         "opencross, plain flow",
         f"{rates['opencross']:,.0f}/s",
-        verdict(rates["opencross"] / rates["liquibook"], 1.5),
+        verdict(rates["opencross"] / rates["liquibook"], 3),
     )
     row(
         "opencross, options flow",
         f"{rates['options']:,.0f}/s",
-        verdict(rates["options"] / rates["liquibook"], 0.75),
+        verdict(rates["options"] / rates["liquibook"], 1.25),
     )
     row(f"  on {name}", f"{traded:,} traded")
+    for flow in ("plain", "options"):
+        rate = rates[f"{flow} lanes"]
+        row(f"{flow} flow, and cut into lanes", f"{rate:,.0f}/s", f"{rate / rates['liquibook']:.2f}x")
 
 
 def scale() -> None:
@@ -84,13 +91,13 @@ def scale() -> None:
 def memory() -> None:
     """Memory in the shard"""
     shard = Shard()
-    shard_run(shard, "XYZ", [Underlying("XYZ"), Open()])()
+    apply(shard, "XYZ", [Underlying("XYZ"), Open()])
 
     def each(make: Callable[[], list[Command]]) -> float:
         tracemalloc.start()
         commands = make()
         count = len(commands)
-        shard_run(shard, "XYZ", commands)()
+        apply(shard, "XYZ", commands)
         del commands
         size = tracemalloc.get_traced_memory()[0]
         tracemalloc.stop()
@@ -110,11 +117,9 @@ def _class(stock: str, listed: list[Command]) -> list[Command]:
 
 
 def _check_none_rejected(stock: str, commands: list[Command]) -> None:
-    shard = Shard()
-    for command in commands:
-        shard.apply(stock, "bench", 1, command)
-        if any(isinstance(event, Rejected) for outcome in shard.take() for event in outcome.events):
-            sys.exit(f"the flow is not a fair one: {command} was rejected")
+    for event in events_in(apply(Shard(), stock, commands)):
+        if isinstance(event, Rejected):
+            sys.exit(f"the flow is not a fair one: {event}")
 
 
 def _patient(stock: str, makers: list[str]) -> list[Command]:
@@ -128,7 +133,7 @@ def _quoting(count: int, series: int, makers: int) -> Run:
     first = [
         Quote(name, each.symbol, Decimal("0.01"), 1) for each in listed[1 : series + 1] for name in names
     ]
-    shard_run(shard, "XYZ", [*listed, *_patient("XYZ", names), Open(), *first])()
+    apply(shard, "XYZ", [*listed, *_patient("XYZ", names), Open(), *first])
     return shard_run(shard, "XYZ", options_flow(listed, count, names))
 
 
@@ -136,7 +141,7 @@ def _one_price(count: int, size: int) -> Run:
     """Orders join the back, are cancelled from anywhere, and trade at the front."""
     shard, draw, price = Shard(), random.Random(1), Decimal(10)
     orders = [Order("A", str(n), "XYZ", "buy", 1, price) for n in range(size + count)]
-    shard_run(shard, "XYZ", [Underlying("XYZ"), Open(), *orders[:size]])()
+    apply(shard, "XYZ", [Underlying("XYZ"), Open(), *orders[:size]])
     live, commands = orders[size // 2 : size], []
     for n, order in enumerate(orders[size : size + count // 2]):
         index = draw.randrange(len(live))

@@ -1,4 +1,4 @@
-"""Each engine as a function: it prepares a flow, and returns a run that gives the volume traded.
+"""Each engine as a function: it prepares a flow, and returns a run of it.
 
 Commands are built before the clock starts, for every engine.
 """
@@ -7,38 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 from flows import Step, as_commands
+from shards import Run, apply, shard_run
 
-from opencross import Command, Open, Trade, Underlying
+from opencross import Open, Underlying
 from opencross.matcher.shard import Shard
 
-Run = Callable[[], int]
-_BATCH = 100
-_BATCH_NS = 10_000_000
 
-
-def shard_run(shard: Shard, underlying: str, commands: list[Command]) -> Run:
-    """Every event is built and looked at, as a listener would."""
-    batches = [commands[start : start + _BATCH] for start in range(0, len(commands), _BATCH)]
-
-    def run() -> int:
-        volume, apply = 0, shard.apply
-        for batch in batches:
-            for command in batch:
-                apply(underlying, "bench", 1, command)
-            # The clock moves too, so that ARM's window slides and timers fire.
-            shard.advance(shard.clock.now_ns + _BATCH_NS, "bench", 1)
-            volume += sum(
-                [event.qty for each in shard.take() for event in each.events if type(event) is Trade]
-            )
-        return volume
-
-    return run
-
-
-def opencross(steps: list[Step]) -> Run:
+def opencross(steps: list[Step], by_lane: bool = False) -> Run:
     shard = Shard()
-    shard_run(shard, "XYZ", [Underlying("XYZ"), Open()])()
-    return shard_run(shard, "XYZ", as_commands(steps))
+    apply(shard, "XYZ", [Underlying("XYZ"), Open()])
+    return shard_run(shard, "XYZ", as_commands(steps), by_lane)
 
 
 def liquibook(steps: list[Step]) -> Run:
@@ -61,10 +39,10 @@ def liquibook(steps: list[Step]) -> Run:
     orders = {id: liquibook.SimpleOrder(buy, cents, qty) for id, buy, cents, qty in steps if qty}
     calls = [(book.add if step.qty else book.cancel, orders[step.id]) for step in steps]
 
-    def run() -> int:
+    def run() -> Callable[[], int]:
         for call, order in calls:
             call(order)
-        return listener.volume
+        return lambda: listener.volume
 
     return run
 
@@ -75,13 +53,13 @@ def orderly_chaos(steps: list[Step]) -> Run:
     trades: list[Any] = []
     book = LimitOrderBook(on_trade=trades.append)
 
-    def run() -> int:
+    def run() -> Callable[[], int]:
         for id, buy, cents, qty in steps:
             if qty:
                 (book.limit_buy if buy else book.limit_sell)(id + 1, qty, cents)
             else:
                 book.cancel(id + 1)
-        return sum(trade.quantity for trade in trades)
+        return lambda: sum(trade.quantity for trade in trades)
 
     return run
 
@@ -91,7 +69,7 @@ def lightmatchingengine(steps: list[Step]) -> Run:
 
     engine = LightMatchingEngine()
 
-    def run() -> int:
+    def run() -> Callable[[], int]:
         volume, ids = 0, {}
         for id, buy, cents, qty in steps:
             if qty:
@@ -100,6 +78,6 @@ def lightmatchingengine(steps: list[Step]) -> Run:
                 volume += sum(trade.trade_qty for trade in trades if trade.order_id == order.order_id)
             else:
                 engine.cancel_order(ids[id], "XYZ")
-        return volume
+        return lambda: volume
 
     return run

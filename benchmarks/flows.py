@@ -56,13 +56,13 @@ def plain_flow(count: int = 200_000, resting: int = 1000, seed: int = 1) -> list
     return steps
 
 
-def as_commands(steps: list[Step]) -> list[Command]:
+def as_commands(steps: list[Step], by: str = "A", symbol: str = "XYZ") -> list[Command]:
     ids = {step.id: str(step.id) for step in steps}
     prices = {step.cents: Decimal(step.cents).scaleb(-2) for step in steps}
     return [
-        Order("A", ids[id], "XYZ", "buy" if buy else "sell", qty, prices[cents])
+        Order(by, ids[id], symbol, "buy" if buy else "sell", qty, prices[cents])
         if qty
-        else Cancel("A", ids[id], "XYZ")
+        else Cancel(by, ids[id], symbol)
         for id, buy, cents, qty in steps
     ]
 

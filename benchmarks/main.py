@@ -4,12 +4,14 @@ import random
 import sys
 from bisect import bisect_left
 
-from clusters import cluster, listing, soak
+from clusters import cluster, latency, listing, soak
 from console import console
 from cores import core, memory, scale
+from exchange import exchange
 from measure import row, side_by_side
 from opening import opening
 from sortedcontainers import SortedDict
+from storage import restart
 
 from opencross.cluster.cli.version import version
 
@@ -48,7 +50,21 @@ def levels() -> None:
 
 
 BENCHMARKS = {
-    each.__name__: each for each in (core, scale, memory, opening, cluster, console, listing, soak, levels)
+    each.__name__: each
+    for each in (
+        core,
+        exchange,
+        scale,
+        memory,
+        opening,
+        cluster,
+        latency,
+        restart,
+        console,
+        listing,
+        soak,
+        levels,
+    )
 }
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from engines import Run
+from shards import Run
 
 from opencross.cluster.run.datadir import DataDir
 from opencross.sequencer.process.caller import probe
@@ -30,9 +30,10 @@ def side_by_side(
             gc.freeze()
             gc.set_threshold(50_000, 20, 1000)
             start = time.perf_counter()
-            volume = run()
+            traded = run()
             rates[name].append(commands / (time.perf_counter() - start))
             gc.unfreeze()
+            volume = traded()
             if volumes.setdefault(name, volume) != volume:
                 sys.exit(f"{name} traded {volume:,}, and in an earlier round {volumes[name]:,}")
     return {name: statistics.median(values) for name, values in rates.items()}, volumes

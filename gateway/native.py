@@ -1,16 +1,16 @@
 """The gateway's side of one native connection, without I/O."""
 
 from collections.abc import Sequence
-from typing import Final, cast
+from typing import Any, Final
 
 from msgspec import Raw, Struct, msgpack
 
+from opencross._records.commands import QUERIES
 from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack
 from opencross.commands import Command, Order
-from opencross.events import Rejected
+from opencross.gateway.inbox import Inbox
 from opencross.gateway.node import LOGIN_WITHIN_S, GatewayNode, Transport
 from opencross.gateway.permissions import check_permitted
-from opencross.gateway.reports import Reader
 from opencross.protocol import (
     HEARTBEAT_S,
     MAX_FRAME_BYTES,
@@ -21,8 +21,7 @@ from opencross.protocol import (
     FrameTooLarge,
     Goodbye,
     Login,
-    Report,
-    Reports,
+    PackedReports,
     Role,
     Welcome,
     frame,
@@ -30,6 +29,8 @@ from opencross.protocol import (
 from opencross.refusal import Refusal
 from opencross.sequencer.stream.wire import NEVER, SECOND
 
+# While a connection has this many queries unanswered, its later commands wait. Answers can be large.
+MAX_QUERIES: Final = 4
 _HINTS_PER_TICK: Final = 25  # A flood of misspelt commands must not hold up the other clients.
 
 
@@ -48,7 +49,8 @@ class NativeConversation:
         self._frames = Frames(MAX_LOGIN_BYTES)
         self._login: Login | None = None
         self._role: Role = "trader"
-        self._reader: Reader | None = None
+        self._inbox: Inbox | None = None
+        self._waiting: list[tuple[int, Command | BadCommand]] = []
         self._number = 0
         self._resent_to = 0
         self._hints = _HINTS_PER_TICK
@@ -61,23 +63,12 @@ class NativeConversation:
         if self._over:
             return
         self._frames.feed(data)
-        try:
-            while (body := self._frames.pop()) is not None:
-                if self._reader is not None:
-                    self._forward(self._reader, body)
-                elif self._login is None:
-                    self._log_in(body)
-                else:
-                    raise Refusal("bad_frame", "wait for the welcome before sending more")
-        except FrameTooLarge as error:
-            self._end("frame_too_large", str(error))
-        except Refusal as refusal:
-            self._end(refusal.reason, refusal.text)
+        self._read_frames()
 
     def tick(self, now_ns: int) -> None:
         self._opened_ns = self._opened_ns or now_ns
         self._hints = _HINTS_PER_TICK
-        if self._reader is not None:
+        if self._inbox is not None:
             if now_ns >= self._beat_ns and not self._congested:
                 self._beat_ns = now_ns + HEARTBEAT_S * SECOND
                 self.deliver()
@@ -86,24 +77,48 @@ class NativeConversation:
 
     def congested(self, congested: bool) -> None:
         self._congested = congested
-        if self._reader is not None:
-            (self._gateway.dispatch.pause if congested else self._gateway.dispatch.resume)(self._reader)
+        if self._inbox is not None:
+            (self._gateway.dispatch.pause if congested else self._gateway.dispatch.resume)(self._inbox)
 
     def deliver(self) -> None:
-        reader = self._reader
-        if reader is not None:
-            reports, reader.reports = reader.reports, []
-            self._transport.write(frame(Reports(reports, self._gateway.dispatch.place(reader))))
+        inbox = self._inbox
+        if inbox is not None:
+            place = self._gateway.dispatch.place(inbox)
+            self._transport.write(frame(PackedReports(Raw(inbox.take_packed()), place)))
+            if self._waiting and len(inbox.inquiries) < MAX_QUERIES:
+                self._read_frames()
+
+    def strand(self, pruned_to: int) -> None:
+        text = f"the reports up to position {pruned_to:,} have been pruned; log in without a cursor"
+        self._end("cursor_pruned", text)
 
     def displace(self) -> None:
         self._end("displaced", "this session has logged in on another connection")
 
     def ended(self) -> None:
         self._over = True
-        if self._reader is not None:
-            self._gateway.detach(self._reader)
-            self._gateway.disconnected(self._reader.name)
-            self._reader = None
+        if self._inbox is not None:
+            self._gateway.detach(self._inbox)
+            self._gateway.disconnected(self._inbox.name)
+            self._inbox = None
+
+    def _read_frames(self) -> None:
+        try:
+            if self._inbox is not None and self._waiting:
+                waiting, self._waiting = self._waiting, []
+                self._transport.pause_reading(False)
+                self._forward_all(self._inbox, waiting)
+            while not self._waiting and (body := self._frames.pop()) is not None:
+                if self._inbox is not None:
+                    self._forward_all(self._inbox, self._read_commands(body))
+                elif self._login is None:
+                    self._log_in(body)
+                else:
+                    raise Refusal("bad_frame", "wait for the welcome before sending more")
+        except FrameTooLarge as error:
+            self._end("frame_too_large", str(error))
+        except Refusal as refusal:
+            self._end(refusal.reason, refusal.text)
 
     def _log_in(self, body: bytes) -> None:
         try:
@@ -134,39 +149,52 @@ class NativeConversation:
             return
         token = login.session or self._gateway.token()
         try:
-            reader = dispatch.reader(
+            inbox = dispatch.inbox(
                 login.id, token + login.id, self._role == "operator", login.watch, login.cursor
             )
         except ValueError as error:
             self._end("bad_cursor", str(error))
             return
-        if not dispatch.is_ahead(reader):
-            self._reader = reader
+        if dispatch.pruned_to(inbox):
+            self.strand(dispatch.pruned_to(inbox))
+        elif not dispatch.is_ahead(inbox):
+            self._inbox = inbox
             self._frames.limit = MAX_FRAME_BYTES
-            self._gateway.connected(reader.name)
-            self._gateway.attach(reader, self)
-            self._transport.write(frame(Welcome(token, self._role, dispatch.place(reader))))
+            self._gateway.connected(inbox.name)
+            self._gateway.attach(inbox, self)
+            self._transport.write(frame(Welcome(token, self._role, dispatch.place(inbox))))
         elif last_chance:
             self._end("bad_cursor", "the cursor is beyond the end of this exchange's journal")
 
-    def _forward(self, reader: Reader, body: bytes) -> None:
-        for number, command in self._read_commands(body):
+    def _forward_all(self, inbox: Inbox, commands: Sequence[tuple[int, Command | BadCommand]]) -> None:
+        for index, (number, command) in enumerate(commands):
+            if len(inbox.inquiries) >= MAX_QUERIES:
+                self._waiting = list(commands[index:])
+                self._transport.pause_reading(True)
+                return
             if number <= self._number:
                 raise Refusal("bad_number", f"command number {number} follows number {self._number}")
             self._number = number
             try:
-                if type(command) is BadCommand:
-                    raise Refusal("bad_command", str(command))
-                check_permitted(command, reader.name, self._role)
-                # One that is being sent again may be in the journal already, so it can only wait.
-                if self._gateway.dispatch.trouble and number > self._resent_to:
-                    raise Refusal("journal_full", self._gateway.dispatch.trouble)
+                self._forward(inbox, number, command)
             except Refusal as refusal:
-                self._refuse(reader, number, refusal.rejects(command))
-                continue
-            if type(command) is Order and not reader.operator:
-                command.via = "native"
-            self._gateway.forward(reader.session, number, cast(Command, command))
+                inbox.refuse(number, refusal.rejects(command))
+                self._gateway.dispatch.told.append(inbox)
+
+    def _forward(self, inbox: Inbox, number: int, command: Any) -> None:
+        kind = type(command)
+        if kind is BadCommand:
+            raise Refusal("bad_command", str(command))
+        check_permitted(command, inbox.name, self._role)
+        # One that is being sent again may be in the journal already, so it can only wait.
+        if self._gateway.dispatch.trouble and number > self._resent_to:
+            raise Refusal("journal_full", self._gateway.dispatch.trouble)
+        if kind is Order and not inbox.operator:
+            command.via = "native"
+        if kind in QUERIES:
+            self._gateway.inquire(inbox, number, command)
+        else:
+            self._gateway.forward(inbox.session, number, command)
 
     def _read_commands(self, body: bytes) -> Sequence[tuple[int, Command | BadCommand]]:
         commands: Sequence[tuple[int, Command | BadCommand]]
@@ -188,11 +216,6 @@ class NativeConversation:
         except BadCommand as error:
             self._hints -= 1
             return BadCommand(str(error))  # Without the traceback, which would keep its frames alive.
-
-    def _refuse(self, reader: Reader, number: int, rejection: Rejected) -> None:
-        # Not journalled. If the answer is lost, the client sends the command again and gets the same.
-        reader.reports.append(Report(0, number, True, [rejection]))
-        self._gateway.dispatch.told.add(reader)
 
     def _end(self, reason: str, text: str) -> None:
         self._transport.write(frame(Goodbye(reason, text)))

@@ -4,21 +4,25 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Final, Protocol
 
-from opencross.codec import encode
-from opencross.gateway.reports import Dispatch, Reader
+from opencross._records.commands import write_request
+from opencross._records.flat import Writer
+from opencross._records.rare import Disconnected, Instruction, Query
+from opencross.gateway.inbox import Inbox, Inquiry
+from opencross.gateway.reports import Dispatch
 from opencross.protocol import Role
-from opencross.records import NO_SHARD, Disconnected, Entry, Instruction
 from opencross.sequencer.stream.submit import Sender
 from opencross.sequencer.stream.wire import RISK, Ack, Blocks, Health, Message, Network, Peer
 
 LOGIN_WITHIN_S: Final = 4
 _BATCH_COMMANDS: Final = 1024
+_BATCH_BYTES: Final = 128 * 1024
 
 
 class Transport(Protocol):
     """A client's connection, as a protocol sees it."""
 
     def write(self, data: bytes) -> None: ...
+    def pause_reading(self, paused: bool) -> None: ...
     def close(self) -> None:
         """Once what was written has gone, or soon in any case."""
 
@@ -38,7 +42,10 @@ class Conversation(Protocol):
 
 class Recipient(Protocol):
     def deliver(self) -> None:
-        """Its reader has reports."""
+        """Its inbox has reports."""
+
+    def strand(self, pruned_to: int) -> None:
+        """The reports that it was to get next have been pruned."""
 
     def displace(self) -> None:
         """Its session has logged in on another connection."""
@@ -61,8 +68,9 @@ class GatewayNode:
         self._session = token()
         self._number = 0
         self._risk = Sender(network, RISK, int(self._session, 16) >> 2)
-        self._entries: list[Entry] = []
-        self._recipients: dict[str, tuple[Reader, Recipient]] = {}
+        self._requests = Writer()
+        self._count = 0
+        self._recipients: dict[str, tuple[Inbox, Recipient]] = {}
         self._connections: Counter[str] = Counter()
         # Whoever was connected to our predecessor is connected no longer.
         self._disconnected(None)
@@ -72,16 +80,15 @@ class GatewayNode:
         """While it is, no client is read. That is how overload slows the clients down."""
         return self._risk.full
 
-    def attach(self, reader: Reader, recipient: Recipient) -> None:
-        if reader.session in self._recipients:
-            self._recipients[reader.session][1].displace()
-        self._recipients[reader.session] = (reader, recipient)
-        self.dispatch.resume(reader)
+    def attach(self, inbox: Inbox, recipient: Recipient) -> None:
+        if inbox.session in self._recipients:
+            self._recipients[inbox.session][1].displace()
+        self._recipients[inbox.session] = (inbox, recipient)
+        self.dispatch.resume(inbox)
 
-    def detach(self, reader: Reader) -> None:
-        self.dispatch.pause(reader)
-        self.dispatch.told.discard(reader)
-        del self._recipients[reader.session]
+    def detach(self, inbox: Inbox) -> None:
+        self.dispatch.pause(inbox)
+        del self._recipients[inbox.session]
 
     def connected(self, name: str) -> None:
         self._connections[name] += 1
@@ -91,28 +98,37 @@ class GatewayNode:
         if not self._connections[name]:
             self._disconnected(name)
 
-    def forward(self, session: str, number: int, command: Instruction) -> None:
-        self._entries.append(Entry(NO_SHARD, session, number, command))
-        if len(self._entries) >= _BATCH_COMMANDS:
+    def forward(self, session: str, number: int, command: Instruction, viewer: str | None = None) -> None:
+        write_request(self._requests, session, number, command, viewer)
+        self._count += 1
+        if self._count >= _BATCH_COMMANDS or self._requests.size() >= _BATCH_BYTES:
             self.flush()
 
+    def inquire(self, inbox: Inbox, number: int, query: Query) -> None:
+        inbox.inquiries.setdefault(number, Inquiry(query))
+        self.forward(inbox.session, number, query, None if inbox.operator else inbox.name)
+
     def flush(self) -> None:
-        if self._entries:
-            self._risk.submit(len(self._entries), encode(self._entries), 0, self.dispatch.seen())
-            self._entries = []
+        if self._count:
+            self._risk.submit(self._count, self._requests.take(), 0, self.dispatch.seen())
+            self._count = 0
 
     def receive(self, peer: Peer, message: Message) -> None:
-        if isinstance(message, Blocks):
+        if type(message) is Blocks:
+            if message.answers:
+                self._keep_answers(message)
             self.dispatch.receive(peer, message)
-        elif isinstance(message, Ack):
+        elif type(message) is Ack:
             self._risk.receive(message)
 
     def step(self, now_ns: int) -> int:
-        told = self.dispatch.told
+        told, stranded = self.dispatch.told, self.dispatch.stranded
         while told:
-            reader = told.pop()
-            if reader.reports:
-                self._recipients[reader.session][1].deliver()
+            self._tell(told.pop())
+        while stranded:
+            inbox = stranded.pop()
+            if (recipient := self._recipient(inbox)) is not None:
+                recipient.strand(self.dispatch.pruned_to(inbox))
         if self.before_sending is not None:
             self.before_sending(now_ns)
         self.flush()
@@ -125,6 +141,33 @@ class GatewayNode:
             queued=self._risk.commands,
             behind=self.dispatch.behind(),
         )
+
+    def _recipient(self, inbox: Inbox) -> Recipient | None:
+        found = self._recipients.get(inbox.session)
+        return found[1] if found is not None and found[0] is inbox else None
+
+    def _keep_answers(self, message: Blocks) -> None:
+        """Each is delivered when its session's reports come to the place where it was given."""
+        source = self.dispatch.source_of(message)
+        if source is None:
+            return
+        for answer in message.answers:
+            found = self._recipients.get(answer.session)
+            if found is not None and answer.number in found[0].inquiries:
+                parts = found[0].inquiries[answer.number].parts
+                parts.setdefault(answer.position, {})[source] = answer.events
+
+    def _tell(self, inbox: Inbox) -> None:
+        inbox.is_told = False
+        recipient = self._recipient(inbox)
+        if recipient is None:
+            return
+        while inbox.to_ask_again:
+            number = inbox.to_ask_again.pop(0)
+            if number in inbox.inquiries:
+                self.inquire(inbox, number, inbox.inquiries[number].query)
+        if inbox.reports:
+            recipient.deliver()
 
     def _disconnected(self, name: str | None) -> None:
         self._number += 1

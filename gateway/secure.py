@@ -32,6 +32,9 @@ class SecureConversation:
         except ssl.SSLError:
             self._transport.close()
 
+    def pause_reading(self, paused: bool) -> None:
+        self._transport.pause_reading(paused)
+
     def close(self) -> None:
         self._transport.close()
 

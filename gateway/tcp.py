@@ -31,16 +31,21 @@ class Connection:
         self._socket = client
         self._backlog = bytearray()
         self._congested = False
+        self._paused = False
         self._closing = False
         self._waiting_ns = 0  # Since when it has been closing, or congested with no byte taken.
-        self._mask = selectors.EVENT_READ
-        server.selector.register(client, self._mask, self.ready)
+        self._mask = 0
+        self._watch(selectors.EVENT_READ)
         self._conversation = greet(self)
 
     def write(self, data: bytes) -> None:
         if not self._closing:
             self._backlog += data
             self._server.unflushed.add(self)
+
+    def pause_reading(self, paused: bool) -> None:
+        self._paused = paused
+        self._server.unflushed.add(self)
 
     def close(self) -> None:
         self._closing, self._waiting_ns = True, 0
@@ -78,10 +83,8 @@ class Connection:
         if congested != self._congested:
             self._congested = congested
             self._conversation.congested(congested)
-        mask = selectors.EVENT_READ * (not congested) | selectors.EVENT_WRITE * bool(self._backlog)
-        if mask != self._mask:
-            self._mask = mask
-            self._server.selector.modify(self._socket, mask, self.ready)
+        reads = 0 if congested or self._paused else selectors.EVENT_READ
+        self._watch(reads | selectors.EVENT_WRITE if self._backlog else reads)
 
     def tick(self, now_ns: int) -> None:
         if self._closing or self._congested:
@@ -96,8 +99,16 @@ class Connection:
         self._conversation.ended()
         self._server.connections.discard(self)
         self._server.unflushed.discard(self)
-        self._server.selector.unregister(self._socket)
+        self._watch(0)
         self._socket.close()
+
+    def _watch(self, mask: int) -> None:
+        if mask != self._mask:
+            if self._mask:
+                self._server.selector.unregister(self._socket)
+            if mask:
+                self._server.selector.register(self._socket, mask, self.ready)
+            self._mask = mask
 
 
 class TcpServer:

@@ -12,7 +12,6 @@ from opencross.marketdata.channels import MoldChannel
 from opencross.marketdata.core import Ticker
 from opencross.marketdata.opra import CannotCarry
 from opencross.sequencer.stream.wire import SECOND
-from opencross.symbols import Contract
 
 _TICKS: Final = {"penny-all": "E", "penny": "P", "nickel": "S"}
 
@@ -29,7 +28,7 @@ class Auctions:
         self._count = 0
 
     def restate(self, ticker: Ticker, at_ns: int) -> None:
-        root, expiry, right, strike = Contract.parse(ticker.symbol)
+        root, expiry, right, strike = ticker.contract
         id = self._ids.setdefault(ticker.symbol, len(self._ids) + 1)
         day = (expiry.year - 2000, expiry.month, expiry.day)
         self._send(

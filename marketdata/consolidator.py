@@ -5,12 +5,13 @@ from decimal import Decimal
 from string import ascii_uppercase
 from typing import Final
 
-from opencross.events import Bbo, Closed, Halted, Imbalance, Trade
+from opencross.events import Closed, Halted, Imbalance
+from opencross.feed_messages import FeedBbo
 from opencross.marketdata import opra
+from opencross.marketdata.changes import AwayQuote, Sale
 from opencross.marketdata.channels import OpraChannel
 from opencross.marketdata.core import Ticker
 from opencross.prices import to_decimal
-from opencross.records import AwayQuote
 
 _NONE: Final = Decimal("0.00")
 # Rows: the best bid is unchanged, this quote, none, appended. Columns: the offer is unchanged, this,
@@ -39,14 +40,14 @@ class Consolidator:
         for quote in ticker.away.values():
             self.hear(ticker, quote)
         if ticker.state != "closed":
-            self.hear(ticker, Halted(ticker.symbol) if ticker.state == "halted" else ticker.latest.get(Bbo))
+            self.hear(ticker, Halted(ticker.symbol) if ticker.state == "halted" else ticker.bbo())
 
     def hear(self, ticker: Ticker, item: object) -> None:
         empty = (_NONE, 0)
-        if isinstance(item, Bbo):
+        if isinstance(item, FeedBbo):
             kind = _FIRMNESS[item.bid_firm, item.ask_firm]
             self._quote(
-                ticker.symbol,
+                ticker,
                 self._ours,
                 kind,
                 (item.bid or _NONE, item.bid_qty),
@@ -55,25 +56,26 @@ class Consolidator:
         elif isinstance(item, AwayQuote):
             if letter := self._letter(item.venue):
                 self._quote(
-                    ticker.symbol,
+                    ticker,
                     letter,
                     " ",
                     (to_decimal(item.bid), item.bid_qty),
                     (to_decimal(item.ask), item.ask_qty),
                 )
-        elif isinstance(item, Trade):
+        elif isinstance(item, Sale):
             kind = "J" if item.taker is None and ticker.state == "halted" else "S" if item.iso else "I"
             self._send(
                 opra.Sale(
-                    item.symbol, _strike(item.symbol), item.price, item.qty, participant=self._ours, kind=kind
+                    ticker.symbol,
+                    ticker.contract.strike,
+                    item.price,
+                    item.qty,
+                    participant=self._ours,
+                    kind=kind,
                 )
             )
-        elif isinstance(item, Halted | Closed) or (
-            isinstance(item, Imbalance) and ticker.latest.get(Imbalance) is None
-        ):
-            self._quote(
-                ticker.symbol, self._ours, {Halted: "T", Closed: " "}.get(type(item), "R"), empty, empty
-            )
+        elif isinstance(item, Halted | Closed) or (isinstance(item, Imbalance) and ticker.imbalance is None):
+            self._quote(ticker, self._ours, {Halted: "T", Closed: " "}.get(type(item), "R"), empty, empty)
 
     def end_day(self) -> None:
         self._send(opra.Control(participant="O", kind="J"))
@@ -91,8 +93,9 @@ class Consolidator:
             self._letters[venue] = free[0]
         return self._letters[venue]
 
-    def _quote(self, symbol: str, who: str, kind: str, bid: _Side, ask: _Side) -> None:
-        quote = opra.Quote(symbol, _strike(symbol), *bid, *ask, "A", participant=who, kind=kind)
+    def _quote(self, ticker: Ticker, who: str, kind: str, bid: _Side, ask: _Side) -> None:
+        symbol = ticker.symbol
+        quote = opra.Quote(symbol, ticker.contract.strike, *bid, *ask, "A", participant=who, kind=kind)
         quote.short = opra.fits_short(quote)
         if not quote.short and not self._carries(quote):
             # The last quote must not stand in for the one that cannot be sent.
@@ -136,7 +139,3 @@ class Consolidator:
 def _best(side: dict[str, _Entry]) -> opra.Best | None:
     who = max(side, key=side.__getitem__, default=None)
     return None if who is None else opra.Best(who, abs(side[who][0]), side[who][1])
-
-
-def _strike(symbol: str) -> Decimal:
-    return Decimal(symbol[-8:]).scaleb(-3)

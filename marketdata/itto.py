@@ -6,7 +6,7 @@ from typing import Any, Final
 
 from opencross.marketdata.opra import CannotCarry
 
-MOLD: Final = struct.Struct(">10sQH")  # A packet's header, and a whole re-request.
+MOLD: Final[struct.Struct] = struct.Struct(">10sQH")  # A packet's header, and a whole re-request.
 END_OF_SESSION: Final = 0xFFFF
 
 _LAYOUTS: Final = {

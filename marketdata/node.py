@@ -11,7 +11,7 @@ from opencross.marketdata.history import HISTORY_BYTES, History
 from opencross.marketdata.requests import Desk
 from opencross.marketdata.source import Source
 from opencross.marketdata.udp import Broadcaster
-from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.stream.wire import (
     MS,
     SECOND,
@@ -33,13 +33,13 @@ _EARLY_BEAT_NS: Final = 50 * MS
 class MarketDataNode:
     """`publish` takes a whole frame and must not block. `run` tells this process from its predecessors.
 
-    There is a `Snapshots` for each shard.
+    `checkpoints` are by shard.
     """
 
     def __init__(
         self,
         network: Network,
-        snapshots: list[Snapshots],
+        checkpoints: list[Checkpoints],
         publish: Callable[[bytes], None],
         run: str,
         replay_port: int,
@@ -50,11 +50,11 @@ class MarketDataNode:
         self._network = network
         self._heard = True
         self._sources: dict[Peer, Source] = {
-            matcher_name(index): Source(network, matcher_name(index), own)
-            for index, own in enumerate(snapshots)
+            matcher_name(index): Source(network, index, len(checkpoints), own)
+            for index, own in enumerate(checkpoints)
         }
         self._history = History(history_bytes)
-        self._desk = Desk(self._history, len(snapshots), run)
+        self._desk = Desk(self._history, len(checkpoints), run)
         self._publish = publish
         self._run = run
         self._replay_port = replay_port
@@ -66,7 +66,7 @@ class MarketDataNode:
     def receive(self, peer: Peer, message: Message) -> None:
         if isinstance(message, Look):
             tickers = [each.board.tickers.get(message.chosen) for each in self._sources.values()]
-            self._network.send(peer, Seen([trade for each in tickers if each for trade in each.trades]))
+            self._network.send(peer, Seen([trade for each in tickers if each for trade in each.trades()]))
         source = self._sources.get(peer)
         if source is None:
             return
@@ -126,9 +126,9 @@ class MarketDataNode:
 
     def _flush(self, source: Source) -> None:
         for ticker in source.board.take():
-            messages = ticker.take()
-            packet = encode(messages)
-            self._history.add(ticker.symbol, ticker.number - len(messages) + 1, packet)
+            first = ticker.number - len(ticker.unsent) + 1
+            packet = source.board.packet(ticker)
+            self._history.add(ticker.symbol, first, packet)
             if source.live and self._heard:
                 self._moved.add(ticker)
                 self._publish(topic(ticker.symbol) + packet)

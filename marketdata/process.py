@@ -13,7 +13,7 @@ from opencross.feed_messages import DEPTH_PREFIX, HEARTBEAT_TOPIC, MAX_REQUEST_B
 from opencross.marketdata.destinations import UdpFeeds
 from opencross.marketdata.node import MarketDataNode
 from opencross.marketdata.udp import Broadcaster
-from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.process.shell import Shell
 
 _QUEUED_PACKETS: Final = 50_000  # For each subscriber. ZeroMQ drops what is over, and replay recovers it.
@@ -28,7 +28,7 @@ _UNSUBSCRIBE: Final = b"\x00"
 
 class _Publisher:
     def __init__(
-        self, shell: Shell, snapshots: list[Snapshots], feed_address: str, replay_address: str
+        self, shell: Shell, checkpoints: list[Checkpoints], feed_address: str, replay_address: str
     ) -> None:
         # XPUB is a PUB that shows who subscribes: a newcomer is greeted, and an empty room costs nothing.
         self._feed = shell.context.socket(zmq.XPUB)
@@ -42,7 +42,7 @@ class _Publisher:
         _bind(self._requests, replay_address, 4 * MAX_REQUEST_BYTES)
         self._topics: set[bytes] = set()
         replay_port = int(self._requests.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
-        self.node = MarketDataNode(shell, snapshots, self._publish, secrets.token_hex(8), replay_port)
+        self.node = MarketDataNode(shell, checkpoints, self._publish, secrets.token_hex(8), replay_port)
         self.node.set_heard(False)
         shell.watch(self._feed, self._read_subscriptions)
         shell.watch(self._requests, self._read_requests)
@@ -82,13 +82,13 @@ class _Publisher:
 
 def serve(
     shell: Shell,
-    snapshots: list[Snapshots],
+    checkpoints: list[Checkpoints],
     feed_address: str,
     replay_address: str,
     udp: UdpFeeds,
     timezone: str,
 ) -> NoReturn:
-    node = _Publisher(shell, snapshots, feed_address, replay_address).node
+    node = _Publisher(shell, checkpoints, feed_address, replay_address).node
     if udp.opra or udp.itto:
         node.broadcaster = Broadcaster(shell, feed_address.rpartition(":")[0], udp, ZoneInfo(timezone))
     shell.run(node)

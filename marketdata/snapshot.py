@@ -1,36 +1,58 @@
-"""What the public knows of one shard's symbols, as it is stored."""
+"""What the public knows of one shard's symbols, as a checkpoint stores it."""
 
 from msgspec import Struct
 
-from opencross.events import Bbo, Imbalance, Trade
-from opencross.feed_messages import FeedSnapshot
+from opencross._records.lanes import shard_of
+from opencross.feed_messages import FeedImbalance
+from opencross.marketdata.changes import AwayQuote
 from opencross.marketdata.core import Board
-from opencross.records import AwayQuote
+
+
+class _Ticker(Struct, array_like=True, gc=False):
+    symbol: str
+    underlying: str
+    number: int
+    at_ns: int
+    state: str
+    ticks: str
+    packed_bbo: bytes
+    packed_trades: list[bytes]
+    imbalance: FeedImbalance | None
+    away: list[AwayQuote]
 
 
 class BoardState(Struct):
     position: int
-    tickers: list[FeedSnapshot]
-    ticks: dict[str, str]
-    away: list[AwayQuote]
+    tickers: list[_Ticker]
 
 
 def capture(board: Board, position: int) -> BoardState:
-    tickers = board.tickers.values()
-    away = [quote for ticker in tickers for quote in ticker.away.values()]
-    return BoardState(
-        position, [each.snapshot() for each in tickers], {each.symbol: each.ticks for each in tickers}, away
-    )
+    tickers = [
+        _Ticker(
+            symbol=each.symbol,
+            underlying=each.underlying,
+            number=each.number,
+            at_ns=each.at_ns,
+            state=each.state,
+            ticks=each.ticks,
+            packed_bbo=each.packed_bbo,
+            packed_trades=each.packed_trades[-1:],
+            imbalance=each.imbalance,
+            away=list(each.away.values()),
+        )
+        for each in board.tickers.values()
+    ]
+    return BoardState(position, tickers)
 
 
-def restore(state: BoardState) -> tuple[Board, int]:
+def restore(states: list[BoardState], shard: int, shards: int) -> tuple[Board, int]:
+    """`states` may be those of all the shards under another count."""
     board = Board()
-    for stored in state.tickers:
-        ticker = board.add(stored.symbol, stored.underlying)
-        ticker.number, ticker.at_ns, ticker.state = stored.number, stored.at_ns, stored.state
-        ticker.latest = {Bbo: stored.bbo, Trade: stored.trade, Imbalance: stored.imbalance}
-        ticker.trades = [] if stored.trade is None else [stored.trade]
-        ticker.ticks = state.ticks[stored.symbol]
-    for quote in state.away:
-        board.tickers[quote.symbol].away[quote.venue] = quote
-    return board, state.position
+    for stored in (each for state in states for each in state.tickers):
+        if shard_of(stored.underlying, shards) == shard:
+            ticker = board.add(stored.symbol, stored.underlying)
+            ticker.number, ticker.at_ns = stored.number, stored.at_ns
+            ticker.state, ticker.ticks, ticker.imbalance = stored.state, stored.ticks, stored.imbalance
+            ticker.packed_bbo, ticker.packed_trades = stored.packed_bbo, stored.packed_trades
+            ticker.away = {quote.venue: quote for quote in stored.away}
+    return board, states[0].position

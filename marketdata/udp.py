@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Final
 from zoneinfo import ZoneInfo
 
+from opencross._records.rare import Listed
 from opencross.clients.session import split_address
 from opencross.events import Closed, Opened
 from opencross.marketdata.auctions import Auctions
@@ -16,7 +17,6 @@ from opencross.marketdata.channels import MoldChannel, OpraChannel
 from opencross.marketdata.consolidator import Consolidator
 from opencross.marketdata.core import Board, Ticker
 from opencross.marketdata.destinations import UdpFeeds
-from opencross.records import Listed
 from opencross.sequencer.process.shell import Shell
 from opencross.sequencer.stream.wire import MS, SECOND
 

@@ -3,20 +3,20 @@
 import logging
 from typing import Final
 
-from opencross.codec import encode
-from opencross.matcher import snapshot
+from opencross._records.lanes import SHARDS
 from opencross.matcher.book.interest import BUY, SELL
+from opencross.matcher.history import EventLogs, History, LogName
 from opencross.matcher.queries import depth
 from opencross.matcher.shard import Shard
+from opencross.matcher.snapshot.capture import capture
+from opencross.matcher.snapshot.records import ShardState
+from opencross.matcher.snapshot.restore import restore
 from opencross.matcher.views import view
-from opencross.records import Outcomes
-from opencross.sequencer.log.block import Block
-from opencross.sequencer.log.log import Log
+from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.log.segment import DamagedLog
-from opencross.sequencer.log.snapshots import Snapshots
-from opencross.sequencer.stream.follow import Follower, LogServer
+from opencross.sequencer.stream.follow import Follower
+from opencross.sequencer.stream.serve import LogServer
 from opencross.sequencer.stream.wire import (
-    EVERYONE,
     HEARTBEAT_NS,
     NEVER,
     SEQUENCER,
@@ -32,7 +32,6 @@ from opencross.sequencer.stream.wire import (
     Seen,
     Unfollow,
     Wake,
-    audience_of,
 )
 
 logger: Final = logging.getLogger("opencross")
@@ -46,83 +45,118 @@ class MatcherNode:
         network: Network,
         index: int,
         shards: int,
-        events: Log,
-        snapshots: Snapshots,
+        logs: EventLogs,
+        checkpoints: Checkpoints,
         scenario_clock: bool = False,
     ) -> None:
-        def restore(state: snapshot.ShardState) -> Shard:
-            if state.published > events.head:
-                raise ValueError("the event log ends before it")
-            return snapshot.restore(state, index, shards)
-
-        self._scenario_clock = scenario_clock
         self._network = network
-        self._shard = snapshots.load(snapshot.ShardState, restore) or Shard(index, shards)
-        self._events = events
-        self._snapshots = snapshots
-        self._journal = Follower(
-            network, SEQUENCER, self._shard.position, paces=True, concern=audience_of(index)
-        )
-        self._server = LogServer(network, events)
+        self._index = index
+        self._shards = shards
+        self._logs = logs
+        self._checkpoints = checkpoints
+        self._scenario_clock = scenario_clock
         self._asked_ns = NEVER
         self._ask_again_ns = 0
+        self._start(checkpoints.load(ShardState, self._restore_with_history) or Shard(index, shards))
 
     def receive(self, peer: Peer, message: Message) -> None:
         if isinstance(message, Blocks):
-            if self._journal.head < 0 and message.head < max(self._shard.position, self._events.head):
-                raise DamagedLog(
-                    f"the journal ends at position {message.head}, before this shard's events or snapshot"
-                )
-            for block in self._journal.receive(message):
-                self._shard.play(block)
-            self._publish()
+            self._read_journal(message)
         elif isinstance(message, (Follow, Unfollow)):
             self._server.receive(peer, message)
         elif isinstance(message, Look):
             self._network.send(peer, Seen(view(self._shard, message)))
-        elif isinstance(message, AskDepth) and (
-            underlying := self._shard.underlyings.get(message.underlying)
-        ):
-            book = underlying.series.get(message.symbol, underlying.stock)
-            self._network.send(
-                peer, Depth(book.symbol, self._shard.clock.now_ns, depth(book, BUY), depth(book, SELL))
-            )
+        elif isinstance(message, AskDepth) and message.underlying in self._shard.underlyings:
+            underlying = self._shard.underlyings[message.underlying]
+            book = underlying.market.books.get(message.symbol, underlying.stock)
+            now_ns = self._shard.clock.now_ns
+            self._network.send(peer, Depth(book.symbol, now_ns, depth(book, BUY), depth(book, SELL)))
 
     def step(self, now_ns: int) -> int:
-        wake_ns = min(self._server.step(now_ns), self._journal.step(now_ns), self._ask_for_tick(now_ns))
-        while self._shard.faults:
-            logger.error("a command or timer failed", exc_info=self._shard.faults.pop())
-        if self._snapshots.is_due(self._shard.position):
-            self._snapshots.save(self._shard.position, self._capture)
-        return wake_ns
-
-    def _capture(self) -> snapshot.ShardState:
-        # A restart from the snapshot will not publish the earlier events again.
-        self._events.sync()
-        return snapshot.capture(self._shard, self._events.head)
+        self._publish()
+        wake_ns = min(self._server.step(now_ns), self._journal.step(now_ns))
+        faults = self._shard.common.faults
+        while faults:
+            logger.error("a command or timer failed", exc_info=faults.pop())
+        return min(wake_ns, self._ask_for_tick(now_ns))
 
     def health(self) -> Health:
         return Health(self._shard.position, self._journal.caught_up)
+
+    def _restore(self, states: list[ShardState]) -> Shard:
+        return restore(states, self._index, self._shards)
+
+    def _restore_with_history(self, states: list[ShardState]) -> Shard:
+        """Only the journal could give the events before a checkpoint again, so they must be in a log."""
+        position, logs = states[0].position, self._logs
+        is_held = logs.reaching(self._index, self._shards, position) or logs.holding(position)
+        if not (is_held or logs.is_pruned_to(position)):
+            raise ValueError("the event logs end before it")
+        return self._restore(states)
+
+    def _start(self, shard: Shard) -> None:
+        index, shards, position = self._index, self._shards, shard.position
+        name = self._logs.reaching(index, shards, position) or LogName(index, shards, position)
+        self._events = self._logs.open_to_write(name)
+        shard.start_at(position, self._events.head)
+        shard.says_settled = self._scenario_clock
+        self._shard = shard
+        self._journal = Follower(self._network, SEQUENCER, position, SHARDS, 0, (index, shards))
+        self._server = LogServer(self._network, History(self._logs, self._events, index, shards))
+
+    def _read_journal(self, message: Blocks) -> None:
+        shard = self._shard
+        if self._journal.head < 0:
+            if message.head < max(shard.position, self._events.head):
+                raise DamagedLog(
+                    f"the journal ends at position {message.head}, before this shard's events or checkpoint"
+                )
+            # The gateway asks again if it still wants one of the earlier answers.
+            shard.answers_after = message.head
+        for block in self._journal.receive(message):
+            shard.play(block)
+            if shard.checkpoint is not None:
+                self._save(shard.checkpoint.lasting)
+        if self._journal.is_pruned:
+            self._start_after_pruned()
+
+    def _start_after_pruned(self) -> None:
+        """As after a restore from a backup, with no event logs. They begin again where the journal does."""
+        shard = self._checkpoints.load(ShardState, self._restore, self._journal.floor)
+        if shard is None:
+            self._journal.check_not_pruned()
+        else:
+            self._events.close()
+            self._start(shard)
+
+    def _publish(self) -> None:
+        shard = self._shard
+        blocks = shard.take()
+        if blocks:
+            self._events.append(blocks, sync=False)
+        if shard.answers:
+            for answer in shard.answers:
+                self._server.attach(answer)
+            shard.answers.clear()
+
+    def _save(self, lasting: bool) -> None:
+        self._publish()
+        if self._events.head == self._shard.position:
+            self._events.end_file()
+        self._checkpoints.save(self._shard.position, lasting, self._capture)
+
+    def _capture(self) -> ShardState:
+        # A restart from the checkpoint will not publish the earlier events again.
+        self._events.sync()
+        return capture(self._shard)
 
     def _ask_for_tick(self, now_ns: int) -> int:
         """Tells the sequencer the next deadline, unless a sooner tick is coming anyway."""
         clock = self._shard.clock
         if clock.first() is None:
             return NEVER
-        deadline_ns = max(clock.next_ns, clock.now_ns + 1)
+        deadline_ns: int = max(clock.next_ns, clock.now_ns + 1)
         if not clock.now_ns < self._asked_ns <= deadline_ns or now_ns >= self._ask_again_ns:
             self._asked_ns, self._ask_again_ns = deadline_ns, now_ns + HEARTBEAT_NS
-            self._network.send(SEQUENCER, Wake(self._shard.index, deadline_ns))
+            self._network.send(SEQUENCER, Wake(self._index, deadline_ns))
         return self._ask_again_ns
-
-    def _publish(self) -> None:
-        shard, head = self._shard, self._events.head
-        outcomes = shard.take()
-        if outcomes and outcomes[0].position <= head:
-            outcomes = [outcome for outcome in outcomes if outcome.position > head]
-        # In a scenario risk waits to hear of every position, even one with nothing to say.
-        if outcomes or (self._scenario_clock and shard.position > head):
-            timer = shard.next_timer() if self._scenario_clock else None
-            block = Block(head + 1, shard.position, shard.clock.now_ns, encode(Outcomes(outcomes, timer)))
-            self._events.append([block], sync=False)
-            self._server.announce(EVERYONE)

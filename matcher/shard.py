@@ -1,134 +1,204 @@
-"""The shard core: journal entries in, outcomes out."""
+"""The shard core: blocks of the journal in, blocks of events out."""
 
-from typing import Final
+from typing import Final, final
 
-from msgspec.structs import astuple
+from mypy_extensions import i64
 
-from opencross.commands import Arm, Participant, Tick
-from opencross.events import Event
-from opencross.matcher.book.clock import Clock, Timer
-from opencross.matcher.book.interest import Profile
-from opencross.matcher.underlying import Underlying
-from opencross.records import (
-    ALL_SHARDS,
-    NO_SHARD,
+from opencross import commands
+from opencross._records import flat
+from opencross._records.flat import Reader
+from opencross._records.lanes import ALL_SHARDS, EVERY_SHARD, FEED, NO_SHARD, REPORTS, RISK, SHARDS
+from opencross._records.rare import (
+    RULES_VERSION,
+    Answer,
+    Checkpoint,
     Fire,
     Instruction,
     NextTimer,
-    Note,
-    Outcome,
+    Reached,
+    Rules,
+    Settled,
+    UnknownRules,
     decode_instruction,
-    decode_sealed_batch,
-    shard_of,
+    decode_query,
 )
+from opencross.codec import encode
+from opencross.matcher.book.clock import Timer
+from opencross.matcher.queries import answer
+from opencross.matcher.underlying import Common, Underlying
+from opencross.risk.arm import ArmSettings
 from opencross.sequencer.log.block import Block
 
-_Outcome: Final = Outcome
-_fields: Final = astuple
-_NO_NOTES: Final[tuple[Note, ...]] = ()
+# A block of events ends at the first position that takes it past this size.
+BLOCK_BYTES: Final = 128 * 1024
 
 
+@final
 class Shard:
     def __init__(self, index: int = 0, count: int = 1) -> None:
-        self.index = index
-        self.count = count
-        self.position = 0
-        self.clock = Clock()
+        # On a scenario's clock risk waits to hear of every position, even one with no events.
+        self.says_settled = False
+        self.index: i64 = index
+        self.count: i64 = count
+        self.position: i64 = 0
+        self.rules_version = 1
+        self.common = Common()
+        self.clock = self.common.clock
         self.underlyings: dict[str, Underlying] = {}
-        self.profiles: dict[str, Profile] = {}
-        self.faults: list[Exception] = []  # For the process to log.
-        self._outcomes: list[Outcome] = []
-        self._mine = {ALL_SHARDS: True, NO_SHARD: False}
+        self.checkpoint: Checkpoint | None = None  # One that the last block ended in.
+        self.answers: list[Answer] = []
+        self.answers_after = 0  # Nobody is waiting for the queries up to this position.
+        self._published: i64 = 0  # The events up to this position are in blocks already.
+        self._blocks: list[Block] = []
+        self._out = self.common.out
+        self._reader = Reader()
+
+    def __del__(self) -> None:
+        for underlying in self.underlyings.values():
+            for owner in underlying.owners.values():
+                owner.unlink()
+
+    def start_at(self, position: int, published: int) -> None:
+        """After a restore. The events up to `published` are not given again."""
+        self.position, self._published = position, published
 
     def play(self, block: Block) -> None:
         """Applies this shard's part of a journal block."""
-        at_ns: int = block.at_ns
-        if not block.payload:
-            self.advance(at_ns, "", 0)
-            return
-        for entry in decode_sealed_batch(block.payload).entries:
-            underlying, session, number, command, _ = _fields(entry)
-            self.advance(at_ns, session, number)
-            if self._owns(underlying):
-                self.apply(underlying, session, number, decode_instruction(command))
+        reader = self._reader
+        first: i64 = block.first
+        at_ns: i64 = block.at_ns
+        self.checkpoint = None
+        reader.open(block.payload)
+        while reader.next():
+            if reader.kind == flat.ENTRY and reader.lanes & SHARDS:
+                self._play_entry(reader, first, at_ns)
+                if self._out.size() >= BLOCK_BYTES:
+                    self._end_block()
+        self._pass_over(block.last, at_ns)
 
-    def advance(self, at_ns: int, session: str, number: int) -> None:
-        """Moves to the next position, and fires each timer that is due by its time, at its own deadline."""
-        clock = self.clock
-        self.position += 1
-        if clock.next_ns <= at_ns:
-            clock.target_ns = at_ns
-            due_ns = self.due_by(at_ns, session, number)
-            while (timer := clock.first()) is not None and timer.deadline_ns <= due_ns:
-                self._fire(timer, number)
-        clock.now_ns, clock.cause = at_ns, self.position
-
-    def due_by(self, at_ns: int, session: str, number: int) -> int:
-        """In a scenario, what risk decides after one timer goes before the next, even if that is due too."""
-        return at_ns - 1 if number and not session else at_ns
-
-    def apply(self, symbol: str, session: str, number: int, command: Instruction) -> None:
-        if symbol == ALL_SHARDS:
-            self._apply_to_all(session, number, command)
-        elif not session and isinstance(command, Fire):
-            self.clock.target_ns = command.target_ns
-            if (timer := self.clock.first()) is not None:
-                self._fire(timer, number)
-        else:
-            underlying = self.underlyings.get(symbol)
-            if underlying is None:
-                underlying = self.underlyings[symbol] = Underlying(
-                    symbol, self.clock, self.profiles, self.faults
-                )
-                self.clock.listed[symbol] = self.position
-            self._report(underlying, underlying.apply(command), session, number, True)
-
-    def take(self) -> list[Outcome]:
-        outcomes, self._outcomes = self._outcomes, []
-        return outcomes
+    def take(self) -> list[Block]:
+        """The events since the last call."""
+        self._end_block()
+        blocks, self._blocks = self._blocks, []
+        return blocks
 
     def next_timer(self) -> NextTimer | None:
         timer = self.clock.first()
         return None if timer is None else NextTimer(timer.deadline_ns, timer.rank, timer.underlying)
 
-    def _apply_to_all(self, session: str, number: int, command: Instruction) -> None:
-        if isinstance(command, Participant):
-            self.profiles.setdefault(command.id, Profile()).change(command)
-        elif isinstance(command, Arm):
-            self.profiles.setdefault(command.by, Profile()).arm.change(command)
-        if not isinstance(command, Tick):
-            for underlying in self.underlyings.values():
-                self._report(underlying, underlying.apply(command), session, number, False)
-        self._outcomes.append(
-            Outcome(self.position, self.clock.now_ns, ALL_SHARDS, 0, session, number, True, [])
-        )
+    def fire_next(self, target_ns: int) -> None:
+        """One timer, on the way to `target_ns`."""
+        self.clock.target_ns = target_ns
+        timer = self.clock.first()
+        if timer is not None:
+            self._fire(timer)
 
-    def _fire(self, timer: Timer, number: int) -> None:
-        rank, underlying = timer.rank, self.underlyings[timer.underlying]
-        self.clock.now_ns, self.clock.cause = timer.deadline_ns, rank[1]
+    def _play_entry(self, reader: Reader, first: i64, at_ns: i64) -> None:
+        entry = reader.entry
+        position = first + entry.slot
+        symbol, session, number = entry.underlying, entry.session, entry.number
+        is_ours = self.count == 1 or entry.key % self.count == self.index
+        if not (is_ours or reader.lanes & EVERY_SHARD):
+            return
+        self._pass_over(position - 1, at_ns)
+        self._move_to(position, at_ns, due_by(at_ns, session, number))
+        reader.next()
+        if reader.kind == flat.QUERY:
+            self._query(reader, symbol, session, number)
+        elif reader.kind != flat.INSTRUCTION:
+            underlying = self.underlyings[symbol]
+            self._begin(underlying, REPORTS, session, number, True)
+            underlying.take(reader)
+        elif symbol == ALL_SHARDS:
+            self._apply_to_all(decode_instruction(reader.instruction.body), session, number)
+        elif is_ours and symbol != NO_SHARD:
+            self._apply(decode_instruction(reader.instruction.body), symbol, session, number)
+
+    def _pass_over(self, position: i64, at_ns: i64) -> None:
+        """The positions up to this one have nothing for us, but a timer fires at the first of them."""
+        if position > self.position:
+            self._move_to(self.position + 1, at_ns, at_ns)
+            self._move_to(position, at_ns, at_ns)
+
+    def _move_to(self, position: i64, at_ns: i64, due_ns: i64) -> None:
+        """Fires each timer that is due, at its own deadline."""
+        if self.position <= self._published:
+            self._out.clear()
+        self.position = position
+        clock = self.clock
+        if clock.next_ns <= at_ns:
+            clock.target_ns = at_ns
+            while (timer := clock.first()) is not None and timer.deadline_ns <= due_ns:
+                self._fire(timer)
+        clock.now_ns, clock.cause = at_ns, position
+
+    def _fire(self, timer: Timer) -> None:
+        underlying, (started_ns, cause, listed) = self.underlyings[timer.underlying], timer.rank
+        self.clock.now_ns, self.clock.cause = timer.deadline_ns, cause
         timer.stop()
-        if self._report(underlying, underlying.fire(timer), "", number, False):
-            self._outcomes[-1].rank = rank
+        self._begin(underlying, 0, "", 0, False)
+        bare = self._out.size()
+        underlying.fire(timer)
+        if self._out.size() > bare:
+            self._out.fired(REPORTS, started_ns, cause, listed)
+        self._out.drop_bare_head()
 
-    def _report(
-        self, underlying: Underlying, events: list[Event], session: str, number: int, final: bool
-    ) -> bool:
-        tape = underlying.tape
-        if not (events or final or tape.notes):
-            return False
-        first, now_ns, notes = tape.published - len(events) + 1, self.clock.now_ns, _NO_NOTES
-        if tape.notes:
-            notes = tuple(tape.notes)
-            tape.notes.clear()
-        self._outcomes.append(
-            _Outcome(
-                self.position, now_ns, underlying.symbol, first, session, number, final, events, None, notes
-            )
+    def _apply(self, command: Instruction, symbol: str, session: str, number: i64) -> None:
+        if isinstance(command, Fire):
+            self.fire_next(command.target_ns)
+            return
+        underlying = self.underlyings.get(symbol)
+        if underlying is None:
+            underlying = self.underlyings[symbol] = Underlying(symbol, self.common)
+            self.clock.listed[symbol] = self.position
+        # Risk turns an engaged maker's quotes away, and must know when a reengage has taken effect.
+        lanes: i64 = REPORTS | RISK if isinstance(command, commands.Reengage) else REPORTS
+        self._begin(underlying, lanes, session, number, True)
+        underlying.apply(command)
+
+    def _apply_to_all(self, command: Instruction, session: str, number: i64) -> None:
+        if isinstance(command, commands.Participant):
+            self.common.profile(command.id).change(command)
+        elif isinstance(command, commands.Arm):
+            self.common.arm_settings.setdefault(command.by, ArmSettings()).change(command)
+        elif isinstance(command, Rules):
+            if command.version > RULES_VERSION:
+                raise UnknownRules(command.version)
+            self.rules_version = command.version
+        if not isinstance(command, (commands.Tick, Rules, Checkpoint)):
+            for underlying in self.underlyings.values():
+                self._begin(underlying, 0, session, number, False)
+                underlying.apply(command)
+                self._out.drop_bare_head()
+        self._out.outcome(REPORTS, ALL_SHARDS, session, self.position, self.clock.now_ns, 0, number, True)
+        if isinstance(command, Checkpoint):
+            self.checkpoint = command
+            self._out.note(RISK | FEED, encode(Reached(command.lasting)))
+
+    def _query(self, reader: Reader, symbol: str, session: str, number: i64) -> None:
+        self._out.outcome(REPORTS, symbol, session, self.position, self.clock.now_ns, 0, number, True)
+        self._out.answered(REPORTS)
+        if self.position > self.answers_after:
+            asked = list(self.underlyings.values()) if symbol == ALL_SHARDS else [self.underlyings[symbol]]
+            query, viewer = decode_query(reader.query.body), reader.query.viewer
+            found = [encode(event) for each in asked for event in answer(each, query, viewer)]
+            self.answers.append(Answer(self.position, session, number, found))
+
+    def _begin(self, underlying: Underlying, lanes: i64, session: str, number: i64, final: bool) -> None:
+        first = underlying.tape.events + 1
+        self._out.outcome(
+            lanes, underlying.symbol, session, self.position, self.clock.now_ns, first, number, final
         )
-        return True
 
-    def _owns(self, underlying: str) -> bool:
-        mine = self._mine.get(underlying)
-        if mine is None:
-            mine = self._mine[underlying] = shard_of(underlying, self.count) == self.index
-        return mine
+    def _end_block(self) -> None:
+        if self.says_settled:
+            self._out.note(RISK, encode(Settled(self.next_timer())))
+        batch = self._out.take()
+        if batch and self.position > self._published:
+            self._blocks.append(Block(self._published + 1, self.position, self.clock.now_ns, batch))
+            self._published = self.position
+
+
+def due_by(at_ns: i64, session: str, number: i64) -> i64:
+    """In a scenario, what risk decides after one timer goes before the next, even if that is due too."""
+    return at_ns - 1 if number and len(session) == 0 else at_ns

@@ -1,187 +1,96 @@
-"""One stock and its option class: turns each command into calls on the right books."""
+"""One stock and its option class: turns each command into calls on the right books and rules."""
 
-from typing import Final
+from typing import final
 
-from msgspec.structs import astuple
+from mypy_extensions import i64
 
-from opencross import commands, events
-from opencross.commands import BulkQuote, MassCancel, Replace
-from opencross.matcher.book.book import Book
+from opencross import commands
+from opencross._records import flat
+from opencross._records.commands import read_command
+from opencross._records.flat import OrderRecord, QuoteRecord, Reader, Writer
+from opencross._records.rare import Disconnected, Instruction, Pull
+from opencross.matcher.book.book import Book, Market, in_listing_order
 from opencross.matcher.book.clock import Clock, Timer
-from opencross.matcher.book.interest import BUY, SELL, Owner, Profile, by_arrival
-from opencross.matcher.book.tape import Tape, listing_order
-from opencross.matcher.book.terms import Rules
-from opencross.matcher.queries import arm_states, book_listing, listing, open_orders
-from opencross.matcher.rules.entry import (
-    check_not_engaged,
-    enter_order,
-    enter_quote,
-    live_order,
-    read_order,
-    replace_order,
-    update_away,
-)
+from opencross.matcher.book.interest import BUY, SELL, Owner, Profile, Stake, State
+from opencross.matcher.book.settings import BookSettings
+from opencross.matcher.book.tape import Tape
+from opencross.matcher.rules import continuous, stocks
+from opencross.matcher.rules.arm import Arm
+from opencross.matcher.rules.day import Day
+from opencross.matcher.rules.entry import enter_order, live_order, read_order, replace_order
+from opencross.matcher.rules.imbalance import Indicator
 from opencross.matcher.rules.midpoint import Stock
-from opencross.matcher.rules.opening import Indicator, Opening
-from opencross.matcher.rules.pulls import pull_quotes
-from opencross.matcher.rules.series import Series
+from opencross.matcher.rules.opening import attempt_opening, end_opening_timer
+from opencross.matcher.rules.pulls import BOTH_SIDES, cancel_all, pull_quotes
+from opencross.matcher.rules.quotes import enter_quote, update_away
+from opencross.matcher.rules.series import Hold, OpeningTimer, Series
 from opencross.prices import to_units
-from opencross.records import Collared, Disconnected, Instruction, Listed, Pull
 from opencross.refusal import Refusal, internal_error
-
-Order: Final = commands.Order
-Cancel: Final = commands.Cancel
-Quote: Final = commands.Quote
-Away: Final = commands.Away
-# One call is much cheaper than reading each field by name.
-_fields: Final = astuple
+from opencross.risk.arm import ArmSettings
 
 
+@final
+class Common:
+    """What the underlyings of one shard share."""
+
+    def __init__(self) -> None:
+        self.clock = Clock()
+        self.out = Writer()
+        self.profiles: dict[str, Profile] = {}
+        self.arm_settings: dict[str, ArmSettings] = {}
+        self.faults: list[Exception] = []  # For the process to log.
+
+    def profile(self, name: str) -> Profile:
+        return self.profiles.setdefault(name, Profile())
+
+
+@final
 class Underlying:
-    def __init__(
-        self, symbol: str, clock: Clock, profiles: dict[str, Profile], faults: list[Exception]
-    ) -> None:
+    def __init__(self, symbol: str, common: Common) -> None:
         self.symbol = symbol
-        self.tape = Tape(symbol, clock, faults)
-        self.stock = Stock(self.tape)
-        self.series: dict[str, Series] = {}
-        self.indicator = Indicator(self.tape)
+        self.tape = Tape(common.out)
+        self.market = Market(symbol, common.clock, self.tape)
+        self.stock = Stock(self.market)
+        self.market.books[symbol] = self.stock
         self.owners: dict[str, Owner] = {}
-        self.state: events.State = "closed"
-        self.awaits: events.WaitingFor | None = "open"  # Before the series' opening processes start.
-        self._profiles = profiles
+        self.arm = Arm(self.market, common.arm_settings)
+        self.indicator = Indicator(self.market)
+        self.day = Day(self.stock, self.owners)
+        self._common = common
 
-    def apply(self, command: Instruction) -> list[events.Event]:
+    def take(self, reader: Reader) -> None:
+        """The order, cancel, replace or quote that the reader stands on."""
+        start = reader.at
         try:
-            try:
-                self._dispatch(command)
-            except Refusal as refusal:
-                self.tape.events.append(refusal.rejects(command))
-            return self.finish()
+            self._trade(reader)
+            self._finish()
         except Exception as error:
-            return self._contain(error, command)
+            reader.move_to(start)
+            if reader.kind == flat.COLLAR:
+                reader.next()
+            self._recover(error, read_command(reader))
 
-    def fire(self, timer: Timer) -> list[events.Event]:
+    def apply(self, instruction: Instruction) -> None:
         try:
-            timer.fire()
-            return self.finish()
+            self._administer(instruction)
+            self._finish()
         except Exception as error:
-            return self._contain(error, timer)
+            self._recover(error, instruction)
 
-    def _contain(self, error: Exception, cause: object) -> list[events.Event]:
-        """A fault must not stop the shard, which would only meet it again at every replay.
-
-        What was done before it stands and is published. Orders that it left off the book are cancelled.
-        """
-        self.tape.faults.append(error)
-        self.tape.stirred.clear()
-        for owner in self.owners.values():
-            for order in list(owner.orders.values()):
-                if order.level is None and order.hold is None and order not in self.stock.hidden:
-                    order.book.cancel(order, "internal_error")
-        self.tape.events.append(internal_error(error).rejects(cause))
-        return self.tape.take()
-
-    def finish(self) -> list[events.Event]:
-        """Does what follows from a command or a timer, and gives all of its events."""
-        tape = self.tape
-        if self.stock.hidden:
-            self.stock.reprice()
-        if self.awaits is not None and self.awaits == "stock_trade" and self.stock.last_price:
-            self._start_openings()
-        while tape.stirred:
-            stirred = sorted(tape.stirred, key=listing_order)
-            tape.stirred.clear()
-            for book in stirred:
-                book.review()
-        return tape.take()
-
-    def waiting(self) -> dict[str, events.WaitingFor]:
-        """What each unopened series is waiting for."""
-        return {
-            symbol: book.opening.waiting_for if book.opening is not None else self.awaits or "open"
-            for symbol, book in self.series.items()
-            if not book.trading
-        }
-
-    def _dispatch(self, command: Instruction) -> None:
-        # Not isinstance: for a msgspec class, each one that fails costs a call to the metaclass.
-        if type(command) is Order:
-            self._order(command, 0)
-        elif type(command) is Cancel:
-            by, id, symbol, _ = _fields(command)
-            order = live_order(self.owner(by), id, symbol)
-            order.book.cancel(order, "user")
-        elif type(command) is Quote:
-            by, symbol, bid, bid_qty, ask, ask_qty, _ = _fields(command)
-            enter_quote(self.book(symbol), self.owner(by), bid, bid_qty, ask, ask_qty)
-        elif type(command) is Away:
-            venue, symbol, bid, bid_qty, ask, ask_qty, _ = _fields(command)
-            book = self.book(symbol)
-            update_away(book, venue, bid, bid_qty, ask, ask_qty)
-            if book is self.stock and self.awaits == "stock_quote":
-                self._start_openings()
-        elif type(command) is Replace:
-            replace_order(self.owner(command.by), command)
-        elif type(command) is BulkQuote:
-            self._bulk_quote(command)
-        else:
-            self._administer(command)
-
-    def _administer(self, command: Instruction) -> None:
-        if isinstance(command, commands.Series):
-            self._list(command)
-        elif isinstance(command, commands.Underlying):
-            self._configure(command)
-        elif isinstance(command, MassCancel):
-            only = None if command.symbol is None else self.book(command.symbol)
-            self._cancel_all(command.by, "user", only, {"buy": BUY, "sell": SELL, None: 0}[command.side])
-        elif isinstance(command, Disconnected) and command.by is not None:
-            self._cancel_all(command.by, "disconnect", None, 0)
-        elif isinstance(command, Collared):
-            self._order(command.order, command.collar)
-        elif isinstance(command, commands.Open):
-            self._open()
-        elif isinstance(command, commands.Resume):
-            self._resume()
-        elif isinstance(command, commands.Halt):
-            self._halt()
-        elif isinstance(command, commands.Close):
-            self._close()
-        elif isinstance(command, commands.BookQuery):
-            book = self.book(command.symbol)
-            self.tape.events.append(book_listing(book))
-        elif isinstance(command, commands.ListingsQuery):
-            self.tape.events.append(listing(self.state, self.stock, self.series, self.waiting()))
-        else:
-            self._apply_risk(command)
-
-    def _apply_risk(self, command: Instruction) -> None:
-        if isinstance(command, commands.Kill):
-            self._cancel_all(command.by, "killed", None, 0)
-        elif isinstance(command, Pull) and command.by in self.owners:
-            pull_quotes(self.owners[command.by], command.reason)
-        elif isinstance(command, commands.Reengage):
-            self.owner(command.by).counter(self.symbol).engaged = False
-        elif isinstance(command, commands.Arm) and (command.underlying or command.by in self.owners):
-            owner = self.owner(command.by)
-            if command.underlying:
-                owner.profile.arm.change(command)
-            owner.counter(self.symbol).configure(owner.profile.arm, self.symbol)
-        elif isinstance(command, commands.ArmQuery):
-            if command.by and command.underlying:
-                self.owner(command.by).counter(self.symbol)
-            names = [name for name in sorted(self.owners) if command.by in (None, name)]
-            self.tape.events += arm_states([self.owners[name] for name in names], self.tape)
-        elif (
-            isinstance(command, commands.Participant)
-            and command.net_debit_cap is not None
-            and command.id in self.owners
-        ):
-            self.tape.notes += open_orders(self.owners[command.id])
+    def fire(self, timer: Timer) -> None:
+        try:
+            if isinstance(timer, Hold):
+                continuous.run_out(timer)
+            elif isinstance(timer, OpeningTimer):
+                end_opening_timer(timer)
+            else:
+                self.indicator.publish()
+            self._finish()
+        except Exception as error:
+            self._recover(error, timer)
 
     def book(self, symbol: str) -> Book:
-        book = self.stock if symbol == self.symbol else self.series.get(symbol)
+        book = self.market.books.get(symbol)
         if book is None:
             raise Refusal("unknown_symbol", f"{symbol} is not listed in {self.symbol}")
         return book
@@ -189,95 +98,169 @@ class Underlying:
     def owner(self, name: str) -> Owner:
         owner = self.owners.get(name)
         if owner is None:
-            owner = self.owners[name] = Owner(name, self._profiles.setdefault(name, Profile()))
+            owner = self.owners[name] = Owner(name, self._common.profile(name))
         return owner
 
-    def _order(self, command: commands.Order, collar: int) -> None:
-        fields = _fields(command)
-        by, symbol = fields[0], fields[2]
-        enter_order(read_order(self.book(symbol), self.owner(by), fields), collar)
+    def stake(self, book: Book, name: str) -> Stake:
+        stake = book.stakes.get(name)
+        if stake is None:
+            stake = book.stakes[name] = Stake(self.owner(name), book.symbol)
+        return stake
 
-    def _bulk_quote(self, command: BulkQuote) -> None:
-        owner = self.owner(command.by)
-        check_not_engaged(owner, self.symbol)
-        for item in command.quotes:
-            symbol, bid, bid_qty, ask, ask_qty = _fields(item)
+    def add_series(self, symbol: str) -> Series:
+        book = self.market.books[symbol] = Series(self.market, symbol, self.arm)
+        return book
+
+    def _finish(self) -> None:
+        """Does what follows from a command or a timer."""
+        market = self.market
+        if len(self.stock.hidden):
+            stocks.reprice(self.stock)
+        self.day.watch_stock()
+        while len(market.to_review):
+            books = in_listing_order(list(market.to_review))
+            market.to_review.clear()
+            for book in books:
+                self._review(book)
+        market.publish()
+
+    def _review(self, book: Book) -> None:
+        if isinstance(book, Series):
+            if book.opening is not None:
+                attempt_opening(book, book.opening)
+            self.indicator.watch(book)
+
+    def _recover(self, error: Exception, cause: object) -> None:
+        """A refusal is a rejection. So is a fault, since the shard would only meet it again at every replay.
+
+        What was done before a fault stands and is published. Orders that it left off the book are cancelled.
+        """
+        if not isinstance(error, Refusal):
+            self._common.faults.append(error)
+            self.market.to_review.clear()
+            for owner in self.owners.values():
+                sides = [side for quote in owner.quotes for side in (quote.bid, quote.ask)]
+                for order in [*owner.orders.values(), *sides]:
+                    if order.state is State.ENTERING:
+                        self.market.book_of(order).cancel(order, "internal_error")
+            self.tape.rejected(internal_error(error).rejects(cause))
+            self.market.publish()
+            return
+        self.tape.rejected(error.rejects(cause))
+        try:
+            self._finish()
+        except Exception as fault:
+            self._recover(fault, cause)
+
+    def _trade(self, reader: Reader) -> None:
+        kind = reader.kind
+        if kind == flat.ORDER:
+            self._order(reader.order, 0)
+        elif kind == flat.CANCEL:
+            cancel = reader.cancel
+            book = self.book(cancel.symbol)
+            book.cancel(live_order(book, self.owner(cancel.by), cancel.id), "user")
+        elif kind == flat.QUOTE:
+            self._quote(reader.quote)
+        elif kind == flat.AWAY:
+            away = reader.away
+            book = self.book(away.symbol)
+            update_away(book, away)
+            if book is self.stock:
+                self.day.stock_quoted()
+        elif kind == flat.REPLACE:
+            replace = reader.replace
+            book = self.book(replace.symbol)
+            replace_order(book, live_order(book, self.owner(replace.by), replace.id), replace)
+        elif kind == flat.BULK_QUOTE:
+            self._bulk_quote(reader)
+        else:
+            collar = reader.collar.worst
+            reader.next()
+            self._order(reader.order, collar)
+
+    def _order(self, record: OrderRecord, collar: i64) -> None:
+        book = self.book(record.symbol)
+        stake = self.stake(book, record.by)
+        if record.equote:
+            self.arm.check_not_engaged(stake.owner)
+        enter_order(book, read_order(book, stake, record), collar)
+
+    def _quote(self, record: QuoteRecord) -> None:
+        book = self.book(record.symbol)
+        stake = self.stake(book, record.by)
+        self.arm.check_not_engaged(stake.owner)
+        enter_quote(book, stake, record)
+
+    def _bulk_quote(self, reader: Reader) -> None:
+        self.arm.check_not_engaged(self.owner(reader.bulk_quote.by))
+        for _ in range(reader.bulk_quote.count):
+            reader.next()
             try:
-                enter_quote(self.book(symbol), owner, bid, bid_qty, ask, ask_qty)
+                self._quote(reader.quote)
             except Refusal as refusal:
-                self.tape.events.append(
-                    events.Rejected(refusal.reason, refusal.text, owner.name, None, symbol)
-                )
+                self.tape.rejected(refusal.rejects(read_command(reader)))
 
-    def _cancel_all(self, name: str, reason: str, only: Book | None, sign: int) -> None:
-        owner = self.owners.get(name)
-        if owner is not None:
-            pull_quotes(owner, reason, only, sign)
-            for order in by_arrival(list(owner.orders.values())):
-                if order.left and order.sign != -sign and (only is None or order.book is only):
-                    order.book.cancel(order, reason)
+    def _administer(self, command: Instruction) -> None:
+        if isinstance(command, commands.Series):
+            self._list(command)
+        elif isinstance(command, commands.Underlying):
+            self._configure(command)
+        elif isinstance(command, commands.MassCancel):
+            only = None if command.symbol is None else self.book(command.symbol)
+            self._cancel_all(
+                command.by, "user", only, {"buy": BUY, "sell": SELL, None: BOTH_SIDES}[command.side]
+            )
+        elif isinstance(command, Disconnected) and command.by is not None:
+            self._cancel_all(command.by, "disconnect", None, BOTH_SIDES)
+        elif isinstance(command, commands.Open):
+            self.day.open()
+        elif isinstance(command, commands.Resume):
+            self.day.resume()
+        elif isinstance(command, commands.Halt):
+            self.day.halt()
+        elif isinstance(command, commands.Close):
+            self.day.close()
+        else:
+            self._apply_risk(command)
+
+    def _apply_risk(self, command: Instruction) -> None:
+        if isinstance(command, commands.Kill):
+            self._cancel_all(command.by, "killed", None, BOTH_SIDES)
+        elif isinstance(command, Pull) and command.by in self.owners:
+            pull_quotes(self.market, self.owners[command.by], command.reason, None, BOTH_SIDES)
+        elif isinstance(command, commands.Reengage):
+            self.arm.counter(self.owner(command.by)).engaged = False
+        elif isinstance(command, commands.Arm) and (command.underlying or command.by in self.owners):
+            if command.underlying:
+                self.arm.settings_of(command.by).change(command)
+            self.arm.configure(self.owner(command.by))
+        elif isinstance(command, commands.Participant) and command.net_debit_cap is not None:
+            owner = self.owners.get(command.id)
+            for order in [] if owner is None else list(owner.orders.values()):
+                if not order.quote:
+                    self.tape.note_open_order(order)
+
+    def _cancel_all(self, name: str, reason: str, only: Book | None, sign: i64) -> None:
+        if name in self.owners:
+            cancel_all(self.market, self.owners[name], reason, only, sign)
 
     def _list(self, command: commands.Series) -> None:
-        book = self.series.get(command.symbol)
-        if book is None:
-            book = Series(command.symbol, len(self.series) + 1, self.tape, self.indicator)
-            self.series[book.symbol] = book
-            self.tape.notes.append(Listed(book.symbol, self.tape.rules.settings.ticks))
-            if self.awaits is None:
-                self._start_opening(book)
+        if command.symbol not in self.market.books:
+            self.day.listed(self.add_series(command.symbol))
+            self.tape.note_listed(command.symbol, self.market.settings.stated.ticks)
         if command.close is not None:
-            book.close_price = to_units(command.close)
+            self.market.books[command.symbol].close_price = to_units(command.close)
 
     def _configure(self, command: commands.Underlying) -> None:
-        old = self.tape.rules.settings
-        self.tape.rules = Rules(old.changed_by(command))
-        new = self.tape.rules.settings
-        for book in self.series.values():
+        old = self.market.settings.stated
+        new = old.changed_by(command)
+        self.market.settings = BookSettings(new)
+        for book in self.day.series():
             if new.ticks != old.ticks:
                 book.change_ticks()
-                self.tape.notes.append(Listed(book.symbol, new.ticks))
+                self.tape.note_listed(book.symbol, new.ticks)
             if not book.trading:
-                self.tape.stirred.add(book)
-        if self.indicator.serial and new.imbalance_ms != old.imbalance_ms:
-            self.indicator.schedule(self.tape.clock.now_ns)
-
-    def _open(self) -> None:
-        if self.state != "open":
-            self.state, self.stock.last_price = "open", 0
-            self.stock.open()
-            open_on = self.tape.rules.settings.open_on
-            if open_on == "bell":
-                self._start_openings()
-            else:
-                self.awaits = "stock_quote" if open_on == "quote" else "stock_trade"
-
-    def _resume(self) -> None:
-        if self.state == "halted":
-            self.state = "open"
-            self.stock.open()
-            self._start_openings()
-
-    def _start_openings(self) -> None:
-        self.awaits = None
-        for book in self.series.values():
-            self._start_opening(book)
-
-    def _start_opening(self, book: Series) -> None:
-        book.opening = Opening(book)
-        self.tape.stirred.add(book)
-
-    def _halt(self) -> None:
-        if self.state != "closed":
-            self.state, self.awaits = "halted", "resume"
-            for book in self._pull_all_quotes("halt"):
-                book.halt()
-
-    def _close(self) -> None:
-        self.state, self.awaits = "closed", "open"
-        for book in self._pull_all_quotes("close"):
-            book.close()
-
-    def _pull_all_quotes(self, reason: str) -> list[Book]:
-        for name in sorted(self.owners):
-            pull_quotes(self.owners[name], reason)
-        return [self.stock, *self.series.values()]
+                self.market.to_review.add(book)
+        if self.indicator.is_running and new.imbalance_ms != old.imbalance_ms:
+            self.indicator.schedule(self.market.clock.now_ns)

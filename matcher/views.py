@@ -4,11 +4,10 @@ from collections import Counter
 from itertools import islice
 from typing import Any, Final
 
-from opencross.matcher.book.book import Book
+from opencross.matcher.book.book import Book, in_listing_order
 from opencross.matcher.book.interest import ABSENT, BUY, SELL, public_price
-from opencross.matcher.book.tape import listing_order
 from opencross.matcher.queries import depth
-from opencross.matcher.rules.opening import imbalance
+from opencross.matcher.rules.imbalance import imbalance
 from opencross.matcher.rules.series import Series
 from opencross.matcher.shard import Shard
 from opencross.matcher.underlying import Underlying
@@ -20,13 +19,15 @@ _MOST_MAKERS: Final = 200
 
 def view(shard: Shard, look: Look) -> Any:
     if look.topic == "classes":
-        return [(each.symbol, each.state, len(each.series)) for each in shard.underlyings.values()]
+        return [
+            (each.symbol, each.day.state, len(each.market.books) - 1) for each in shard.underlyings.values()
+        ]
     if look.topic == "unopened":
         return _unopened(shard)
     underlying = shard.underlyings.get(look.underlying)
     if underlying is None:
         return None
-    return list(underlying.series) if look.topic == "series" else _class(underlying, look)
+    return list(underlying.market.books)[1:] if look.topic == "series" else _class(underlying, look)
 
 
 def _unopened(shard: Shard) -> list[tuple[str, int, str]]:
@@ -34,26 +35,24 @@ def _unopened(shard: Shard) -> list[tuple[str, int, str]]:
     counts: Counter[str] = Counter()
     examples: dict[str, str] = {}
     for underlying in shard.underlyings.values():
-        for symbol, cause in underlying.waiting().items():
+        for symbol, cause in underlying.day.waiting().items():
             counts[cause] += 1
             examples.setdefault(cause, symbol)
     return [(cause, count, examples[cause]) for cause, count in counts.items()]
 
 
 def _class(underlying: Underlying, look: Look) -> dict[str, Any]:
-    series, crossed = underlying.series, underlying.indicator.crossed
-    chosen: Book = series.get(look.chosen, underlying.stock)
-    books: list[Book] = [underlying.stock, chosen, *[series[name] for name in look.symbols if name in series]]
+    listed, crossed = underlying.market.books, underlying.indicator.crossed
+    chosen: Book = listed.get(look.chosen, underlying.stock)
+    books: list[Book] = [underlying.stock, chosen, *[listed[name] for name in look.symbols if name in listed]]
     return {
-        "state": underlying.state,
-        "settings": underlying.tape.rules.settings,
+        "state": underlying.day.state,
+        "settings": underlying.market.settings.stated,
         "quotes": {book.symbol: _quote(underlying, book) for book in books},
         "depth": [[(public_price(price), qty) for price, qty in depth(chosen, sign)] for sign in (BUY, SELL)],
         "crossed": len(crossed),
-        "imbalances": [
-            imbalance(book) for book in sorted(islice(crossed, _MOST_IMBALANCES), key=listing_order)
-        ],
-        "arm": _arm(underlying, max(look.at_ns, underlying.tape.clock.now_ns)),
+        "imbalances": [imbalance(book) for book in in_listing_order(list(islice(crossed, _MOST_IMBALANCES)))],
+        "arm": _arm(underlying, max(look.at_ns, underlying.market.clock.now_ns)),
     }
 
 
@@ -64,7 +63,7 @@ def _quote(underlying: Underlying, book: Book) -> dict[str, Any]:
         "last": public_price(book.last_price or ABSENT),
     }
     if not book.trading:
-        quote["state"] = {"halted": "halted", "closed": "closed", "open": "opening"}[underlying.state]
+        quote["state"] = {"halted": "halted", "closed": "closed", "open": "opening"}[underlying.day.state]
         return quote
     hold = (book.bid_hold or book.ask_hold) if isinstance(book, Series) else None
     quote["state"] = "open" if hold is None else hold.kind
@@ -76,7 +75,6 @@ def _quote(underlying: Underlying, book: Book) -> dict[str, Any]:
 def _arm(underlying: Underlying, now_ns: int) -> list[dict[str, Any]]:
     makers = (
         {"by": owner.name, "percent": arm.glance(now_ns), "limit": arm.percent, "engaged": arm.engaged}
-        for owner in underlying.owners.values()
-        if (arm := owner.arm) is not None
+        for owner, arm in underlying.arm.counters.items()
     )
     return list(islice(makers, _MOST_MAKERS))

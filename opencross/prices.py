@@ -1,12 +1,15 @@
 """Prices are `Decimal` in messages and whole units inside the cores."""
 
 from decimal import Decimal
-from typing import Final
+from typing import Final, final
+
+from mypy_extensions import i64
 
 # Eight places, where a price may have six, so that a midpoint is always whole.
 DOLLAR: Final = 100_000_000
 CENT: Final = 1_000_000
 PRICE_LIMIT: Final = 10_000_000
+NO_PRICE: Final[i64] = -1
 
 _FINEST: Final = Decimal("0.000001")
 _CACHE_SIZE: Final = 65_536
@@ -30,21 +33,22 @@ def to_units(price: Decimal) -> int:
     return units
 
 
+@final
 class _Slot:
-    def __init__(self) -> None:
-        self.units = 0
-        self.price = Decimal("0.00")
+    def __init__(self, units: int) -> None:
+        places = f"{units % DOLLAR:08d}".rstrip("0").ljust(2, "0")
+        self.units = units
+        self.price = Decimal(f"{units // DOLLAR}.{places}")
 
 
 # Indexed by the price itself, which compiled code does without making a Python integer for a dictionary.
 _SLOTS: Final = 16_381
-_decimals: Final = [_Slot() for _ in range(_SLOTS)]
+_decimals: Final = [_Slot(0)] * _SLOTS
 
 
 def to_decimal(units: int) -> Decimal:
     """The price with two places, or as many more as it needs."""
     slot = _decimals[units % _SLOTS]
     if slot.units != units:
-        places = f"{units % DOLLAR:08d}".rstrip("0").ljust(2, "0")
-        slot.units, slot.price = units, Decimal(f"{units // DOLLAR}.{places}")
+        slot = _decimals[units % _SLOTS] = _Slot(units)
     return slot.price

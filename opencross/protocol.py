@@ -2,7 +2,7 @@
 
 from typing import Annotated, Final, Generic, Literal, TypeVar
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Raw, Struct
 
 from opencross.codec import encode
 from opencross.commands import Name
@@ -40,6 +40,12 @@ class Commands(Struct, Generic[C], tag="commands", forbid_unknown_fields=True):
     commands: list[tuple[Number, C]]
 
 
+class PackedCommands(Struct, tag="commands"):
+    """The same, as the Python clients write it: its commands are bytes already."""
+
+    commands: Raw
+
+
 class Report(Struct, array_like=True, gc=False):
     """What one command or timer did that concerns this participant."""
 
@@ -58,6 +64,13 @@ class Reports(Struct, tag="reports"):
     reports: list[Report]
     cursor: bytes
     """Present it at the next login to be sent exactly what follows this message."""
+
+
+class PackedReports(Struct, tag="reports"):
+    """The same, as the gateway writes it: its reports are bytes already."""
+
+    reports: Raw
+    cursor: bytes
 
 
 class Goodbye(Struct, tag="error"):

@@ -7,7 +7,9 @@ that it exists to stop.
 from collections import deque
 from decimal import Decimal
 from fractions import Fraction
-from typing import Final, get_args
+from typing import Final, final, get_args
+
+from mypy_extensions import mypyc_attr
 
 from opencross.commands import Arm, Origin
 from opencross.prices import DOLLAR, to_units
@@ -18,6 +20,7 @@ MAX_PERIOD_MS: Final = 15_000
 _TENTH: Final = DOLLAR // 10
 
 
+@final
 class ArmSettings:
     """One maker's values, by class; those under "" are for all its classes."""
 
@@ -49,6 +52,8 @@ def engaged_refusal(underlying: str) -> Refusal:
     return Refusal("arm_engaged", f"ARM is engaged in {underlying}; send reengage before quoting")
 
 
+@final
+@mypyc_attr(acyclic=True)
 class Execution:
     def __init__(self, at_ns: int, tenths: int, size: int) -> None:
         self.at_ns = at_ns
@@ -57,6 +62,7 @@ class Execution:
         self.ceiling = (tenths * 10 * DOLLAR + size - 1) // size  # Its percentage in units, rounded up.
 
 
+@final
 class ArmCounter:
     """One maker's class percentage over a sliding window."""
 

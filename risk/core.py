@@ -1,240 +1,206 @@
-"""The risk core: gives each command its verdict and its way.
+"""The risk core: gives each command its verdict and its way, and writes both as the journal's next batch."""
 
-The journal holds, in order, all that it admitted and all that it heard from the shards. A restart replays
-that without judging, so a verdict once given stands.
-"""
+from typing import Final, final
 
-from itertools import islice
-from typing import Final
+from mypy_extensions import i64
 
 from opencross import commands
-from opencross.events import Event
-from opencross.records import (
-    ALL_SHARDS,
-    NO_SHARD,
-    Batch,
-    Collared,
+from opencross._records import flat
+from opencross._records.commands import read_command, write_command
+from opencross._records.entries import begin_entry, write_verdict
+from opencross._records.flat import Reader, Writer
+from opencross._records.lanes import ALL_SHARDS, NO_SHARD, REPORTS
+from opencross._records.rare import (
+    RULES_VERSION,
+    Answer,
     Disconnected,
-    Entry,
     Instruction,
-    Pull,
+    Query,
     Recycle,
-    is_rejected,
+    Rules,
+    decode_instruction,
+    decode_query,
 )
+from opencross.codec import encode
+from opencross.events import Event
 from opencross.refusal import Refusal, internal_error
-from opencross.risk import arm
-from opencross.risk.clearing import commands as clearing
-from opencross.risk.clearing.deliveries import CDS, Deliveries
-from opencross.risk.clearing.ledger import Ledger
-from opencross.risk.clearing.money import to_cash
-from opencross.risk.pretrade.checks import Checks
-from opencross.risk.pretrade.listings import Listings
+from opencross.risk.feedback import Feedback
+from opencross.risk.pretrade.checks import NO_COLLAR
+from opencross.risk.state import RiskState
 
 _SCHEDULE: Final = "schedule"
-_MOST_ENGAGEMENTS: Final = 1000
 _MOST_SESSIONS: Final = 200_000
-_MOST_SHOWN: Final = 200
-Order: Final = commands.Order
-Cancel: Final = commands.Cancel
-Quote: Final = commands.Quote
-Away: Final = commands.Away
 
 
-def sets_limits(command: Instruction) -> bool:
-    """From then on, a verdict can depend on what risk has heard from the shards."""
-    return isinstance(command, commands.Participant) and (
-        command.net_debit_cap is not None or bool(command.lock_after)
-    )
-
-
+@final
 class Risk:
-    def __init__(self, scheduled: bool = False) -> None:
-        self.ledger = Ledger()
-        self.listings = Listings(self.ledger)
-        self.checks = Checks(self.ledger, self.listings)
-        self.deliveries = Deliveries(self.ledger)
-        self.sessions: dict[str, int] = {}
-        self.cancel_on_disconnect: dict[str, bool] = {}
+    def __init__(self, state: RiskState, scheduled: bool = False) -> None:
+        self.state = state
+        self.feedback = Feedback(state.checks)
+        self.out = Writer()
+        self.count: i64 = 0  # The entries in `out`.
         self.faults: list[Exception] = []  # For the process to log.
-        self.has_limits = False
-        self.in_hours = False
+        self._answers: list[Answer] = []
         self._scheduled = scheduled
 
-    def admit(self, entry: Entry) -> list[Entry]:
-        """The entries to journal for a request: none for one that is a duplicate."""
-        session: str = entry.session
-        number: int = entry.number
-        if number <= self.sessions.get(session, 0):
-            return []
-        command = entry.command
-        if type(command) is Disconnected:
-            return self._disconnect(entry, command)
-        self.sessions[session] = number
-        listed = len(self.listings.settings)
-        try:
-            entry.underlying = self._apply(entry, command, True)
-        except Refusal as refusal:
-            entry.underlying, entry.events = NO_SHARD, (refusal.rejects(command),)
-        except Exception as error:
-            # Journalled as rejected, so that neither a resend nor a replay meets the fault again.
-            self.faults.append(error)
-            entry.underlying, entry.events = NO_SHARD, (internal_error(error).rejects(command),)
-        entries = [entry]
-        if self.in_hours and self._scheduled and len(self.listings.settings) > listed:
-            entries.append(self._decide(commands.Open(entry.underlying), number))
-        return entries + self.review(number) if self.ledger.changed else entries
+    def take(self) -> tuple[int, bytes, list[Answer]]:
+        """The count of entries, their batch, and the answers to the queries among them."""
+        taken = (self.count, self.out.take(), self._answers)
+        self.count, self._answers = 0, []
+        return taken
 
-    def review(self, number: int = 0) -> list[Entry]:
+    def admit_all(self, reader: Reader, requests: bytes) -> None:
+        reader.open(requests)
+        while reader.next():
+            if reader.kind == flat.REQUEST:
+                self.admit(reader)
+
+    def admit(self, reader: Reader) -> None:
+        """The request that the reader stands on. A duplicate is dropped, unless it is a query."""
+        request = reader.request
+        session, number = request.session, request.number
+        reader.next()
+        if reader.kind == flat.QUERY:
+            self._query(decode_query(reader.query.body), reader.query.viewer, session, number)
+        elif reader.kind == flat.INSTRUCTION:
+            self._admit_rare(decode_instruction(reader.instruction.body), session, number)
+        elif self._is_new(session, number):
+            self._admit_flat(reader, session, number)
+        if len(self.state.ledger.changed):
+            self.review(number)
+
+    def review(self, number: int = 0) -> None:
         """What follows from the accounts that have changed: quotes to pull, and pending items to complete."""
-        entries: list[Entry] = []
+        state = self.state
         changed: set[str] = set()
-        while self.ledger.changed:
-            names = [account.name for account in self.ledger.changed]
-            self.ledger.changed.clear()
+        while state.ledger.changed:
+            names = [account.name for account in state.ledger.changed]
+            state.ledger.changed.clear()
             for name in names:
-                pull = self.checks.pull_for(name)
+                pull = state.checks.pull_for(name)
                 if pull is not None:
-                    entries.append(self._decide(pull, number))
-            if self.deliveries.pending:
+                    self.decide(pull, number)
+            if state.deliveries.pending:
                 changed.update(names)
-                item = self.deliveries.next_to_recycle(changed)
+                item = state.deliveries.next_to_recycle(changed)
                 if item is not None:
-                    entries.append(self._decide(Recycle(item.id), number))
-        return entries
+                    self.decide(Recycle(item.id), number)
 
-    def ring(self, bell_ns: int, opens: bool) -> list[Entry]:
-        """The entries for the schedule's latest bell. Its time is its number, so it rings only once."""
-        if bell_ns <= self.sessions.get(_SCHEDULE, 0):
-            return []
-        # An opening bell in hours means that the cluster was down over the last close.
-        missed = (
-            self.admit(Entry(NO_SHARD, _SCHEDULE, bell_ns - 1, commands.Close()))
-            if opens and self.in_hours
-            else []
-        )
-        return missed + self.admit(
-            Entry(NO_SHARD, _SCHEDULE, bell_ns, commands.Open() if opens else commands.Close())
-        )
+    def decide(self, command: Instruction, number: int = 0) -> None:
+        """An entry of risk's own. `number` is that of the command which led to it, if one did."""
+        underlying, events = self.state.apply(command, "", number, None)
+        self.write(underlying, "", number, command, events)
+
+    def adopt_rules(self) -> None:
+        """From here on this release's rules hold. Those before stay as they were, for every replay."""
+        if self.state.rules_version < RULES_VERSION:
+            self.decide(Rules(RULES_VERSION))
+
+    def ring(self, bell_ns: int, opens: bool) -> None:
+        """The schedule's latest bell. Its time is its number, so it rings only once."""
+        if bell_ns > self.state.sessions.get(_SCHEDULE, 0):
+            if opens and self.state.in_hours:
+                # The cluster was down over the last close.
+                self._admit_rare(commands.Close(), _SCHEDULE, bell_ns - 1)
+            self._admit_rare(commands.Open() if opens else commands.Close(), _SCHEDULE, bell_ns)
 
     def forget_old_sessions(self) -> None:
         """Bounds the table. A session that is still in use is back in it with its next command."""
-        if len(self.sessions) > _MOST_SESSIONS:
-            for session in list(self.sessions)[: _MOST_SESSIONS // 10]:
+        sessions = self.state.sessions
+        if len(sessions) > _MOST_SESSIONS:
+            for session in list(sessions)[: _MOST_SESSIONS // 10]:
                 if session != _SCHEDULE:
-                    del self.sessions[session]
+                    del sessions[session]
 
-    def limited_accounts(self, name: str) -> list[Event]:
-        """For the console: that participant's, or with no name the first few."""
-        names = (
-            each.name for each in self.ledger.accounts.values() if each.cap >= 0 and name in ("", each.name)
-        )
-        return [self._answer(commands.AccountQuery(), each) for each in islice(names, _MOST_SHOWN)]
+    def write(
+        self, underlying: str, session: str, number: int, command: Instruction, events: list[Event]
+    ) -> None:
+        write_command(self.out, self._begin(underlying, session, number), command)
+        write_verdict(self.out, events)
 
-    def replay(self, batch: Batch) -> None:
-        for outcome in batch.heard:
-            self.checks.hear(outcome)
-        for entry in batch.entries:
-            if entry.session:
-                self.sessions[entry.session] = entry.number
-            if not is_rejected(entry):
-                self._apply(entry, entry.command, False)
+    def _begin(self, underlying: str, session: str, number: i64) -> i64:
+        self.count += 1
+        return begin_entry(self.out, self.count - 1, underlying, session, number)
 
-    def _decide(self, command: Instruction, number: int) -> Entry:
-        entry = Entry(NO_SHARD, "", number, command)
-        entry.underlying = self._apply(entry, command, True)
-        return entry
+    def _is_new(self, session: str, number: int) -> bool:
+        if number <= self.state.sessions.get(session, 0):
+            return False
+        self.state.sessions[session] = number
+        return True
 
-    def _apply(self, entry: Entry, command: Instruction, judge: bool) -> str:
-        """Returns where it goes. If it raises Refusal, nothing has changed."""
-        if type(command) is Order:
-            underlying = self.listings.by_symbol(command)
-            self.checks.order(entry, command, underlying, judge)
-        elif type(command) is Cancel:
-            underlying = self.listings.by_symbol(command)
-        elif type(command) is Quote:
-            underlying = self.listings.by_symbol(command)
-            self.checks.quote(command.by, underlying, judge)
-        elif type(command) is Away:
-            underlying = self.listings.by_symbol(command)
-            self.checks.collars.away[command.symbol] = command
-        elif type(command) is commands.Replace:
-            underlying = self.listings.by_symbol(command)
-            self.checks.replace(entry, command, judge)
-        elif type(command) is commands.BulkQuote:
-            underlying = self.listings.by_items(command)
-            self.checks.quote(command.by, underlying, judge)
-        elif type(command) is commands.Series:
-            underlying = self.listings.add_series(command)
-        elif type(command) is commands.Underlying:
-            underlying = self.listings.add_underlying(command)
-        elif type(command) is Collared:
-            underlying = self._apply(entry, command.order, judge)
-        else:
-            underlying = self._administer(entry, command, judge)
-        return underlying
+    def _admit_flat(self, reader: Reader, session: str, number: i64) -> None:
+        state, out, start = self.state, self.out, reader.at
+        state.collar = NO_COLLAR
+        try:
+            security = state.apply_flat(reader, session, number, True)
+        except Exception as error:
+            reader.move_to(start)
+            command = read_command(reader)
+            state.listings.respell(command)
+            self._reject(error, command, session, number)
+            return
+        lanes = self._begin(security.underlying().symbol, session, number)
+        if state.collar[0]:
+            out.collar(lanes, state.collar[0], state.collar[1])
+        if reader.kind != flat.BULK_QUOTE:
+            out.copy(reader, lanes, security.symbol)
+            return
+        out.copy(reader, lanes)
+        for _ in range(reader.bulk_quote.count):
+            reader.next()
+            out.copy(reader, lanes, state.listings.security(reader.quote.symbol).symbol)
 
-    def _administer(self, entry: Entry, command: Instruction, judge: bool) -> str:
-        underlying, checks = self.listings.by_scope(command), self.checks
-        if type(command) in clearing.COMMANDS:
-            entry.events = tuple(clearing.clear(self.ledger, self.deliveries, entry, judge))
-            return NO_SHARD
-        if isinstance(command, (commands.AccountQuery, commands.PositionsQuery)):
-            if judge:
-                names = sorted(self.ledger.accounts) if command.by is None else [command.by]
-                entry.events = tuple([self._answer(command, name) for name in names])
-            return NO_SHARD
-        if isinstance(command, commands.Unlock):
-            checks.maker(command.by).unlock()
-            return NO_SHARD
-        if isinstance(command, commands.Reinstate):
-            checks.killed.discard(command.by)
-            return NO_SHARD
-        if isinstance(command, commands.Kill):
-            checks.killed.add(command.by)
-        elif isinstance(command, Pull):
-            checks.maker(command.by).quoting = False
-        elif isinstance(command, commands.Arm):
-            arm.check_settings(command)
-        elif isinstance(command, commands.Reengage):
-            checks.reengage(entry, command)
-        elif isinstance(command, commands.Participant):
-            self._configure(command)
-        elif underlying == ALL_SHARDS and isinstance(command, (commands.Open, commands.Close)):
-            self.in_hours = isinstance(command, commands.Open)
-        return underlying
+    def _admit_rare(self, command: Instruction, session: str, number: int) -> None:
+        if isinstance(command, Disconnected):
+            self._disconnect(command, session, number)
+            return
+        if not self._is_new(session, number):
+            return
+        listed = len(self.state.listings.settings)
+        try:
+            underlying, events = self.state.apply(command, session, number, None)
+        except Exception as error:
+            self._reject(error, command, session, number)
+            return
+        self.write(underlying, session, number, command, events)
+        if self.state.in_hours and self._scheduled and len(self.state.listings.settings) > listed:
+            self.decide(commands.Open(underlying), number)
 
-    def _answer(self, query: Instruction, name: str) -> Event:
-        if isinstance(query, commands.PositionsQuery):
-            return self.ledger.positions(name)
-        maker = self.checks.makers.get(name)
-        return self.ledger.statement(name, maker is not None and maker.locked, name in self.checks.killed)
+    def _reject(self, error: Exception, command: Instruction, session: str, number: int) -> None:
+        """A fault is journalled as a rejection too, so that neither a resend nor a replay meets it again."""
+        if not isinstance(error, Refusal):
+            self.faults.append(error)
+        refusal = error if isinstance(error, Refusal) else internal_error(error)
+        self.write(NO_SHARD, session, number, command, [refusal.rejects(command)])
 
-    def _configure(self, command: commands.Participant) -> None:
-        if min(command.max_order_qty or 0, command.lock_after or 0, command.lock_ms or 0) < 0:
-            raise Refusal("bad_setting", "max_order_qty, lock_after and lock_ms cannot be negative")
-        if (command.lock_after or 0) > _MOST_ENGAGEMENTS:
-            raise Refusal("bad_setting", f"lock_after is at most {_MOST_ENGAGEMENTS:,}")
-        if command.net_debit_cap is not None:
-            if command.id == CDS:
-                raise Refusal("bad_setting", "CDS has no limits")
-            try:
-                cap = to_cash(command.net_debit_cap)
-            except Refusal as refusal:
-                raise Refusal("bad_setting", f"net_debit_cap: {refusal.text}") from None
-            account = self.ledger.account(command.id)
-            account.cap, self.ledger.changed[account] = cap, None
-        self.has_limits = self.has_limits or sets_limits(command)
-        self.checks.maker(command.id).configure(command)
-        if command.cancel_on_disconnect is not None:
-            self.cancel_on_disconnect[command.id] = command.cancel_on_disconnect
-
-    def _disconnect(self, entry: Entry, command: Disconnected) -> list[Entry]:
-        names = list(self.cancel_on_disconnect) if command.by is None else [command.by]
-        entries = [
-            Entry(ALL_SHARDS, entry.session, entry.number, Disconnected(name))
-            for name in names
-            if self.cancel_on_disconnect.get(name)
+    def _disconnect(self, command: Disconnected, session: str, number: int) -> None:
+        cancels = self.state.cancel_on_disconnect
+        names = [
+            name for name in (list(cancels) if command.by is None else [command.by]) if cancels.get(name)
         ]
-        if entries:
-            self.sessions[entry.session] = entry.number
-        return entries
+        if names and self._is_new(session, number):
+            for name in names:
+                self.write(ALL_SHARDS, session, number, Disconnected(name), [])
+
+    def _query(self, query: Query, viewer: str | None, session: str, number: int) -> None:
+        """It takes its turn in the journal, so that its answer is as of one position."""
+        found: list[Event] | None
+        try:
+            underlying, found = self.state.listings.scope(query), self._answer(query)
+        except Refusal as refusal:
+            underlying, found = NO_SHARD, [refusal.rejects(query)]
+        lanes = self._begin(underlying if found is None else NO_SHARD, session, number)
+        self.out.query(lanes, viewer, encode(query))
+        if found is not None:
+            self.out.answered(REPORTS)
+            self._answers.append(Answer(self.count - 1, session, number, [encode(event) for event in found]))
+
+    def _answer(self, query: Query) -> list[Event] | None:
+        """None for one that the shards answer."""
+        if not isinstance(query, (commands.AccountQuery, commands.PositionsQuery)):
+            return None
+        ledger = self.state.ledger
+        names = sorted(ledger.accounts) if query.by is None else [query.by]
+        if isinstance(query, commands.AccountQuery):
+            return [self.state.account(name) for name in names]
+        return [ledger.positions(name) for name in names]

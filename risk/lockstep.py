@@ -5,50 +5,71 @@ command or timer that caused it. So wherever what the shards say could matter, r
 them fire their timers one at a time.
 """
 
-from collections import deque
-from typing import Final
+from typing import Final, final
 
 from opencross import commands
-from opencross.records import Entry, Fire, NextTimer
+from opencross._records import flat
+from opencross._records.commands import read_command
+from opencross._records.flat import Reader
+from opencross._records.rare import Fire, NextTimer
 from opencross.risk.clearing import commands as clearing
 from opencross.risk.core import Risk
-from opencross.sequencer.stream.wire import SECOND
 
 NEED_THE_LEDGER: Final = clearing.COMMANDS | {
     *(commands.AccountQuery, commands.PositionsQuery, commands.Participant, commands.Underlying)
 }
 
 
+@final
 class Lockstep:
     def __init__(self, risk: Risk) -> None:
-        self.requests: deque[Entry] = deque()
         self.now_ns = 0
         self._risk = risk
+        self._requests = Reader()
         self._number = 0
-        risk.checks.reservations.racing = False
+        risk.state.checks.reservations.racing = False
 
-    def take(self, settled: bool, timer: NextTimer | None) -> list[Entry]:
-        """The next entries, to be journalled at `now_ns`. None means: call again when more is known.
+    @property
+    def has_requests(self) -> bool:
+        return self._requests.kind != 0
 
-        `settled`: every shard has been heard on all that was journalled. `timer` is then their earliest.
+    def open(self, requests: bytes) -> None:
+        self._requests.open(requests)
+        self._requests.next()
+
+    def advance(self, settled: bool, timer: NextTimer | None) -> bool:
+        """Has risk write its next entries, to be journalled at `now_ns`.
+
+        False means: journal what there is, and call again when more is known. `settled` says that every shard
+        has been heard on all that risk has written. `timer` is then their earliest.
         """
-        risk = self._risk
-        if settled and (decided := risk.review(self._number)):
-            return decided
-        while self.requests:
-            request = self.requests[0]
-            careful = (
-                risk.has_limits or bool(risk.deliveries.pending) or type(request.command) in NEED_THE_LEDGER
-            )
-            if careful and not settled:
-                break
-            at = getattr(request.command, "at", None)
-            at_ns = self.now_ns if at is None else max(self.now_ns, int(at * SECOND))
-            self._number = request.number
-            if careful and timer is not None and timer.deadline_ns <= at_ns:
-                self.now_ns = max(self.now_ns, timer.deadline_ns)
-                return [Entry(timer.underlying, "", request.number, Fire(at_ns))]
-            self.now_ns = at_ns
-            if entries := risk.admit(self.requests.popleft()):
-                return entries
-        return []
+        risk, state, reader = self._risk, self._risk.state, self._requests
+        if settled and state.ledger.changed:
+            risk.review(self._number)
+            if risk.count:
+                return True
+        if not self.has_requests:
+            return False
+        careful = state.has_limits or bool(state.deliveries.pending) or self._needs_the_ledger()
+        at_ns = max(self.now_ns, int(reader.request.at_ns))
+        if (careful and not settled) or (risk.count and at_ns != self.now_ns):
+            return False
+        self._number = reader.request.number
+        if careful and timer is not None and timer.deadline_ns <= at_ns:
+            self.now_ns = max(self.now_ns, timer.deadline_ns)
+            risk.write(timer.underlying, "", self._number, Fire(at_ns), [])
+            return True
+        self.now_ns = at_ns
+        risk.admit(reader)
+        while reader.next() and reader.kind != flat.REQUEST:
+            pass
+        return True
+
+    def _needs_the_ledger(self) -> bool:
+        reader = self._requests
+        start = reader.at
+        reader.next()
+        is_rare = reader.kind == flat.INSTRUCTION or reader.kind == flat.QUERY
+        needs = is_rare and type(read_command(reader)) in NEED_THE_LEDGER
+        reader.move_to(start)
+        return needs

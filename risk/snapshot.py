@@ -1,150 +1,246 @@
-"""Risk's whole state, as it is stored. Cash is text, since it can outgrow MessagePack's integers."""
+"""Risk's whole state, as a checkpoint stores it.
 
-from typing import Any, Final
+No record has a default, so a field that is left out of a capture is an error. Cash is text, since it can
+outgrow MessagePack's integers.
+"""
 
 from msgspec import Struct
 
+from opencross._records.rare import RULES_VERSION, UnknownRules
 from opencross.commands import Deliver, Transfer
-from opencross.risk.core import Risk
-from opencross.risk.pretrade.makers import Request
+from opencross.risk.clearing.account import Account
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.securities import Security
+from opencross.risk.pretrade.checks import Checks
+from opencross.risk.pretrade.makers import Maker, Request
 from opencross.risk.pretrade.reservations import Terms, Ticket
-from opencross.sequencer.log.snapshots import pick, put
+from opencross.risk.replay import Replay
+from opencross.risk.state import RiskState
 from opencross.settings import Settings
 
-_RISK: Final = "sessions cancel_on_disconnect has_limits in_hours"
-_FX: Final = "rate factor coming_factor notice_days"
-_CASH: Final = "cap deposits usd cad"
-_MAKER: Final = "quoting lock_after lock_ms engagements_ns locked"
-_TICKET: Final = "filled accepted ended highest"
+
+class _Record(Struct, array_like=True, gc=False):
+    pass
 
 
-class _Ticket(Struct, array_like=True):
+class _Fx(_Record):
+    rate: int
+    factor: int
+    coming_factor: int
+    notice_days: int
+
+
+class _Security(_Record):
+    underlying: str
+    strike: int
+    mark: int
+    last: int
+    bid: int
+    ask: int
+    away_bid: int
+    away_ask: int
+
+
+class _Position(_Record):
+    qty: int
+    highest_sale: int
+
+
+class _Account(_Record):
+    cap: str
+    deposits: str
+    usd: str
+    cad: str
+    positions: dict[str, _Position]
+
+
+class _Ticket(_Record):
     by: str
     symbol: str
-    id: str
+    id: bytes
     buy: bool
-    terms: list[Terms]
-    fields: list[Any]
+    total: int
+    price: int
+    replaces: list[Terms] | None
+    filled: int
+    accepted: bool
+    highest: int
 
 
-class RiskState(Struct):
-    """As it was after `writer`'s batch `number`, which, if it was stored, lies after `position`."""
+class _Maker(_Record):
+    quoting: bool
+    engaged: set[str]
+    reengaging: dict[str, Request]
+    lock_after: int
+    lock_ms: int
+    engagements_ns: list[int]
+    locked: bool
 
+
+class Stored(Struct):
     position: int
-    writer: int
-    number: int
-    marks: list[list[int]]
-    fields: list[Any]
-    fx: list[Any]
+    cursor: list[list[int]]
+    """How far risk had read the shards' events."""
+    rules_version: int
+    sessions: dict[str, int]
+    cancel_on_disconnect: dict[str, bool]
+    has_limits: bool
+    in_hours: bool
+    day: int
+    fx: _Fx
     settings: dict[str, Settings]
-    securities: dict[str, tuple[str, int, int]]
-    """Underlying, mark and last price."""
-    accounts: dict[str, tuple[list[str], dict[str, tuple[int, int]]]]
-    """Cash; and each position's size and highest sale."""
+    securities: dict[str, _Security]
+    accounts: dict[str, _Account]
     tickets: list[_Ticket]
-    unanswered: list[tuple[Request, list[int]]]
-    makers: dict[str, tuple[list[Any], set[str], dict[str, Request]]]
+    unanswered_orders: dict[str, dict[int, int]]
+    unanswered_replaces: list[tuple[Request, list[int]]]
+    """Both give places in `tickets`."""
+    makers: dict[str, _Maker]
     killed: set[str]
     pending: list[Deliver | Transfer]
     uncredited: list[Deliver]
 
 
-def capture(risk: Risk, position: int, writer: int, number: int, marks: list[list[int]]) -> RiskState:
-    ledger, checks, reservations = risk.ledger, risk.checks, risk.checks.reservations
-    filed = [ticket for own in reservations.tickets.values() for alike in own.values() for ticket in alike]
-    index = {ticket: place for place, ticket in enumerate(filed)}
-    return RiskState(
-        position,
-        writer,
-        number,
-        marks,
-        pick(risk, _RISK),
-        pick(ledger.fx, _FX),
-        risk.listings.settings,
-        {
-            symbol: (each.underlying().symbol, each.mark, each.last)
-            for symbol, each in ledger.securities.items()
+def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
+    ledger, checks, reservations, fx = state.ledger, state.checks, state.checks.reservations, state.ledger.fx
+    tickets = [
+        ticket
+        for by, own in reservations.tickets.items()
+        for id in own
+        for ticket in reservations.with_id(by, id)
+    ]
+    places = {ticket: place for place, ticket in enumerate(tickets)}
+    return Stored(
+        position=position,
+        cursor=cursor,
+        rules_version=state.rules_version,
+        sessions=state.sessions,
+        cancel_on_disconnect=state.cancel_on_disconnect,
+        has_limits=state.has_limits,
+        in_hours=state.in_hours,
+        day=ledger.day,
+        fx=_Fx(fx.rate, fx.factor, fx.coming_factor, fx.notice_days),
+        settings=state.listings.settings,
+        securities={symbol: _security(each) for symbol, each in ledger.securities.items()},
+        accounts={name: _account(each) for name, each in ledger.accounts.items()},
+        tickets=[_ticket(each) for each in tickets],
+        unanswered_orders={
+            session: {number: places[each] for number, each in waiting.items()}
+            for session, waiting in reservations.orders.items()
         },
-        {
-            name: (
-                list(map(str, pick(account, _CASH))),
-                {
-                    symbol: (held.qty, held.highest_sale)
-                    for symbol, held in account.positions.items()
-                    if held.qty
-                },
-            )
-            for name, account in ledger.accounts.items()
-        },
-        [
-            _Ticket(
-                each.account.name,
-                each.position.security.symbol,
-                each.id,
-                each.buy,
-                each.terms,
-                pick(each, _TICKET),
-            )
-            for each in filed
+        unanswered_replaces=[
+            (request, [places[each] for each in waiting if not each.ended])
+            for request, waiting in reservations.replaces.items()
         ],
-        [
-            (request, [index[each] for each in tickets if not each.ended])
-            for request, tickets in reservations.unanswered.items()
-        ],
-        {
-            name: (pick(maker, _MAKER), maker.engaged, maker.reengaging)
-            for name, maker in checks.makers.items()
-        },
-        checks.killed,
-        list(risk.deliveries.pending.values()),
-        list(risk.deliveries.uncredited.values()),
+        makers={name: _maker(each) for name, each in checks.makers.items()},
+        killed=checks.killed,
+        pending=list(state.deliveries.pending.values()),
+        uncredited=list(state.deliveries.uncredited.values()),
     )
 
 
-def restore(state: RiskState, risk: Risk) -> Risk:
-    """Fills a new `risk`."""
-    put(risk, _RISK, state.fields)
-    _restore_ledger(state, risk)
-    ledger, checks = risk.ledger, risk.checks
-    tickets = []
-    for stored in state.tickets:
-        account = ledger.account(stored.by)
-        ticket = Ticket(
-            account, ledger.position(account, ledger.securities[stored.symbol]), stored.id, stored.buy, (0, 0)
-        )
-        ticket.terms = stored.terms
-        put(ticket, _TICKET, stored.fields)
+def restore(stored: Stored) -> RiskState:
+    if stored.rules_version > RULES_VERSION:
+        raise UnknownRules(stored.rules_version)
+    state = RiskState()
+    state.rules_version, state.sessions = stored.rules_version, stored.sessions
+    state.cancel_on_disconnect = stored.cancel_on_disconnect
+    state.has_limits, state.in_hours = stored.has_limits, stored.in_hours
+    state.listings.settings = stored.settings
+    _restore_ledger(state.ledger, stored)
+    _restore_checks(state.checks, stored)
+    state.deliveries.pending = {item.id: item for item in stored.pending}
+    state.deliveries.uncredited = {item.id: item for item in stored.uncredited}
+    return state
+
+
+def replay_from(parts: list[Stored]) -> Replay:
+    """Risk's state is a single part."""
+    replay = Replay(restore(parts[0]))
+    replay.position, replay.feedback.cursor = parts[0].position, parts[0].cursor
+    return replay
+
+
+def _security(each: Security) -> _Security:
+    underlying = each.underlying().symbol
+    return _Security(
+        underlying, each.strike, each.mark, each.last, each.bid, each.ask, each.away_bid, each.away_ask
+    )
+
+
+def _account(each: Account) -> _Account:
+    held = {symbol: _Position(one.qty, one.highest_sale) for symbol, one in each.positions.items() if one.qty}
+    return _Account(str(each.cap), str(each.deposits), str(each.usd), str(each.cad), held)
+
+
+def _ticket(each: Ticket) -> _Ticket:
+    by, symbol = each.account.name, each.position.security.symbol
+    return _Ticket(
+        by,
+        symbol,
+        each.id,
+        each.buy,
+        each.total,
+        each.price,
+        each.replaces,
+        each.filled,
+        each.accepted,
+        each.highest,
+    )
+
+
+def _maker(each: Maker) -> _Maker:
+    return _Maker(
+        each.quoting,
+        each.engaged,
+        each.reengaging,
+        each.lock_after,
+        each.lock_ms,
+        each.engagements_ns,
+        each.locked,
+    )
+
+
+def _restore_ledger(ledger: Ledger, stored: Stored) -> None:
+    ledger.day, fx = stored.day, ledger.fx
+    fx.rate, fx.factor = stored.fx.rate, stored.fx.factor
+    fx.coming_factor, fx.notice_days = stored.fx.coming_factor, stored.fx.notice_days
+    for symbol, each in stored.securities.items():
+        if symbol == each.underlying:
+            ledger.list_stock(symbol, stored.settings[symbol])
+        else:
+            ledger.list_series(symbol, each.underlying, each.strike, None)
+        security = ledger.securities[symbol]
+        security.mark, security.last, security.bid, security.ask = each.mark, each.last, each.bid, each.ask
+        security.away_bid, security.away_ask = each.away_bid, each.away_ask
+    for name, own in stored.accounts.items():
+        account = ledger.account(name)
+        account.cap, account.deposits = int(own.cap), int(own.deposits)
+        account.usd, account.cad = int(own.usd), int(own.cad)
+        ledger.changed[account] = None
+        for symbol, held in own.positions.items():
+            ledger.move(account, ledger.securities[symbol], held.qty, held.highest_sale)
+
+
+def _restore_checks(checks: Checks, stored: Stored) -> None:
+    ledger, tickets = checks.ledger, []
+    for each in stored.tickets:
+        account = ledger.account(each.by)
+        position = ledger.position(account, ledger.securities[each.symbol])
+        ticket = Ticket(account, position, each.id, each.buy, each.total, each.price)
+        ticket.replaces, ticket.filled = each.replaces, each.filled
+        ticket.accepted, ticket.highest = each.accepted, each.highest
         ticket.hold()
         checks.reservations.file(ticket)
         tickets.append(ticket)
-    for request, places in state.unanswered:
-        checks.reservations.unanswered[request] = [tickets[place] for place in places]
-    for name, (fields, engaged, reengaging) in state.makers.items():
+    for session, waiting in stored.unanswered_orders.items():
+        checks.reservations.orders[session] = {number: tickets[place] for number, place in waiting.items()}
+    for request, places in stored.unanswered_replaces:
+        checks.reservations.replaces[request] = [tickets[place] for place in places]
+    for name, own in stored.makers.items():
         maker = checks.maker(name)
-        put(maker, _MAKER, fields)
-        maker.engaged, maker.reengaging = engaged, reengaging
-        checks.reengaging.update(dict.fromkeys(reengaging.values(), maker))
-    checks.killed = state.killed
-    risk.deliveries.pending = {item.id: item for item in state.pending}
-    risk.deliveries.uncredited = {item.id: item for item in state.uncredited}
-    return risk
-
-
-def _restore_ledger(state: RiskState, risk: Risk) -> None:
-    ledger = risk.ledger
-    put(ledger.fx, _FX, state.fx)
-    risk.listings.settings = state.settings
-    for symbol, (underlying, mark, last) in state.securities.items():
-        if symbol == underlying:
-            ledger.list_stock(symbol, state.settings[symbol])
-        else:
-            ledger.list_series(symbol, underlying, None)
-        security = ledger.securities[symbol]
-        security.mark, security.last = mark, last
-        risk.listings.underlying_of[symbol] = security.underlying().symbol
-    for name, (cash, positions) in state.accounts.items():
-        account = ledger.account(name)
-        put(account, _CASH, list(map(int, cash)))
-        ledger.changed[account] = None
-        for symbol, (qty, highest_sale) in positions.items():
-            ledger.move(account, ledger.securities[symbol], qty, highest_sale)
+        maker.quoting, maker.engaged, maker.reengaging = own.quoting, own.engaged, own.reengaging
+        maker.lock_after, maker.lock_ms = own.lock_after, own.lock_ms
+        maker.engagements_ns, maker.locked = own.engagements_ns, own.locked
+        checks.reengaging.update(dict.fromkeys(own.reengaging.values(), maker))
+    checks.killed = stored.killed

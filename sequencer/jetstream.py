@@ -33,7 +33,7 @@ _READ_AT_ONCE: Final = 64
 _WRONG_LAST_SEQUENCE: Final = 10071
 # Format, writer, the journal's head before this append, and which chunk of how many.
 _HEADER: Final = Struct(">BQQII")
-_FORMAT: Final = 1
+_FORMAT: Final = 2
 _PASSING: Final = (nats.errors.Error, TimeoutError, OSError)
 
 T = TypeVar("T")
@@ -51,6 +51,8 @@ class ReplicatedJournal:
         self._id = secrets.randbits(64)
         self._sequence = 0  # Of the last message read or written.
         self._epoch = 0
+        self._purged_to = 0
+        self._stream_begins = 1  # The sequence of its first message.
         self._stream_head = 0
         self._chunks: list[bytes] = []
         self._loop = asyncio.new_event_loop()
@@ -73,6 +75,16 @@ class ReplicatedJournal:
         except OSError as error:
             # The blocks are in the stream, so this is no refusal. A successor will serve them.
             raise Fenced(f"the local copy of the journal cannot be written: {error}") from None
+
+    def follow_pruning(self) -> None:
+        """For the leader: drops from the stream what has been pruned from the local copy."""
+        floor = self._log.floor()
+        if floor > self._purged_to:
+            try:
+                self._run(self._purge(floor))
+                self._purged_to = floor
+            except _PASSING as error:
+                logger.debug("the stream has not been purged yet: %r", error)
 
     def _run(self, work: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(work, self._loop).result()
@@ -97,34 +109,49 @@ class ReplicatedJournal:
             num_replicas=replicas,
             storage=api.StorageType.FILE,
             deny_delete=True,
-            deny_purge=True,
         )
         deadline = time.monotonic() + _PATIENCE_S
         while True:
             try:
-                await self._js.add_stream(config)
-                self._sequence = await self._find_place()
+                await self._find_or_add(config)
+                self._sequence = await self._find_place(self._log.head)
                 return
             except _PASSING as error:
                 if time.monotonic() > deadline:
                     raise OSError(f"cannot use the JetStream stream {self._stream}: {error}") from None
                 await asyncio.sleep(_BEAT_S)
 
-    async def _find_place(self) -> int:
-        """The sequence just before the last append that begins within the local copy."""
-        low, high, place = 1, await self._last_sequence(), 0
+    async def _find_or_add(self, config: api.StreamConfig) -> None:
+        try:
+            await self._js.stream_info(self._stream)
+        except errors.NotFoundError:
+            await self._js.add_stream(config)
+
+    async def _find_place(self, position: int) -> int:
+        """The sequence just before the last append that begins at or before that position."""
+        state = (await self._js.stream_info(self._stream)).state
+        low, high = max(state.first_seq, 1), state.last_seq
+        place = low - 1
         while low <= high:
             middle = (low + high) // 2
             _, _, head, chunk, _ = _HEADER.unpack_from(await self._read(middle))
-            if head <= self._log.head:
+            if head <= position:
                 low, place = middle + 1, middle - chunk - 1
             else:
                 high = middle - 1
         return place
 
+    async def _purge(self, floor: int) -> None:
+        if (await self._js.stream_info(self._stream)).config.deny_purge:
+            logger.warning("stream %s forbids purging, so it keeps the history that was pruned", self._stream)
+        elif place := await self._find_place(floor):
+            await self._js.purge_stream(self._stream, seq=place + 1)
+
     async def _catch_up(self) -> bool:
         """True once there is no more."""
-        last = await self._last_sequence()
+        state = (await self._js.stream_info(self._stream)).state
+        last, self._stream_begins = state.last_seq, state.first_seq
+        self._sequence = max(self._sequence, state.first_seq - 1)
         until = time.monotonic() + _ANSWER_S
         while self._sequence < last and time.monotonic() < until:
             wanted = range(self._sequence + 1, min(last, self._sequence + _READ_AT_ONCE) + 1)
@@ -135,9 +162,9 @@ class ReplicatedJournal:
 
     def _copy(self, message: bytes) -> None:
         version, _, self._stream_head, chunk, chunks = _HEADER.unpack_from(message)
-        if version != _FORMAT:
+        if not 1 <= version <= _FORMAT:
             raise DamagedLog(
-                f"stream {self._stream} is in format {version}; this opencross reads format {_FORMAT}"
+                f"stream {self._stream} is in format {version}; this opencross reads up to {_FORMAT}"
             )
         # An append that its leader never finished is left behind by the next one's first chunk.
         self._chunks = [*self._chunks[:chunk], message[_HEADER.size :]]
@@ -148,6 +175,8 @@ class ReplicatedJournal:
             blocks = unpack_all(b"".join(self._chunks))
         except ValueError as error:
             raise DamagedLog(f"{where}: {error}") from None
+        if self._stream_head > self._log.head and 1 < self._stream_begins == self._sequence + 1 - chunk:
+            self._log.begin_after(self._stream_head)  # What lies between has been pruned.
         if self._stream_head > self._log.head:
             raise DamagedLog(f"{where}: positions {self._log.head + 1} to {self._stream_head} are missing")
         self._log.append([block for block in blocks if block.first > self._log.head], sync=False)
@@ -198,9 +227,6 @@ class ReplicatedJournal:
 
     async def _read(self, sequence: int) -> bytes:
         return (await self._js.get_msg(self._stream, sequence)).data or b""
-
-    async def _last_sequence(self) -> int:
-        return (await self._js.stream_info(self._stream)).state.last_seq
 
     async def _beat(self) -> None:
         """Plain NATS messages, so that an idle cluster stores nothing.

@@ -4,9 +4,10 @@ import logging
 from collections.abc import Callable
 from typing import Final
 
+from opencross.sequencer.journal import Journal
 from opencross.sequencer.log.block import Block
 from opencross.sequencer.log.log import Log
-from opencross.sequencer.stream.follow import LogServer
+from opencross.sequencer.stream.serve import LogServer
 from opencross.sequencer.stream.submit import Receiver
 from opencross.sequencer.stream.wire import (
     MS,
@@ -21,7 +22,6 @@ from opencross.sequencer.stream.wire import (
     Submit,
     Unfollow,
     Wake,
-    audience_of,
 )
 
 MAX_SHARD_LAG: Final = 20_000
@@ -47,7 +47,7 @@ class SequencerNode:
         self._journal = journal
         self._clock = clock
         self._store = store or (lambda blocks: journal.append(blocks, sync=True))
-        self._server = LogServer(network, journal)
+        self._server = LogServer(network, Journal(journal), eager=clock is None)
         # Every block names the writer and its latest number, so the last block is all the state there is.
         self._last = journal.last_block() or Block(0, 0, 0, b"")
         self._inbox = Receiver(network, self._last.writer, self._last.number)
@@ -64,7 +64,7 @@ class SequencerNode:
             self._server.receive(peer, message)
         elif isinstance(message, Wake):
             self._deadlines[message.shard] = message.at_ns
-            self._announce(0)
+            self._wake_those_due()
         elif isinstance(message, Claim):
             if message.writer > self._last.writer and self._commit([Submit(message.writer, 0, 0, 1, b"", 0)]):
                 self._inbox = Receiver(self._network, message.writer, 0)
@@ -74,9 +74,10 @@ class SequencerNode:
         wake_ns = self._retry_ns
         if now_ns >= self._retry_ns:
             queue = self._inbox.queue
+            position = self._journal.head
             if self._may_commit() and self._commit(list(queue)):
                 while queue:
-                    self._inbox.stored(queue.popleft())
+                    position = self._stored(queue.popleft(), position)
             wake_ns = self._tick(now_ns)
             if self._server.trouble:
                 wake_ns = self._retry_ns = now_ns + _RETRY_NS
@@ -115,19 +116,26 @@ class SequencerNode:
             return False
         self._report("")
         self._last = last
-        audience = 0
-        for batch in batches:
-            audience |= batch.audience
-        self._announce(audience)
+        self._wake_those_due()
         return True
 
-    def _announce(self, audience: int) -> None:
+    def _stored(self, batch: Submit, after: int) -> int:
+        """Returns its last position."""
+        for answer in batch.answers:
+            answer.position += after + 1
+            self._server.attach(answer)
+        if batch.checkpoint:
+            self._journal.end_file()
+        last: int = after + batch.count
+        self._inbox.stored(batch, last)
+        return last
+
+    def _wake_those_due(self) -> None:
         """Any block that passes a shard's deadline concerns that shard."""
         for shard, at_ns in list(self._deadlines.items()):
             if at_ns <= self._last.at_ns:
-                audience |= audience_of(shard)
+                self._server.wake(shard)
                 del self._deadlines[shard]
-        self._server.announce(audience)
 
     def _report(self, trouble: str) -> None:
         if trouble != self._server.trouble:

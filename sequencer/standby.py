@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from opencross.sequencer.jetstream import ReplicatedJournal
 
 _POLL_NS: Final = 200 * MS
+_PURGE_EVERY_NS: Final = 2000 * MS
 
 
 class StandbyNode:
@@ -33,6 +34,9 @@ class StandbyNode:
             self._journal.stand_by(self._silence_s)
             if self._journal.leading:
                 self._leader = self._lead()
+        if self._leader is not None and now_ns >= self._poll_ns:
+            self._poll_ns = now_ns + _PURGE_EVERY_NS
+            self._journal.follow_pruning()
         if self._journal.deposed:
             raise Fenced("another sequencer leads")
         return self._poll_ns if self._leader is None else self._leader.step(now_ns)

@@ -1,5 +1,7 @@
 """To run one seed again: pytest 'tests/test_simulation.py::test_nothing_is_lost_or_repeated[17]'"""
 
+from collections import Counter
+
 import pytest
 from fakes import FakeFile
 from simulation import World, simulate
@@ -10,6 +12,11 @@ from opencross.sequencer.log.segment import DamagedLog
 @pytest.mark.parametrize("seed", range(200))
 def test_nothing_is_lost_or_repeated(seed):
     simulate(seed)
+
+
+def test_the_storms_reach_reshards_from_checkpoints_and_lost_answers():
+    seen = sum(map(simulate, range(10)), Counter())
+    assert seen.keys() == {"began from a checkpoint", "asked again", "paused"}
 
 
 def failures(seeds):
@@ -38,7 +45,7 @@ def test_it_catches_a_risk_process_that_forgets_what_it_has_seen(monkeypatch):
 
     def forgetful_step(world, process):
         if process.name == "risk":
-            process.node._risk.sessions = Forgetful()
+            process.node._risk.state.sessions = Forgetful()
         step(world, process)
 
     monkeypatch.setattr(World, "step", forgetful_step)

@@ -7,6 +7,7 @@ from typing import Any, Final
 
 import click
 
+from opencross._records.rare import UnknownRules
 from opencross.cluster.files.text import InputError
 from opencross.cluster.run.errors import ClusterError
 from opencross.errors import OpencrossError
@@ -59,7 +60,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             # The reader has what it wanted. Python would complain again as it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except DamagedLog as error:
+        except (DamagedLog, UnknownRules) as error:
             raise _Failure(error, 1) from None
         except (InputError, ClusterError, OpencrossError, OSError) as error:
             raise _Failure(error, 2) from None

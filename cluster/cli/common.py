@@ -3,14 +3,23 @@
 import math
 import sys
 from collections.abc import Iterable
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
 import click
 from msgspec import structs
 
 from opencross.cluster.files.config import read_config
 from opencross.cluster.run.config import MAX_SHARDS, Config
-from opencross.cluster.run.datadir import DataDir
+
+if TYPE_CHECKING:
+    from opencross.cluster.run.datadir import DataDir
+
+
+def open_data(path: str) -> "DataDir":
+    # Imported here, since it needs file locks that `run` must do without.
+    from opencross.cluster.run.datadir import DataDir
+
+    return DataDir(path)
 
 
 class Amount(click.FloatRange):
@@ -37,7 +46,7 @@ data_option = click.option(
     required=True,
     metavar="DIR",
     type=click.Path(file_okay=False),
-    callback=lambda _context, _option, path: DataDir(path),
+    callback=lambda _context, _option, path: open_data(path),
     help="The cluster's data directory.",
 )
 shards_option = click.option(
@@ -49,7 +58,7 @@ config_option = click.option(
 image_option = click.option("--image", default="opencross", show_default=True, help="The containers' image.")
 
 
-def choose_config(data: DataDir, config_file: str | None, shards: int | None) -> Config:
+def choose_config(data: "DataDir", config_file: str | None, shards: int | None) -> Config:
     config = read_config(config_file) if config_file else data.layout().config if data.has_run() else Config()
     return structs.replace(config, shards=shards or config.shards)
 

@@ -3,43 +3,56 @@
 import sys
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 
 import click
 
-from opencross.cluster.cli.common import data_option, write_lines
+from opencross.cluster.cli.common import Amount, data_option, write_lines
 from opencross.cluster.cli.progress import counted
 from opencross.cluster.files.scenario import scenario_line
+from opencross.cluster.run.config import MAX_DAYS
 from opencross.cluster.run.datadir import DataDir
-from opencross.cluster.stored import journal as stored
-from opencross.risk.core import sets_limits
+from opencross.cluster.stored import export as exporting
+from opencross.cluster.stored import prune as pruning
+from opencross.cluster.stored import verify as verifying
+from opencross.cluster.stored.checkpoint import newest_checkpoint, take_checkpoint
+from opencross.cluster.stored.logs import journal_floor, journal_length
+from opencross.risk.state import sets_limits
 from opencross.sequencer.log.block import Block
 
 
 @click.group()
 def journal() -> None:
-    """Verify or export a cluster's journal."""
+    """Verify, export or prune a cluster's journal."""
 
 
 @journal.command()
 @data_option
-def verify(data: DataDir) -> None:
+@click.option(
+    "--from-checkpoint", is_flag=True, help="Begin at the newest checkpoint. Default: at the oldest kept."
+)
+def verify(data: DataDir, from_checkpoint: bool) -> None:
     """Replay the journal and compare with what the shards published."""
+    data.layout()
+    start = max(journal_floor(data), newest_checkpoint(data) if from_checkpoint else 0)
+    if start:
+        click.echo(f"beginning at the checkpoint at position {start:,}", err=True)
 
     def watch(blocks: Iterable[Block]) -> Iterable[Block]:
-        total = partial(stored.journal_length, data)
+        total = partial(journal_length, data, start)
         return counted(
             blocks, "positions", total, streams=False, size=lambda block: block.last - block.first + 1
         )
 
     try:
-        found = stored.verify(data, watch)
-    except stored.Disagreement as error:
+        found = verifying.verify(data, start, watch)
+    except verifying.Disagreement as error:
         raise click.ClickException(str(error)) from None
     click.echo(
         f"agreed: {found.commands:,} commands in {found.positions:,} positions, {found.events:,} events"
     )
     if found.unpublished:
-        click.echo(f"{found.unpublished:,} later events were not yet published, so not compared", err=True)
+        click.echo(f"{found.unpublished:,} events were not in the shards' logs, so not compared", err=True)
 
 
 @journal.command()
@@ -47,7 +60,7 @@ def verify(data: DataDir) -> None:
 def export(data: DataDir) -> None:
     """Print the journal as a scenario."""
     data.layout()
-    commands = counted(stored.export(data), "commands", partial(stored.journal_length, data), streams=True)
+    commands = counted(exporting.export(data), "commands", partial(journal_length, data), streams=True)
     limited = False
 
     def lines() -> Iterable[bytes]:
@@ -57,8 +70,47 @@ def export(data: DataDir) -> None:
             yield f"{scenario_line(command)}\n".encode()
 
     write_lines(lines())
+    _note_pruned(data, "so the scenario lacks what came before, its listings too")
     if limited:
         click.echo("note: a replay judges limits afresh, with no lag, so a few verdicts may differ", err=True)
+
+
+@journal.command()
+@data_option
+def checkpoint(data: DataDir) -> None:
+    """Have a running cluster store a checkpoint now."""
+    click.echo(f"checkpoint at position {take_checkpoint(data):,}")
+
+
+@journal.command()
+@data_option
+@click.option(
+    "--keep-days",
+    type=Amount(0, MAX_DAYS),
+    metavar="D",
+    help="Keep at least so much. Default: the retention setting, or 0.",
+)
+@click.option(
+    "--archive",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Move the history there. Default: the retention setting; with none, it is dropped.",
+)
+def prune(data: DataDir, keep_days: float | None, archive: Path | None) -> None:
+    """Move or drop the history that lies before a checkpoint."""
+    retention, floor = data.layout().config.retention, journal_floor(data)
+    if retention is not None:
+        keep_days = retention.days if keep_days is None else keep_days
+        archive = archive or retention.archive_in(data.path)
+    position, size, held_back = pruning.prune(data, keep_days or 0, archive)
+    if held_back:
+        click.echo(held_back, err=True)
+    if position > floor or size:
+        click.echo(f"{'moved' if archive else 'dropped'} {size:,} bytes, up to position {position:,}")
+    elif held_back or keep_days or floor:
+        click.echo("nothing to prune")
+    else:
+        click.echo("nothing to prune: there is no checkpoint yet; `opencross journal checkpoint` takes one")
 
 
 @click.command()
@@ -78,3 +130,9 @@ def statement(kind: str, data: DataDir, day: int | None) -> None:
     # The mark tells a spreadsheet that this is UTF-8.
     with open(sys.stdout.fileno(), "w", encoding="utf-8-sig", newline="", closefd=False) as out:
         write_statement(data, kind, day, out)
+    _note_pruned(data, "so what came before is left out")
+
+
+def _note_pruned(data: DataDir, consequence: str) -> None:
+    if floor := journal_floor(data):
+        click.echo(f"note: the journal has been pruned up to position {floor:,}, {consequence}", err=True)

@@ -19,9 +19,9 @@ from opencross.cluster.cli.common import (
 from opencross.cluster.run import launch
 from opencross.cluster.run.datadir import OPERATOR, DataDir
 from opencross.cluster.run.pipeline import pipeline
-from opencross.cluster.run.status import WAITING_FOR
 from opencross.cluster.run.status import status as status_of
 from opencross.cluster.run.supervisor import Supervisor
+from opencross.cluster.run.waiting import WAITING_FOR
 from opencross.codec import to_json
 from opencross.marketdata.destinations import UdpFeeds
 from opencross.protocol import Role

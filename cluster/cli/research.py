@@ -8,7 +8,7 @@ from typing import Final
 
 import click
 
-from opencross.cluster.cli.common import decimal_option, json_option, printable
+from opencross.cluster.cli.common import decimal_option, json_option, open_data, printable
 from opencross.cluster.cli.progress import counted, lines_in
 from opencross.cluster.cli.scenario import read_with, set_option
 from opencross.cluster.files.numbers import Mark
@@ -18,10 +18,9 @@ from opencross.cluster.inprocess.transcript import seconds
 from opencross.cluster.research.comparison import Change, Filled, Run, compare
 from opencross.cluster.research.explain import Recorded, Witness, from_journal, from_scenario
 from opencross.cluster.research.overrides import Override
-from opencross.cluster.run.datadir import DataDir
-from opencross.cluster.stored.journal import journal_length
 from opencross.codec import to_json
 from opencross.commands import Order
+from opencross.matcher.shard import Shard
 from opencross.sequencer.stream.wire import SECOND
 
 _FLAGS: Final = ("iso", "equote", "route", "hidden", "midpoint", "alo", "ndr")
@@ -47,21 +46,27 @@ def explain(
     if len(words) != (2 if data is None else 1):
         raise click.UsageError("give a scenario FILE and an order's ID, or --data DIR and an ID")
     history: Iterable[Recorded]
+    shard, pruned = Shard(), ""
     if data is None:
         scenario = read_with(words[0], decimal, overrides)
         history = from_scenario(counted(scenario, "commands", partial(lines_in, words[0]), streams=False))
     elif overrides:
         raise click.UsageError("--set needs a scenario; `opencross journal export` makes one of a journal")
     else:
-        stored = DataDir(data)
+        from opencross.cluster.stored import logs
+
+        stored = open_data(data)
         stored.layout()
-        history = counted(from_journal(stored), "positions", partial(journal_length, stored), streams=False)
-    witness = Witness(words[-1], by)
+        floor = logs.journal_floor(stored)
+        shard, pruned = logs.shard_at(stored, floor), f" since position {floor:,}" if floor else ""
+        recorded_all = from_journal(logs.journal_blocks(stored, floor))
+        history = counted(recorded_all, "positions", partial(logs.journal_length, stored), streams=False)
+    witness = Witness(words[-1], by, shard)
     for recorded in history:
         witness.watch(recorded)
     if not witness.stories:
         whose = "" if by is None else f" of {by!r}"
-        raise InputError.at(data or words[0], None, f"no order{whose} has the id {words[-1]!r}")
+        raise InputError.at(data or words[0], None, f"no order{whose} has the id {words[-1]!r}{pruned}")
     for story in witness.stories:
         if as_json:
             click.echo(

@@ -1,6 +1,7 @@
 """`opencross run` and `opencross send`."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import click
 
@@ -9,10 +10,12 @@ from opencross.cluster.cli.progress import counted, lines_in
 from opencross.cluster.files.numbers import Mark
 from opencross.cluster.files.scenario import read_scenario
 from opencross.cluster.files.text import InputError
+from opencross.cluster.inprocess.transcript import run_here
 from opencross.cluster.research.overrides import Override, overridden, read_override
-from opencross.cluster.run import scenarios
-from opencross.cluster.run.datadir import DataDir
 from opencross.commands import Command, Underlying
+
+if TYPE_CHECKING:
+    from opencross.cluster.run.datadir import DataDir
 
 
 def _overrides(_context: click.Context, _option: click.Parameter, texts: Sequence[str]) -> list[Override]:
@@ -55,12 +58,14 @@ def run(
     """Run a scenario on its own clock and print every event."""
     scenario = read_with(file, decimal, overrides)
     if cluster:
+        from opencross.cluster.run import scenarios
+
         numbered = list(scenario)
         # Nothing is printed until all of it has run.
         sent = counted(numbered, "commands", lambda: len(numbered), streams=False)
         write_lines(scenarios.run_on_cluster(sent, shards or 1))
     else:
-        write_lines(scenarios.run_here(counted(scenario, "commands", lambda: lines_in(file), streams=True)))
+        write_lines(run_here(counted(scenario, "commands", lambda: lines_in(file), streams=True)))
 
 
 @click.command()
@@ -73,8 +78,10 @@ def run(
     help="Keep the scenario's times, X times as fast. Default: at once.",
 )
 @decimal_option
-def send(data: DataDir, file: str, speed: float | None, decimal: Mark | None) -> None:
+def send(data: "DataDir", file: str, speed: float | None, decimal: Mark | None) -> None:
     """Send a scenario's commands to a live cluster, as the operator, and print their events."""
+    from opencross.cluster.run import scenarios
+
     # All of it is read first, so that a bad line stops it before anything has been sent.
     numbered = list(read_scenario(file, decimal))
     lines = scenarios.send(counted(numbered, "commands", lambda: len(numbered), streams=True), data, speed)

@@ -14,6 +14,7 @@ from msgspec import structs
 from opencross.clients.session import split_address
 from opencross.cluster.run.config import Config, Ports, Streams, Tls
 from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.layout import MONITOR, Layout, free_addresses, names_in
 from opencross.sequencer.log.disk import DiskFolder
 from opencross.sequencer.process.curve import ClusterKey
@@ -45,6 +46,9 @@ def prepare(data: DataDir, config: Config, earlier: Layout | None) -> Layout:
 
     Returns the cluster as this host sees it.
     """
+    archive = config.retention.archive_in(data.path) if config.retention else None
+    if archive is not None and not Path(os.path.normpath(archive)).is_relative_to(data.path):
+        raise ClusterError("containers see only the data directory, so retention.archive must be inside it")
     endpoints = free_addresses(
         config.host, structs.asdict(config.ports), earlier.endpoints if earlier else {}
     )
@@ -52,6 +56,9 @@ def prepare(data: DataDir, config: Config, earlier: Layout | None) -> Layout:
     ports = structs.replace(_PORTS, feed_replay=split_address(endpoints["feed_replay"])[1])
     streams = Streams("/data/cluster.key", {name: f"{name}:{_STREAM_PORT}" for name in names_in(config)})
     inside = structs.replace(config, host="0.0.0.0", ports=ports, streams=streams)
+    if config.retention is not None and archive is not None:
+        retention = structs.replace(config.retention, archive=os.path.relpath(archive, data.path))
+        inside = structs.replace(inside, retention=retention)
     folder = DiskFolder(data.path)
     _hand_over(data.path)
     if config.tls is not None:

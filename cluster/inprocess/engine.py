@@ -1,44 +1,81 @@
 """The cores wired together in one process, on a clock that moves only when told."""
 
 from collections.abc import Iterator
+from typing import Final, final
 
+from opencross._records.batch import lanes_of
+from opencross._records.commands import write_request
+from opencross._records.decoded import Outcome
+from opencross._records.decoder import Decoder
+from opencross._records.flat import Reader, Writer
+from opencross._records.lanes import REPORTS
+from opencross._records.rare import Answer, decode_event
 from opencross.commands import Command
 from opencross.matcher.shard import Shard
-from opencross.records import NO_SHARD, Entry, Outcome
 from opencross.risk.core import Risk
 from opencross.risk.lockstep import Lockstep
+from opencross.risk.state import RiskState
+from opencross.sequencer.log.block import Block
+
+_SESSION: Final = "scenario"
 
 
+@final
 class Engine:
-    def __init__(self) -> None:
-        self.risk = Risk()
-        self.shard = Shard()
+    def __init__(self, state: RiskState | None = None, shard: Shard | None = None) -> None:
+        self.risk = Risk(state or RiskState())
+        self.shard = shard or Shard()
         self.lockstep = Lockstep(self.risk)
-        self._number = 0
+        self.lockstep.now_ns = self.shard.clock.now_ns
+        self.number = 0  # Commands are numbered from 1, as a client's are.
+        self._requests = Writer()
+        self._reader = Reader()
+        self._decoder = Decoder()
+        self.risk.adopt_rules()
+        self._play()
 
     def run(self, command: Command) -> list[Outcome]:
-        """Commands are numbered from 1, as a client's are."""
-        return [outcome for _, outcomes in self.steps(command) for outcome in outcomes]
-
-    def steps(self, command: Command) -> Iterator[tuple[Entry, list[Outcome]]]:
-        """What a cluster would journal for the command, each entry with what came of it."""
-        self._number += 1
-        self.lockstep.requests.append(Entry(NO_SHARD, "scenario", self._number, command))
-        while entries := self.lockstep.take(True, self.shard.next_timer()):
-            for entry in entries:
-                yield entry, self._play(entry)
-
-    def _play(self, entry: Entry) -> list[Outcome]:
-        shard, now_ns = self.shard, self.lockstep.now_ns
-        shard.advance(now_ns, entry.session, entry.number)
-        if entry.underlying != NO_SHARD:
-            shard.apply(entry.underlying, entry.session, entry.number, entry.command)
-        outcomes = shard.take()
-        for outcome in outcomes:
-            self.risk.checks.hear(outcome)
-        if entry.underlying == NO_SHARD:
-            events = list(entry.events)
-            outcomes.append(
-                Outcome(shard.position, now_ns, NO_SHARD, 0, entry.session, entry.number, True, events)
-            )
+        self._open(command)
+        outcomes: list[Outcome] = []
+        while self.lockstep.advance(True, self.shard.next_timer()):
+            outcomes += self._play()[1]
         return outcomes
+
+    def steps(self, command: Command) -> Iterator[tuple[Block, list[Outcome]]]:
+        """The blocks that a cluster would journal for the command, each with what came of it."""
+        self._open(command)
+        while self.lockstep.advance(True, self.shard.next_timer()):
+            yield self._play()
+
+    def _open(self, command: Command) -> None:
+        self.number += 1
+        write_request(self._requests, _SESSION, self.number, command, None)
+        self.lockstep.open(self._requests.take())
+
+    def _play(self) -> tuple[Block, list[Outcome]]:
+        shard = self.shard
+        count, batch, answers = self.risk.take()
+        block = Block(shard.position + 1, shard.position + count, self.lockstep.now_ns, batch)
+        shard.play(block)
+        outcomes: list[Outcome] = []
+        for published in shard.take():
+            self.risk.feedback.hear_all(self._reader, published.payload)
+            outcomes += self._decoder.outcomes(published.payload)
+        if lanes_of(batch) & REPORTS:
+            # The sort is stable, so the timers that fire at a position stay ahead of its entry.
+            outcomes += self._decoder.risk_outcomes(block.first, block.at_ns, batch)
+            outcomes.sort(key=_position)
+        if answers or shard.answers:
+            _put_in(answers + shard.answers, outcomes)
+            shard.answers.clear()
+        return block, outcomes
+
+
+def _position(outcome: Outcome) -> int:
+    position: int = outcome.position
+    return position
+
+
+def _put_in(answers: list[Answer], outcomes: list[Outcome]) -> None:
+    for answer, outcome in zip(answers, [each for each in outcomes if each.query], strict=True):
+        outcome.events = [decode_event(event) for event in answer.events]

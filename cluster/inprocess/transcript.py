@@ -4,10 +4,11 @@ import heapq
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+from opencross._records.decoded import Outcome
+from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import to_json
 from opencross.commands import Command, Series, Underlying
-from opencross.events import Bbo, Event
-from opencross.records import Outcome
+from opencross.events import ArmState, Bbo, Event, Listing
 from opencross.sequencer.stream.wire import SECOND
 
 
@@ -23,29 +24,19 @@ class Transcript:
     """Puts the underlyings' events for one journal position in an order that no shard count changes."""
 
     def __init__(self) -> None:
-        self._lines = [0]
         self._listed: dict[str, int] = {}
 
-    def add(self, line: int, command: Command) -> None:
+    def add(self, command: Command) -> None:
         """Call it for each command in turn, before its outcomes."""
-        self._lines.append(line)
         if isinstance(command, Underlying | Series):
             self._listed.setdefault(command.symbol.replace(" ", ""), len(self._listed))
 
-    def lines(self, outcomes: Iterable[Outcome]) -> Iterator[bytes]:
-        """`outcomes` come in journal order."""
-        group: list[Outcome] = []
-        for outcome in outcomes:
-            if group and group[0].position != outcome.position:
-                yield from self._position(group)
-                group = []
-            if outcome.events:
-                group.append(outcome)
-        if group:
-            yield from self._position(group)
+    def lines(self, outcomes: Iterable[Outcome], line: int) -> Iterator[bytes]:
+        """`outcomes` are those of one command, in journal order."""
+        for _, group in groupby(outcomes, key=lambda outcome: outcome.position):
+            yield from self._position([outcome for outcome in group if outcome.events], line)
 
-    def _position(self, outcomes: list[Outcome]) -> Iterator[bytes]:
-        line = self._lines[outcomes[0].number]
+    def _position(self, outcomes: list[Outcome], line: int) -> Iterator[bytes]:
         if len(outcomes) > 1:
             outcomes.sort(key=lambda outcome: self._listed.get(outcome.underlying, 0))
         timers = [outcome for outcome in outcomes if outcome.rank]
@@ -57,7 +48,20 @@ class Transcript:
                     yield event_line(event, outcome.at_ns, line)
         answers = [outcome for outcome in outcomes if not outcome.rank]
         events = [event for outcome in answers for event in outcome.events]
-        if len(answers) > 1:
-            events.sort(key=lambda event: self._listed[event.symbol] if isinstance(event, Bbo) else -1)
+        if len(answers) > 1 or (answers and answers[0].query):
+            events.sort(key=self._place)
         for event in events:
             yield event_line(event, answers[0].at_ns, line)
+
+    def _place(self, event: Event) -> int:
+        """Quotes come last, in listing order. So do the parts of an answer that spans underlyings."""
+        if isinstance(event, Bbo | Listing):
+            return self._listed[event.symbol]
+        return self._listed[event.underlying] if isinstance(event, ArmState) else -1
+
+
+def run_here(scenario: Iterable[tuple[int, Command]]) -> Iterator[bytes]:
+    engine, transcript = Engine(), Transcript()
+    for line, command in scenario:
+        transcript.add(command)
+        yield from transcript.lines(engine.run(command), line)

@@ -9,6 +9,7 @@ from typing import Final
 
 from opencross.events import Listing
 from opencross.prices import CENT, DOLLAR, PRICE_LIMIT, to_units
+from opencross.symbols import Contract
 from opencross.ticks import Ticks
 
 Dice = Callable[[], float]
@@ -42,7 +43,7 @@ class Instrument:
         self.chain = chain
         self.option = symbol != chain.symbol
         self.ticks = chain.ticks if self.option else _STOCK_TICKS
-        self.edge = max(edge, self.ticks.increment(first))  # Half of a usual spread.
+        self.edge: int = max(edge, int(self.ticks.increment(first)))  # Half of a usual spread.
         self._first = min(first, _DEAREST)
         self._delta = delta
 
@@ -72,14 +73,15 @@ class Chain:
         self.ticks = Ticks(listing.settings.ticks)
         self.size = len(listing.series)
         self._listing = listing
-        price = _middle(listing.stock_away) or _implied_stock(listing)
+        self._contracts = [Contract.parse(symbol) for symbol in listing.series]
+        price = _middle(listing.stock_away) or _implied_stock(listing, self._contracts)
         self.stock = Stock(price)
         self.shares = Instrument(self.symbol, self, price, 1.0, price // 10_000)
-        expiries = sorted({_expiry(symbol) for symbol in listing.series})
+        expiries = sorted({each.expiry for each in self._contracts})
         self._months = {expiry: index + 1 for index, expiry in enumerate(expiries)}
         distances = [
-            abs(_strike(symbol) / price - 1) + 0.01 * self._months[_expiry(symbol)]
-            for symbol in listing.series
+            abs(to_units(each.strike) / price - 1) + 0.01 * self._months[each.expiry]
+            for each in self._contracts
         ]
         self._rows = sorted(range(self.size), key=distances.__getitem__)
         self._series: list[Instrument | None] = [None] * self.size
@@ -97,10 +99,10 @@ class Chain:
 
     def _price(self, row: int) -> Instrument:
         """Takes the price that the exchange knows, or else Bachelier's, with expiries a month apart."""
-        symbol = self._listing.series[row]
-        sign = 1 if symbol[-9] == "C" else -1
-        sigma = self.stock.first * _MONTH_SIGMA * math.sqrt(self._months[_expiry(symbol)])
-        depth = sign * (self.stock.first - _strike(symbol)) / sigma
+        symbol, contract = self._listing.series[row], self._contracts[row]
+        sign = 1 if contract.right == "C" else -1
+        sigma = self.stock.first * _MONTH_SIGMA * math.sqrt(self._months[contract.expiry])
+        depth = sign * (self.stock.first - to_units(contract.strike)) / sigma
         chance = (1 + math.erf(depth / math.sqrt(2))) / 2
         model = sigma * (depth * chance + math.exp(-depth * depth / 2) / math.sqrt(2 * math.pi))
         first = _known_price(self._listing, row) or max(int(model), CENT)
@@ -154,14 +156,6 @@ def _busiest_first(listing: Listing) -> tuple[int, str]:
     return -len(listing.series), listing.symbol
 
 
-def _expiry(symbol: str) -> str:
-    return symbol[-15:-9]
-
-
-def _strike(symbol: str) -> int:
-    return int(symbol[-8:]) * (DOLLAR // 1000)
-
-
 def _middle(quote: tuple[Decimal | None, Decimal | None]) -> int:
     prices = [to_units(price) for price in quote if price is not None]
     return sum(prices) // len(prices) if prices else 0
@@ -175,16 +169,16 @@ def _known_price(listing: Listing, row: int) -> int:
     return _middle((bid, ask)) or (0 if close is None else to_units(close))
 
 
-def _implied_stock(listing: Listing) -> int:
+def _implied_stock(listing: Listing, contracts: list[Contract]) -> int:
     """By put-call parity at the first expiry, or else the middle strike."""
     if not listing.series:
         return _UNKNOWN_STOCK
-    first = min([_expiry(symbol) for symbol in listing.series])
+    first = min([each.expiry for each in contracts])
     calls: dict[int, int] = {}
     puts: dict[int, int] = {}
-    for row, symbol in enumerate(listing.series):
-        if _expiry(symbol) == first:
-            (calls if symbol[-9] == "C" else puts)[_strike(symbol)] = _known_price(listing, row)
+    for row, contract in enumerate(contracts):
+        if contract.expiry == first:
+            (calls if contract.right == "C" else puts)[to_units(contract.strike)] = _known_price(listing, row)
     implied = [strike + call - puts[strike] for strike, call in calls.items() if call and puts.get(strike)]
     prices = sorted(implied or list(calls) + list(puts))
     return max(prices[len(prices) // 2], CENT)

@@ -82,11 +82,14 @@ def stage(
         stocks = f"{len(listings):,} underlying{'s' * (len(listings) != 1)}"
         description = f"{stocks} ({trading:,} open) and {len(underlying_of):,} series"
         # A collection that walked a large chain would pause the clients and be counted as latency.
+        thresholds = gc.get_threshold()
         gc.freeze()
+        gc.set_threshold(50_000, 20, 1000)
         try:
             yield Stage(crowd, driver, description, not trading)
         finally:
             notices.close()
+            gc.set_threshold(*thresholds)
             gc.unfreeze()
 
 

@@ -1,6 +1,7 @@
-"""The monitor process: it serves the metrics and the console, away from the roles that trade."""
+"""The monitor process: the metrics, the console and pruning, away from the roles that trade."""
 
 import os
+import threading
 from typing import NoReturn
 
 from prometheus_client import CollectorRegistry, start_http_server
@@ -8,6 +9,7 @@ from prometheus_client import CollectorRegistry, start_http_server
 from opencross.clients.session import split_address
 from opencross.cluster.monitor.console.server import ConsoleServer
 from opencross.cluster.monitor.metrics import ClusterMetrics
+from opencross.cluster.monitor.retention import keep_tidy
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.layout import Layout
 
@@ -20,5 +22,6 @@ def serve(data: DataDir, layout: Layout) -> NoReturn:
     host, port = split_address(layout.endpoints["metrics"])
     start_http_server(port, host, registry)
     os.nice(10)
+    threading.Thread(target=keep_tidy, args=(data, layout.config.retention), daemon=True).start()
     while True:
         console.serve_forever(poll_interval=3600)

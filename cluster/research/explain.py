@@ -3,18 +3,23 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from opencross._records.commands import write_command
+from opencross._records.decoded import Entry
+from opencross._records.decoder import Decoder
+from opencross._records.entries import begin_entry
+from opencross._records.flat import Writer
+from opencross._records.rare import Fire, Instruction
 from opencross.cluster.inprocess.engine import Engine
 from opencross.cluster.research import reasons
 from opencross.cluster.research.reasons import Told
 from opencross.cluster.research.story import Step, Story
-from opencross.cluster.run.datadir import DataDir
-from opencross.cluster.stored.journal import journal_entries
 from opencross.codec import type_name
 from opencross.commands import Cancel, Command, Order, Replace
 from opencross.events import Event, Rejected
-from opencross.matcher.shard import Shard
+from opencross.matcher.shard import Shard, due_by
 from opencross.prices import to_decimal
-from opencross.records import NO_SHARD, Collared, Entry, Fire, Instruction
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.stream.wire import NEVER
 
 
 class Recorded(NamedTuple):
@@ -25,25 +30,33 @@ class Recorded(NamedTuple):
 
 
 def from_scenario(scenario: Iterable[tuple[int, Command]]) -> Iterator[Recorded]:
-    engine = Engine()
+    engine, decoder = Engine(), Decoder()
     for line, command in scenario:
-        for entry, _ in engine.steps(command):
-            yield Recorded(line, engine.lockstep.now_ns, entry)
+        for block, _ in engine.steps(command):
+            for entry in decoder.entries(block.first, block.at_ns, block.payload):
+                yield Recorded(line, block.at_ns, entry)
 
 
-def from_journal(data: DataDir) -> Iterator[Recorded]:
-    for position, (block, entry) in enumerate(journal_entries(data), 1):
-        yield Recorded(position, block.at_ns, entry)
+def from_journal(blocks: Iterable[Block]) -> Iterator[Recorded]:
+    decoder = Decoder()
+    for block in blocks:
+        entries = decoder.entries(block.first, block.at_ns, block.payload)
+        yield from (Recorded(entry.position, block.at_ns, entry) for entry in entries)
+        if not entries:
+            yield Recorded(block.first, block.at_ns, None)
 
 
 class Witness:
     """An id may be used again, and by several participants, so there can be several stories."""
 
-    def __init__(self, id: str, by: str | None) -> None:
+    def __init__(self, id: str, by: str | None, shard: Shard) -> None:
+        shard.answers_after = NEVER
         self.stories: list[Story] = []
         self._id = id
         self._by = by
-        self._shard = Shard()
+        self._shard = shard
+        self._out = Writer()
+        self._decoder = Decoder()
         self._live: dict[tuple[str, str], Story] = {}  # By underlying and participant.
         self._place = 0
 
@@ -51,13 +64,14 @@ class Witness:
         shard, (self._place, at_ns, entry) = self._shard, recorded
         session, number = ("", 0) if entry is None else (entry.session, entry.number)
         # One timer at a time, so that the book can be read after each.
-        while (timer := shard.next_timer()) is not None and timer.deadline_ns <= shard.due_by(
+        while (timer := shard.next_timer()) is not None and timer.deadline_ns <= due_by(
             at_ns, session, number
         ):
-            shard.apply(timer.underlying, "", number, Fire(at_ns))
+            self._play(timer.deadline_ns, Entry(0, 0, timer.underlying, "", 1, Fire(at_ns)))
             self._follow(Fire(at_ns), self._happened())
-        shard.advance(at_ns, session, number)
-        if entry is not None:
+        if entry is None:
+            self._play(at_ns, None)
+        else:
             self._apply(entry)
 
     def ending(self, story: Story) -> str:
@@ -65,8 +79,7 @@ class Witness:
         return story.ending(homes[0] if homes else None)
 
     def _apply(self, entry: Entry) -> None:
-        shard = self._shard
-        command = entry.command.order if isinstance(entry.command, Collared) else entry.command
+        shard, command = self._shard, entry.command
         ours = (
             isinstance(command, Order | Cancel | Replace)
             and command.id == self._id
@@ -74,8 +87,7 @@ class Witness:
         )
         story = Story(command) if ours and isinstance(command, Order) else None
         receipt = story.receipt(shard.underlyings[entry.underlying]) if story and entry.underlying else []
-        if entry.underlying != NO_SHARD:
-            shard.apply(entry.underlying, entry.session, entry.number, entry.command)
+        self._play(entry.at_ns, entry)
         happened = self._happened()
         answer = [*entry.events, *happened.get(entry.underlying, [])]
         rejection = answer[0] if ours and answer and isinstance(answer[0], Rejected) else None
@@ -86,8 +98,8 @@ class Witness:
                 self._tell(story, [story.refusal(rejection, "rejected")])
                 return
             self._live[entry.underlying, story.order.by] = story
-            if isinstance(entry.command, Collared):
-                collar = to_decimal(entry.command.collar)
+            if entry.collar:
+                collar = to_decimal(entry.collar)
                 receipt.append((reasons.COLLATERAL, f"its owner has limits, so it is collared at {collar}"))
             self._tell(story, receipt)
         elif rejection is not None:
@@ -97,8 +109,19 @@ class Witness:
                 self._tell(earlier, [earlier.refusal(rejection, f"a {type_name(command)} is rejected")])
         self._follow(command, happened)
 
+    def _play(self, at_ns: int, entry: Entry | None) -> None:
+        """As a block of its own."""
+        if entry is not None:
+            lanes = begin_entry(self._out, 0, entry.underlying, entry.session, entry.number)
+            if entry.collar:
+                self._out.collar(lanes, entry.collar, 0)
+            write_command(self._out, lanes, entry.command)
+        position = self._shard.position + 1
+        self._shard.play(Block(position, position, at_ns, self._out.take()))
+
     def _happened(self) -> dict[str, list[Event]]:
-        return {each.underlying: each.events for each in self._shard.take()}
+        outcomes = [each for block in self._shard.take() for each in self._decoder.outcomes(block.payload)]
+        return {each.underlying: each.events for each in outcomes}
 
     def _follow(self, cause: Instruction, happened: dict[str, list[Event]]) -> None:
         for (underlying, by), story in list(self._live.items()):

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
+from opencross import events
 from opencross.cluster.research import reasons
 from opencross.cluster.research.reasons import Told
-from opencross.events import State
-from opencross.matcher.book.interest import Interest, public_price
-from opencross.matcher.rules.holds import Hold
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import Interest, State, public_price
+from opencross.matcher.rules.series import Hold, Series
 from opencross.sequencer.stream.wire import MS
 
 _HELD_SINCE = {
@@ -25,22 +26,21 @@ class Standing(NamedTuple):
     trading: bool
 
     @classmethod
-    def of(cls, order: Interest) -> "Standing":
-        return cls(
-            order.hold, order.booked(), order.priority, order.market, order.managed, order.book.trading
-        )
+    def of(cls, book: Book, order: Interest) -> "Standing":
+        managed = order.state is State.MANAGED
+        return cls(_hold_of(book, order), order.booked(), order.priority, order.market, managed, book.trading)
 
 
-def where(order: Interest, state: State) -> Told:
-    book, left, price = order.book, f"{order.left:,}", public_price(order.booked())
+def where(book: Book, order: Interest, state: events.State) -> Told:
+    left, price = f"{order.left:,}", public_price(order.booked())
     if not book.trading:
         if book.option:
             cross = "the cross that ends the halt" if state == "halted" else "the cross"
             return reasons.OPENING, f"{left} queued at {price or 'the market'} for {cross}"
         return reasons.DAY, f"{left} stay in the book, and cannot trade while the stock is {state}"
-    if order.hold is not None:
-        return _held(order, order.hold)
-    if order.managed:
+    if (hold := _hold_of(book, order)) is not None:
+        return _held(order, hold)
+    if order.state is State.MANAGED:
         shown = public_price(book.ticks.below(order.booked()))
         return reasons.AWAY, f"{left} managed: booked at the away price, {price}, and shown at {shown}"
     if order.level is None:
@@ -55,8 +55,14 @@ def where(order: Interest, state: State) -> Told:
     return reasons.CONTINUOUS, f"{left} rest at {price}, with {earlier} shown earlier at that price"
 
 
+def _hold_of(book: Book, order: Interest) -> Hold | None:
+    if isinstance(book, Series) and order.state in (State.HELD, State.RESPONDING):
+        return book.hold(order.sign if order.state is State.HELD else -order.sign)
+    return None
+
+
 def _held(order: Interest, hold: Hold) -> Told:
-    wait = f"for up to {(hold.deadline_ns - order.book.tape.clock.now_ns) / MS:,.0f} ms"
+    wait = f"for up to {(hold.deadline_ns - hold.book.market.clock.now_ns) / MS:,.0f} ms"
     if hold.sign != order.sign:
         return reasons.RESPONSE, f"{order.left:,} wait unseen {wait}, for the end of the hold"
     why = "it reaches a hold that is running" if order.priority > hold.started else _HELD_SINCE[hold.kind]

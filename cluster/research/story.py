@@ -3,23 +3,32 @@
 from typing import NamedTuple
 
 from msgspec import Struct
-from msgspec.structs import astuple
 
+from opencross._records.commands import write_command
+from opencross._records.flat import OrderRecord, Reader, Writer
+from opencross._records.rare import Fire, Instruction
 from opencross.cluster.research import reasons
 from opencross.cluster.research.reasons import Told
 from opencross.cluster.research.standing import Standing, where
-from opencross.cluster.run.status import WAITING_FOR
+from opencross.cluster.run.waiting import WAITING_FOR
 from opencross.commands import Order, Replace
 from opencross.events import Cancelled, Event, QuotesPulled, Rejected, Replaced, Routed, Trade
 from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owner, Profile, public_price
+from opencross.matcher.book.interest import (
+    BUY,
+    SELL,
+    UNLIMITED,
+    Interest,
+    Owner,
+    Profile,
+    Stake,
+    public_price,
+)
 from opencross.matcher.rules.entry import read_order
-from opencross.matcher.rules.holds import Hold
 from opencross.matcher.rules.protection import set_bound
-from opencross.matcher.rules.series import Series
+from opencross.matcher.rules.series import Hold, Series
 from opencross.matcher.underlying import Underlying
 from opencross.prices import to_units
-from opencross.records import Fire, Instruction
 from opencross.refusal import Refusal
 
 
@@ -54,7 +63,7 @@ class Story:
     def receipt(self, underlying: Underlying) -> list[Told]:
         """The market that it meets, and its bound. Call it before the order is applied."""
         order = self.order
-        book = underlying.series.get(order.symbol, underlying.stock)
+        book = underlying.market.books.get(order.symbol, underlying.stock)
         if not book.trading:
             return [(reasons.ENTRY, "accepted while the book is not open")]
         ours = _market(book.bids.shown(book.ticks)[0], book.asks.shown(book.ticks)[0])
@@ -66,12 +75,12 @@ class Story:
         ]
         try:
             # The real one may come and go within its command, so a stand-in takes its limit and bound.
-            stand_in = read_order(book, Owner("", Profile()), astuple(order))
+            stand_in = read_order(book, Stake(Owner("", Profile()), book.symbol), _as_record(order))
         except Refusal:
             return []  # The shard is about to reject it.
         if book.option and order.tif != "aoc":
             set_bound(book, stand_in)
-        self._obstacle = _obstacle(stand_in)
+        self._obstacle = _obstacle(book, stand_in)
         if stand_in.bound != UNLIMITED:
             bound, best = public_price(stand_in.bound), public_price(book.national(-self._sign))
             rule = reasons.RANGE if stand_in.ranged else reasons.PROTECTION
@@ -83,9 +92,9 @@ class Story:
     def follow(self, underlying: Underlying, cause: Instruction, events: list[Event]) -> list[Told]:
         """What one command or timer did to it."""
         owner = underlying.owners.get(self.order.by)
-        live = None if owner is None else owner.orders.get(self.order.id)
-        moment = _Moment(cause, underlying.series.get(self.order.symbol, underlying.stock), live)
-        before, now = self._standing, None if live is None else Standing.of(live)
+        live = None if owner is None else owner.orders.get(self.order.id.encode())
+        moment = _Moment(cause, underlying.market.books.get(self.order.symbol, underlying.stock), live)
+        before, now = self._standing, None if live is None else Standing.of(moment.book, live)
         told = [step for event in events if self.left and (step := self._hear(event, moment)) is not None]
         if before is not None and now != before and (release := self._release(before, moment)):
             told.insert(0, release)
@@ -95,7 +104,7 @@ class Story:
                 told.append(
                     (reasons.MONITOR, "with no national bid, it becomes a limit order at the lowest tick")
                 )
-            told.append(where(live, underlying.state))
+            told.append(where(moment.book, live, underlying.day.state))
         self._standing, self._interest = now, live
         return told
 
@@ -107,7 +116,7 @@ class Story:
             return "It never reached the book."
         if not self.left:
             return f"It is done, with {self.filled:,} filled."
-        cause = None if underlying is None else underlying.waiting().get(self.order.symbol)
+        cause = None if underlying is None else underlying.day.waiting().get(self.order.symbol)
         waiting = "" if cause is None else f" Its series is waiting for {WAITING_FOR[cause]}."
         return f"It is still live, with {self.filled:,} filled and {self.left:,} left.{waiting}"
 
@@ -120,7 +129,7 @@ class Story:
         entered_again = self._interest is not None and self._interest.priority != before.priority
         if self._is_replace(cause) or not (before.trading and book.trading):
             return None
-        if hold is not None and hold.sign == self._sign and not hold.serial:
+        if hold is not None and hold.sign == self._sign and not hold.is_running:
             return _hold_over(hold, cause, entered_again)
         if hold is None and entered_again:
             if before.managed:
@@ -201,7 +210,7 @@ class Story:
             return reasons.RESPONSE, "as the hold ended"
         if not book.option:
             return "time allocation", "as first in line: by price, shown before hidden, and then time"
-        if not book.tape.rules.pro_rata:
+        if not book.market.settings.pro_rata:
             return "time allocation", "as first in line at the best price"
         if order.origin == "priority_customer":
             return "pro-rata allocation", "as priority customers go first"
@@ -211,15 +220,22 @@ class Story:
         )
 
 
-def _obstacle(order: Interest) -> Told | None:
-    book = order.book
+def _as_record(order: Order) -> OrderRecord:
+    out, reader = Writer(), Reader()
+    write_command(out, 0, order)
+    reader.open(out.take())
+    reader.next()
+    return reader.order
+
+
+def _obstacle(book: Book, order: Interest) -> Told | None:
     hold = book.hold(order.sign) if isinstance(book, Series) else None
     if order.iso:
         return None
     if hold is not None and order.tif in ("ioc", "fok"):
         return reasons.HOLDS[hold.kind], "an IOC or FOK on the side of a running hold does not trade"
     away = book.away.facing(order.sign)
-    levels = book.levels_within(order, order.limit)
+    levels = list(book.levels_facing(order.sign, order.limit))
     if not levels or -levels[-1].price <= min(away, order.bound):
         return None
     if away <= order.bound:
@@ -232,7 +248,7 @@ def _obstacle(order: Interest) -> Told | None:
 
 
 def _hold_over(hold: Hold, cause: Instruction, entered_again: bool) -> Told | None:
-    if isinstance(cause, Fire) and hold.deadline_ns == hold.book.tape.clock.now_ns:
+    if isinstance(cause, Fire) and hold.deadline_ns == hold.book.market.clock.now_ns:
         text = "the hold runs out, and it is entered again" + " with a further bound" * (hold.kind == "range")
     elif isinstance(cause, Order) and cause.iso and (cause.side == "buy") == (hold.sign == BUY):
         text = "an ISO on its side ends the hold, and it is entered again first"

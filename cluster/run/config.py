@@ -1,6 +1,7 @@
 """A cluster's configuration."""
 
 import ssl
+from pathlib import Path
 from typing import Annotated
 
 from msgspec import Meta, Struct, structs
@@ -9,6 +10,7 @@ from opencross.marketdata.destinations import UdpFeeds
 from opencross.risk.schedule import Schedule
 
 MAX_SHARDS = 64
+MAX_DAYS = 36_500
 Port = Annotated[int, Meta(ge=0, le=65535)]
 
 
@@ -69,6 +71,17 @@ class JetStream(_Section, frozen=True):
     replicas: Annotated[int, Meta(ge=1, le=5)] = 3
 
 
+class Retention(_Section, frozen=True):
+    """History is kept for at least `days`. After that it moves to `archive` or, with none, is dropped."""
+
+    days: Annotated[float, Meta(ge=0, le=MAX_DAYS)]
+    archive: str = ""
+
+    def archive_in(self, data: Path) -> Path | None:
+        """A relative path is from the data directory."""
+        return data / self.archive if self.archive else None
+
+
 class Config(_Section, frozen=True):
     shards: Annotated[int, Meta(ge=1, le=MAX_SHARDS)] = 1
     host: str = "127.0.0.1"
@@ -79,3 +92,4 @@ class Config(_Section, frozen=True):
     tls: Tls | None = None
     streams: Streams | None = None
     jetstream: JetStream | None = None
+    retention: Retention | None = None

@@ -33,9 +33,9 @@ class DataDir:
         self.path = Path(path).absolute()
         self.logins = Logins(self.path / "logins.json")
         self.log_path = self.path / "cluster.log"
-
-    def events(self, shard: int, shards: int) -> DiskFolder:
-        return DiskFolder(self.path / "events" / f"{shard}-of-{shards}")
+        self.fix_path = self.path / "fix.db"
+        self.events = DiskFolder(self.path / "events")
+        self.checkpoints = DiskFolder(self.path / "checkpoints")
 
     def journal_of(self, sequencer: str) -> DiskFolder:
         return DiskFolder(self.path / sequencer.replace("sequencer", "journal"))

@@ -10,17 +10,17 @@ import sys
 import time
 from typing import NoReturn
 
+from opencross._records.rare import UnknownRules
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.layout import MONITOR, STANDBY, Layout, join_address, role_of
 from opencross.cluster.run.lifeline import end_with_parent
 from opencross.cluster.run.logs import log_as
 from opencross.risk.schedule import Schedule
-from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.log.log import Log
 from opencross.sequencer.log.segment import DamagedLog
-from opencross.sequencer.log.snapshots import Snapshots
-from opencross.sequencer.process.fork import Aside
+from opencross.sequencer.process.fork import Forker
 from opencross.sequencer.process.shell import Shell
 from opencross.sequencer.stream.wire import RISK, SEQUENCER, Fenced
 
@@ -31,7 +31,6 @@ class Process:
         self.data = data
         self.layout = layout
         self.config = layout.config
-        self._aside = Aside()
 
     def run(self) -> NoReturn:
         log_as(self.name)
@@ -45,7 +44,7 @@ class Process:
         }
         try:
             roles[role_of(self.name)]()
-        except (DamagedLog, Fenced, ClusterError, OSError) as error:
+        except (DamagedLog, UnknownRules, Fenced, ClusterError, OSError) as error:
             logging.error("%s", error)
         except Exception as error:
             logging.exception("%r", error)
@@ -63,10 +62,8 @@ class Process:
             own = "tcp://" + join_address(self.config.host, int(own.rpartition(":")[2]))
         return Shell(own, addresses, self.layout.key())
 
-    def _snapshots(self, name: str) -> Snapshots:
-        return Snapshots(
-            DiskFolder(self.data.path / "snapshots" / name), self.config.snapshot_every, self._aside
-        )
+    def _checkpoints(self, shard: int, shards: int) -> Checkpoints:
+        return Checkpoints(self.data.checkpoints, role_of(self.name), shard, shards, Forker())
 
     def _sequencer(self) -> NoReturn:
         from opencross.sequencer.node import SequencerNode
@@ -96,33 +93,37 @@ class Process:
 
         shell, schedule = self._shell(SEQUENCER, *self.layout.matchers), self.config.schedule
         bells = None if schedule is None else Bells(schedule, time.time_ns)
-        nonce, snapshots = secrets.randbits(32), self._snapshots(RISK)
-        shell.run(RiskNode(shell, snapshots, self.config.shards, nonce, self.layout.scenario_clock, bells))
+        checkpoints, every, nonce = self._checkpoints(0, 1), self.config.snapshot_every, secrets.randbits(32)
+        shell.run(
+            RiskNode(shell, checkpoints, every, self.config.shards, nonce, self.layout.scenario_clock, bells)
+        )
 
     def _matcher(self) -> NoReturn:
+        from opencross.matcher.history import EventLogs
         from opencross.matcher.node import MatcherNode
 
         index, shards = self.layout.matchers.index(self.name), self.config.shards
-        shell, events = self._shell(SEQUENCER), Log(self.data.events(index, shards), expendable=True)
-        snapshots = self._snapshots(f"matcher-{index}-of-{shards}")
-        shell.run(MatcherNode(shell, index, shards, events, snapshots, self.layout.scenario_clock))
+        shell, logs, checkpoints = (
+            self._shell(SEQUENCER),
+            EventLogs(self.data.events),
+            self._checkpoints(index, shards),
+        )
+        shell.run(MatcherNode(shell, index, shards, logs, checkpoints, self.layout.scenario_clock))
 
     def _gateway(self) -> NoReturn:
         from opencross.gateway.process import serve
 
         tls = None if self.config.tls is None else self.config.tls.for_server()
         shell = self._shell(RISK, SEQUENCER, *self.layout.matchers)
-        serve(
-            shell, self.config.shards, self.data.logins, self.data.path / "fix.db", self.layout.endpoints, tls
-        )
+        serve(shell, self.config.shards, self.data.logins, self.data.fix_path, self.layout.endpoints, tls)
 
     def _marketdata(self) -> NoReturn:
         from opencross.marketdata.process import serve
 
         shards, endpoints = self.config.shards, self.layout.endpoints
-        snapshots = [self._snapshots(f"marketdata-{index}-of-{shards}") for index in range(shards)]
+        checkpoints = [self._checkpoints(index, shards) for index in range(shards)]
         shell, timezone = self._shell(*self.layout.matchers), (self.config.schedule or Schedule()).timezone
-        serve(shell, snapshots, endpoints["feed"], endpoints["feed_replay"], self.config.udp, timezone)
+        serve(shell, checkpoints, endpoints["feed"], endpoints["feed_replay"], self.config.udp, timezone)
 
     def _monitor(self) -> NoReturn:
         from opencross.cluster.monitor.process import serve

@@ -1,46 +1,51 @@
-"""Runs a scenario in one process, through a private cluster, or into a live one."""
+"""Runs a scenario through a private cluster, or into a live one."""
 
 import time
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from itertools import groupby
 
-from opencross import Command, Report, Tick
-from opencross.cluster.inprocess.engine import Engine
+from opencross import Command, Event, Report, Tick, events
+from opencross._records.commands import QUERIES
 from opencross.cluster.inprocess.transcript import Transcript, event_line
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.launch import private_cluster
 from opencross.cluster.run.pipeline import Pipeline, pipeline
-from opencross.gateway.views import parties
-from opencross.risk.core import sets_limits
+from opencross.cluster.stored.logs import journal_entries, stored_outcomes
 from opencross.risk.lockstep import NEED_THE_LEDGER
+from opencross.risk.state import sets_limits
 
 Scenario = Iterable[tuple[int, Command]]
 
 
-def run_here(scenario: Scenario) -> Iterator[bytes]:
-    engine, transcript = Engine(), Transcript()
-    for line, command in scenario:
-        transcript.add(line, command)
-        yield from transcript.lines(engine.run(command))
-
-
 def run_on_cluster(scenario: Scenario, shards: int) -> Iterator[bytes]:
-    from opencross.cluster.run.launch import private_cluster
-    from opencross.cluster.stored.journal import stored_outcomes
-
-    transcript = Transcript()
+    transcript, lines = Transcript(), [0]
+    answers: dict[int, list[Event]] = {}
 
     def commands() -> Iterator[Command]:
         for line, command in scenario:
-            transcript.add(line, command)
+            transcript.add(command)
+            lines.append(line)
+            if type(command) in QUERIES:
+                answers[len(lines) - 1] = []
             yield command
         # The last tick is answered only when every shard has written all that it has to say.
         yield Tick()
 
     with private_cluster(Config(shards=shards), scenario_clock=True) as data:
         with data.operator() as operator:
-            last = max(report.number for report in pipeline(operator, commands()))
-        yield from transcript.lines(each for each in stored_outcomes(data) if each.number < last)
+            for report in pipeline(operator, commands()):
+                if report.number in answers:
+                    answers[report.number] += report.events
+        numbers = {entry.position: entry.number for entry in journal_entries(data)}
+        for number, group in groupby(stored_outcomes(data), key=lambda each: numbers.get(each.position, 0)):
+            outcomes = list(group)
+            # The answers to queries are not stored, so they come from the operator's reports.
+            for outcome in [each for each in outcomes if each.query][:1]:
+                outcome.events = answers[number]
+            if number < len(lines):
+                yield from transcript.lines(outcomes, lines[number])
 
 
 def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Iterator[bytes]:
@@ -51,7 +56,7 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
         nonlocal line
         for report in reports:
             line = lines[report.number] if report.number else line
-            if report.number or speed is None or names.intersection(parties(report.events)):
+            if report.number or speed is None or any(_concerns(each, names) for each in report.events):
                 yield from (event_line(event, report.at_ns, line) for event in report.events)
 
     limited = False
@@ -70,3 +75,12 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
             names.add(getattr(command, "by", ""))
             yield from printed(sender.submit(command))
         yield from printed(sender.finish())
+
+
+def _concerns(event: Event, names: set[str]) -> bool:
+    """Whether one of those participants would be told of it, whoever caused it."""
+    if isinstance(event, events.Rejected | events.Account | events.Positions | events.ArmState):
+        return False
+    return any(
+        getattr(event, field, None) in names for field in ("by", "buyer", "seller", "sender", "receiver")
+    )

@@ -1,7 +1,6 @@
 """How a cluster's processes are."""
 
 from contextlib import closing
-from typing import Final
 
 from msgspec import Struct
 
@@ -9,16 +8,6 @@ from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.layout import role_of
 from opencross.sequencer.process.caller import Caller
 from opencross.sequencer.stream.wire import Health, Look
-
-WAITING_FOR: Final = {
-    "open": "the open command",
-    "resume": "the end of a halt",
-    "stock_quote": "the stock's first away quote",
-    "stock_trade": "the stock's first trade",
-    "uncrossed_away": "the away market to uncross",
-    "valid_width": "a maker's or away quote within valid_width, since orders cross",
-    "quotes_or_time": "a quote within valid_width, more away venues, or open_wait_ms",
-}
 
 
 class Process(Struct):

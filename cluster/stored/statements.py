@@ -5,11 +5,14 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Final, TextIO
 
-from opencross import Routed, Settle, Settlement, Trade
+from opencross import Event, Routed, Settle, Settlement, Trade
+from opencross._records.decoded import Outcome
+from opencross._records.decoder import Decoder
+from opencross._records.lanes import NO_SHARD
 from opencross.cluster.run.datadir import DataDir
-from opencross.cluster.stored.journal import journal_blocks, stored_outcomes
-from opencross.records import NO_SHARD, Batch, Outcome, decode_batch
-from opencross.risk.core import Risk
+from opencross.cluster.stored.logs import journal_blocks, journal_floor, risk_at, stored_outcomes
+from opencross.prices import DOLLAR
+from opencross.risk.clearing.ledger import Ledger
 from opencross.sequencer.stream.cursor import Cursor
 from opencross.sequencer.stream.wire import SECOND
 
@@ -40,26 +43,37 @@ def _as_text(cell: object) -> object:
 
 def _rows(data: DataDir) -> Iterator[tuple[str, Row]]:
     """Replays risk, so that a trade falls on the day that settled it. The day in progress comes last."""
-    shards = data.layout().config.shards
-    risk, day, marks = Risk(), 1, []
-    for batch in (decode_batch(block.payload) for block in journal_blocks(data) if block.payload):
-        risk.replay(Batch([], batch.heard))
-        yield from _trades(day, batch.heard)
-        marks = batch.marks
-        for entry in batch.entries:
-            risk.replay(Batch([entry]))
-            if isinstance(entry.command, Settle):
-                yield from _positions(day, risk)
-                for event in entry.events:
+    floor, decoder = journal_floor(data), Decoder()
+    replay = risk_at(data, floor)
+    ledger = replay.state.ledger
+    for block in journal_blocks(data):
+        replay.open(block)
+        for item in decoder.journal(block.first, block.at_ns, block.payload):
+            day = ledger.day
+            replay.step_to_next_head()
+            if isinstance(item, Outcome):
+                yield from _trades(day, [item])
+            elif isinstance(item.command, Settle):
+                yield from _positions(day, ledger)
+                for event in item.events:
                     if isinstance(event, Settlement):
                         yield "settlement", (day, event.by, event.currency, event.amount)
-                day += 1
-    cursor = Cursor(shards, marks)
-    for outcome in stored_outcomes(data, min(cursor.positions)):
+    # The latest fills, which risk has not yet noted in the journal.
+    cursor = Cursor(data.layout().config.shards, replay.feedback.cursor)
+    for outcome in stored_outcomes(data, max(floor, min(cursor.positions))):
         if outcome.underlying != NO_SHARD and not cursor.has_seen_in(outcome.underlying, outcome.position):
-            risk.replay(Batch([], [outcome]))
-            yield from _trades(day, [outcome])
-    yield from _positions(day, risk)
+            for fill in outcome.events:
+                _book(ledger, fill)
+            yield from _trades(ledger.day, [outcome])
+    yield from _positions(ledger.day, ledger)
+
+
+def _book(ledger: Ledger, event: Event) -> None:
+    if isinstance(event, Trade):
+        price = int(event.price * DOLLAR)
+        ledger.trade(event.buyer or "", event.seller or "", ledger.securities[event.symbol], price, event.qty)
+    elif isinstance(event, Routed):
+        ledger.route(event)
 
 
 def _trades(day: int, outcomes: Iterable[Outcome]) -> Iterator[tuple[str, Row]]:
@@ -81,7 +95,7 @@ def _trades(day: int, outcomes: Iterable[Outcome]) -> Iterator[tuple[str, Row]]:
             yield "trades", (day, time, event.symbol, event.price, event.qty, *rest)
 
 
-def _positions(day: int, risk: Risk) -> Iterator[tuple[str, Row]]:
-    for name in sorted(risk.ledger.accounts):
-        for symbol, qty in risk.ledger.positions(name).positions.items():
+def _positions(day: int, ledger: Ledger) -> Iterator[tuple[str, Row]]:
+    for name in sorted(ledger.accounts):
+        for symbol, qty in ledger.positions(name).positions.items():
             yield "positions", (day, name, symbol, qty)

@@ -50,7 +50,7 @@ class Acceptor:
         self._store.commit()
         for party in self._parties.values():
             for number, command in party.outgoing:
-                self._gateway.forward(party.reader.session, number, command)
+                self._gateway.forward(party.inbox.session, number, command)
             party.outgoing.clear()
 
     def _admit(self, logon: Message) -> Counterparty | None:

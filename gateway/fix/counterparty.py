@@ -1,6 +1,8 @@
 """What outlives a FIX connection: sequence numbers, sent messages, and its place in the reports."""
 
+import logging
 from collections.abc import Callable
+from typing import Final
 
 from msgspec import Struct
 
@@ -9,9 +11,11 @@ from opencross.gateway.fix.executions import Fill, FixOrder, execution_report
 from opencross.gateway.fix.session import FixSession, Sent
 from opencross.gateway.fix.store import Store
 from opencross.gateway.fix.wire import Field, Message, timestamp
+from opencross.gateway.inbox import Inbox
 from opencross.gateway.node import GatewayNode
-from opencross.gateway.reports import Reader
 from opencross.protocol import Report, Role
+
+logger: Final = logging.getLogger("opencross")
 
 
 class Record(Struct):
@@ -43,11 +47,11 @@ class Counterparty:
         self.session: FixSession | None = None
         self.outgoing: list[tuple[int, Command]] = []
         self.changed = True
-        self.reader: Reader = gateway.dispatch.reader(
+        self.inbox: Inbox = gateway.dispatch.inbox(
             record.participant, record.token + record.participant, False, False, record.cursor
         )
         self._missed: list[Sent] = []
-        gateway.attach(self.reader, self)
+        gateway.attach(self.inbox, self)
 
     def received(self, message: Message) -> None:
         if message.type != "j":
@@ -79,9 +83,9 @@ class Counterparty:
             self.send(kind, fields)
 
     def congested(self, congested: bool) -> None:
-        self.gateway.dispatch.pause(self.reader)
+        self.gateway.dispatch.pause(self.inbox)
         if not congested:
-            self.gateway.dispatch.resume(self.reader)
+            self.gateway.dispatch.resume(self.inbox)
 
     def logged_off(self) -> None:
         if self.session is not None and not self.record.drop_copy:
@@ -90,10 +94,17 @@ class Counterparty:
         self.congested(False)
 
     def deliver(self) -> None:
-        reports, self.reader.reports = self.reader.reports, []
-        for report in reports:
+        for report in self.inbox.take_reports():
             self.hear(report)
         self.changed = True
+
+    def strand(self, pruned_to: int) -> None:
+        """Pruning stops short of a FIX session's place, so this takes a fix.db from an old backup."""
+        logger.error(
+            "FIX session %s has missed the reports up to position %d, which are pruned", self.name, pruned_to
+        )
+        self.gateway.dispatch.skip_pruned(self.inbox)
+        self.congested(False)
 
     def displace(self) -> None:
         """Its token is known only here, so no other connection can present it."""
@@ -119,7 +130,7 @@ class Counterparty:
 
     def save(self, with_cursor: bool) -> None:
         record = self.record
-        cursor = self.gateway.dispatch.place(self.reader) if with_cursor or self.changed else record.cursor
+        cursor = self.gateway.dispatch.place(self.inbox) if with_cursor or self.changed else record.cursor
         if self.changed or (record.next_in, record.next_out, record.cursor) != (
             self.next_in,
             self.next_out,
@@ -127,5 +138,5 @@ class Counterparty:
         ):
             record.next_in, record.next_out, self.changed = self.next_in, self.next_out, False
             # Only a cursor with no report waiting behind it may be stored.
-            record.cursor = record.cursor if self.reader.reports else cursor
+            record.cursor = record.cursor if self.inbox.reports else cursor
             self.store.put(self.name, "record", "", record)

@@ -172,7 +172,7 @@ class FixSession:
     def _handle(self, peer: Peer, message: Message) -> None:
         kind, number = message.type, message.number(34)
         if message.get(8) != self.version or number < 0:
-            peer.next_in += number == peer.next_in
+            _count_if_next(peer, number)
             self.log_out("Incorrect BeginString" if number >= 0 else "MsgSeqNum is missing", wait=True)
         elif fault := find_fault(message):
             if self._is_next(peer, message):
@@ -181,11 +181,11 @@ class FixSession:
             self._reject(peer, message, fault)
             self.log_out(fault.text, wait=True)
         elif kind == "5":
-            peer.next_in += number == peer.next_in
+            _count_if_next(peer, number)
             self.log_out("", wait=False)
         elif kind == "2":
             # Served whatever its number, or two sides that both have a gap would wait for each other.
-            peer.next_in += number == peer.next_in
+            _count_if_next(peer, number)
             last = peer.next_out - 1
             self._resending = range(max(message.number(7), 1), min(message.number(16) or last, last) + 1)
             self._resend_some()
@@ -253,7 +253,8 @@ class FixSession:
         )
 
     def _reject(self, peer: Peer, message: Message, fault: Fault) -> None:
-        peer.next_in += message.number(34) == peer.next_in and message.type != "4"
+        if message.type != "4":
+            _count_if_next(peer, message.number(34))
         # FIX 4.2 has no number for the later reasons.
         reason = "" if self.version == FIX42 and fault.reason > 11 else str(fault.reason)
         route = [(back, message.get(there)) for there, back in _ROUTING]
@@ -301,3 +302,8 @@ class FixSession:
     def _hang_up(self) -> None:
         self.ended()
         self._transport.close()
+
+
+def _count_if_next(peer: Peer, number: int) -> None:
+    if number == peer.next_in:
+        peer.next_in += 1

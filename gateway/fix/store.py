@@ -5,14 +5,38 @@ risk, so nothing is ever seen that a crash could take back.
 """
 
 import sqlite3
+from contextlib import closing
+from pathlib import Path
 from typing import Final, TypeVar
 
-from msgspec import msgpack
+from msgspec import Struct, msgpack
 
 from opencross.codec import encode
 
 FORMAT: Final = 1
 T = TypeVar("T")
+
+
+class _Placed(Struct):
+    """The part of a session's record that says where it is in the reports."""
+
+    cursor: bytes | None = None
+
+
+def oldest_place(path: Path) -> tuple[int, str] | None:
+    """The journal position from which the session that is furthest behind would resume, and its login."""
+    if not path.is_file():
+        return None
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as db:
+            rows = db.execute("SELECT login, value FROM kept WHERE kind = 'record' AND key = ''").fetchall()
+    except sqlite3.DatabaseError as error:
+        raise OSError(f"{path} cannot be read: {error}") from None
+    cursors = {login: msgpack.decode(value, type=_Placed).cursor for login, value in rows}
+    places = {login: msgpack.decode(cursor) for login, cursor in cursors.items() if cursor is not None}
+    return min(
+        ((min(at, max(map(min, by_shard))), login) for login, (at, by_shard) in places.items()), default=None
+    )
 
 
 class Store:

@@ -1,47 +1,44 @@
 """Other venues' quotes in one book."""
 
-from typing import Final
+from typing import final
+
+from mypy_extensions import i64, mypyc_attr
 
 from opencross.matcher.book.interest import ABSENT, BUY, UNLIMITED
-from opencross.records import AwayQuote
-
-_AwayQuote: Final = AwayQuote
 
 
+@final
+@mypyc_attr(acyclic=True)
 class VenueQuote:
     """Prices are signed as in the books: the offer is negated."""
 
     def __init__(self, venue: str) -> None:
         self.venue = venue
-        self.bid = ABSENT
-        self.bid_qty = 0
-        self.ask = ABSENT
-        self.ask_qty = 0
+        self.bid: i64 = ABSENT
+        self.bid_qty: i64 = 0
+        self.ask: i64 = ABSENT
+        self.ask_qty: i64 = 0
 
-    def set(self, bid: int, bid_qty: int, ask: int, ask_qty: int) -> None:
+    def set(self, bid: i64, bid_qty: i64, ask: i64, ask_qty: i64) -> None:
         self.bid, self.bid_qty = (bid if bid_qty else ABSENT), bid_qty
         self.ask, self.ask_qty = (ask if ask_qty else ABSENT), ask_qty
 
-    def note(self, symbol: str) -> AwayQuote:
-        bid, ask = self.bid if self.bid_qty else 0, -self.ask if self.ask_qty else 0
-        note: AwayQuote = _AwayQuote(symbol, self.venue, bid, self.bid_qty, ask, self.ask_qty)
-        return note
 
-
+@final
 class AwayMarket:
     def __init__(self) -> None:
         self.quotes: list[VenueQuote] = []
-        self.bid = ABSENT
-        self.ask = ABSENT
+        self.bid: i64 = ABSENT
+        self.ask: i64 = ABSENT
         self.crossed = False
 
-    def update(self, venue: str, bid: int, bid_qty: int, ask: int, ask_qty: int) -> VenueQuote:
+    def update(self, venue: str, bid: i64, bid_qty: i64, ask: i64, ask_qty: i64) -> VenueQuote:
         quote = self._quote(venue)
         quote.set(bid, bid_qty, ask, ask_qty)
         self._find_best()
         return quote
 
-    def take(self, sign: int, qty: int) -> list[tuple[str, int]]:
+    def take(self, sign: i64, qty: i64) -> list[tuple[str, int]]:
         """Uses up to `qty` of the size at the away offer, by venue name, and says where."""
         fills: list[tuple[str, int]] = []
         for quote in sorted(self.quotes, key=_venue):
@@ -54,10 +51,10 @@ class AwayMarket:
         self._find_best()
         return fills
 
-    def venues(self) -> int:
+    def venues(self) -> i64:
         return len([quote for quote in self.quotes if quote.bid_qty or quote.ask_qty])
 
-    def facing(self, sign: int) -> int:
+    def facing(self, sign: i64) -> i64:
         """The away offer that a buy may not trade through, or a sell's away bid. A crossed ABBO is none."""
         if self.crossed:
             return UNLIMITED

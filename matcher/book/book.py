@@ -2,185 +2,158 @@
 
 from __future__ import annotations
 
-from typing import Final
+from collections.abc import Iterator
+from typing import final
 
-from opencross import events
+from mypy_extensions import i64
+
 from opencross.commands import Side
+from opencross.events import Opened
 from opencross.matcher.book.away import AwayMarket
-from opencross.matcher.book.interest import ABSENT, BUY, SELL, Interest, by_arrival, public_price, side_name
-from opencross.matcher.book.ladder import Ladder, Level
+from opencross.matcher.book.clock import Clock
+from opencross.matcher.book.interest import (
+    ABSENT,
+    BUY,
+    SELL,
+    Interest,
+    Level,
+    Stake,
+    State,
+    by_arrival,
+    unsigned,
+)
+from opencross.matcher.book.ladder import Ladder
+from opencross.matcher.book.settings import BookSettings
 from opencross.matcher.book.tape import Tape
 from opencross.prices import to_decimal
+from opencross.settings import Settings
 from opencross.ticks import Ticks
 
-# Compiled code looks an imported name up at every use, and a Final one never.
-Bbo: Final = events.Bbo
-Cancelled: Final = events.Cancelled
-Trade: Final = events.Trade
+
+@final
+class Market:
+    """What the books of one underlying share."""
+
+    def __init__(self, underlying: str, clock: Clock, tape: Tape) -> None:
+        self.underlying = underlying
+        self.clock = clock
+        self.tape = tape
+        self.settings = BookSettings(Settings())
+        self.books: dict[str, Book] = {}  # In listing order, the stock first.
+        self.stamps: i64 = 0
+        self.to_publish: list[Book] = []  # Open books whose quote may have changed.
+        self.to_review: set[Book] = set()  # Unopened books that have changed.
+
+    def stamp(self) -> i64:
+        """The next place in arrival order, and in time priority."""
+        self.stamps += 1
+        return self.stamps
+
+    def book_of(self, order: Interest) -> Book:
+        return self.books[order.stake.symbol]
+
+    def publish(self) -> None:
+        """Ends a command or a timer: the changed quotes come last, in listing order."""
+        books = self.to_publish
+        if books:
+            for book in books if len(books) == 1 else in_listing_order(books):
+                book.publish()
+            books.clear()
 
 
 class Book:
-    def __init__(self, symbol: str, index: int, tape: Tape, ticks: Ticks, option: bool) -> None:
+    def __init__(self, market: Market, symbol: str, ticks: Ticks, option: bool) -> None:
+        self.market = market
+        self.tape = market.tape
         self.symbol = symbol
-        self.index = index
-        self.tape = tape
+        self.index = len(market.books)
         self.ticks = ticks
         self.option = option
         self.bids = Ladder()
         self.asks = Ladder()
         self.away = AwayMarket()
-        self.trading = False
-        self.last_price = 0
+        self.stakes: dict[str, Stake] = {}  # By participant.
         self.managed: dict[Interest, None] | None = None  # Most books never have any.
-        self.touched = False
-        # The quote as last published.
-        self.bid = self.ask = ABSENT
-        self.bid_qty = self.ask_qty = -1
-        self.bid_firm = self.ask_firm = True
-
-    def check(self, order: Interest) -> None:
-        """Raises Refusal if the book cannot take this order now."""
-        raise NotImplementedError
-
-    def receive(self, order: Interest) -> None:
-        """A new arrival."""
-        raise NotImplementedError
-
-    def enter_again(self, order: Interest) -> None:
-        raise NotImplementedError
-
-    def stop_trading(self) -> None:
         self.trading = False
+        self.last_price: i64 = 0
+        self.close_price: i64 = 0
+        # The quote as last published.
+        self.bid: i64 = ABSENT
+        self.ask: i64 = ABSENT
+        self.bid_qty: i64 = -1
+        self.ask_qty: i64 = -1
+        self.bid_firm = True
+        self.ask_firm = True
+        self._is_to_publish = False
 
-    def review(self) -> None:
-        """Called at the end of a command or timer that has changed it while it is not open."""
-
-    def is_firm(self, sign: int) -> bool:
+    def is_firm(self, sign: i64) -> bool:
         return True
 
-    def ladder(self, sign: int) -> Ladder:
+    def can_be_taken(self, resting: Interest) -> bool:
+        return True
+
+    def ladder(self, sign: i64) -> Ladder:
         return self.bids if sign == BUY else self.asks
 
     def ladder_of(self, order: Interest) -> Ladder:
         return self.ladder(order.sign)
 
-    def ranked(self, sign: int) -> list[Interest]:
+    def ranked(self, sign: i64) -> list[Interest]:
         """By booked price and then time priority."""
         return self.ladder(sign).ranked()
 
     def everything(self) -> list[Interest]:
         return by_arrival(self.ranked(BUY) + self.ranked(SELL))
 
-    def national(self, sign: int) -> int:
+    def levels_facing(self, sign: i64, reach: i64) -> Iterator[Level]:
+        """Those that an order with this reach would meet, in turn. The book must not change meanwhile."""
+        return self.ladder(-sign).best_first(-reach)
+
+    def national(self, sign: i64) -> i64:
         """The national best price on one side, from the away market and what we show."""
         return max(-self.away.facing(-sign), self.ladder(sign).shown(self.ticks)[0])
 
-    def levels_within(self, order: Interest, reach: int) -> list[Level]:
-        """The levels that it may trade with, in turn."""
-        return self.ladder(-order.sign).down_to(-reach)
-
-    def can_be_taken(self, resting: Interest) -> bool:
-        return True
-
-    def fills_whole(self, order: Interest, reach: int) -> bool:
-        needed = order.left
-        by_size = self.option and self.tape.rules.pro_rata
-        for level in self.levels_within(order, reach):
-            resting = level.first
-            while resting is not None and (needed > 0 or by_size):
-                if self.can_be_taken(resting):
-                    if not is_self_trade(order, resting):
-                        needed -= resting.left
-                    elif self_trade_loser(order, resting) is order:
-                        return False
-                resting = resting.behind
-            if needed <= 0:
-                return True
-        return False
-
-    def take_in_time(self, taker: Interest, level: Level) -> None:
-        resting = level.first
-        while resting is not None and taker.left > 0:
-            behind = resting.behind
-            if self.can_be_taken(resting) and not self.prevents(taker, resting):
-                self.take(taker, resting, level.price, min(taker.left, resting.left))
-            resting = behind
-
-    def prevents(self, taker: Interest, resting: Interest) -> bool:
-        """Cancels one of the two if they have the same owner and it does not trade with itself."""
-        if not is_self_trade(taker, resting):
-            return False
-        self.cancel(self_trade_loser(taker, resting), "self_trade")
-        return True
-
-    def take(self, taker: Interest, resting: Interest, price: int, qty: int) -> None:
+    def take(self, taker: Interest, resting: Interest, price: i64, qty: i64) -> None:
         if taker.sign == BUY:
-            self.trade(taker, resting, abs(price), qty, side_name(BUY))
+            self.trade(taker, resting, unsigned(price), qty, "buy")
         else:
-            self.trade(resting, taker, abs(price), qty, side_name(SELL))
+            self.trade(resting, taker, unsigned(price), qty, "sell")
 
-    def trade(self, buy: Interest, sell: Interest, price: int, qty: int, taker: Side | None) -> None:
-        tape = self.tape
-        tape.matches += 1
+    def trade(self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None) -> None:
+        assert 0 < qty <= min(buy.left, sell.left)
+        assert -sell.limit <= price <= buy.limit
         self.last_price = price
-        buyer, seller, amount = buy.owner.name, sell.owner.name, to_decimal(price)
-        tape.events.append(
-            Trade(
-                self.symbol,
-                amount,
-                qty,
-                buyer,
-                buy.id,
-                seller,
-                sell.id,
-                taker,
-                buy.origin,
-                sell.origin,
-                tape.matches,
-                buy.left - qty,
-                sell.left - qty,
-                buy.iso if taker == "buy" else sell.iso,
-            )
-        )
-        if buy.quote:
-            self._count(buy, sell, qty)
-        if sell.quote:
-            self._count(sell, buy, qty)
+        self.tape.trade(buy, sell, price, qty, taker)
         self.reduce(buy, qty)
         self.reduce(sell, qty)
 
-    def _count(self, quote: Interest, contra: Interest, qty: int) -> None:
-        tape = self.tape
-        quote.owner.counter(tape.underlying).count(tape.clock.now_ns, qty, quote.total, contra.origin)
-        if quote.owner not in tape.counted:
-            tape.counted.append(quote.owner)
-
-    def rest(self, order: Interest, price: int, stepped: bool = False) -> None:
-        order.stepped = stepped or (self.option and not self.ticks.holds(abs(price)))
+    def rest(self, order: Interest, price: i64, state: State, stepped: bool) -> None:
+        """One that is `stepped`, or whose price is not a tick, shows at the tick below."""
+        assert order.state is State.ENTERING
+        assert order.left > 0 and price <= order.limit
+        order.state = state
+        order.stepped = stepped or (self.option and not self.ticks.holds(unsigned(price)))
         self.ladder_of(order).add(order, price)
         self.changed(order.sign, price)
 
-    def manage(self, order: Interest, away: int) -> None:
-        """Books it at the away offer and shows it a tick below, so that it locks nobody."""
-        self.rest(order, away, True)
-        order.managed = True
-        if self.managed is None:
-            self.managed = {}
-        self.managed[order] = None
-
     def lift(self, order: Interest) -> None:
-        """Takes it off the book, and out of any hold. It stays live."""
-        level = order.level
+        """Takes it from wherever it is. It stays live."""
+        level, managed = order.level, self.managed
         if level is not None:
             self.ladder_of(order).remove(order, level)
             self.changed(order.sign, level.price)
-        if order.managed and self.managed is not None:
-            order.managed = False
-            del self.managed[order]
-        if order.hold is not None:
-            order.hold.release(order)
+        if managed is not None and order.state is State.MANAGED:
+            del managed[order]
+        order.state = State.ENTERING
 
-    def reduce(self, order: Interest, qty: int) -> None:
+    def lift_all(self) -> list[Interest]:
+        """In arrival order."""
+        orders = self.everything()
+        for order in orders:
+            self.lift(order)
+        return orders
+
+    def reduce(self, order: Interest, qty: i64) -> None:
         if qty == order.left:
             self.withdraw(order)
             return
@@ -194,60 +167,38 @@ class Book:
 
     def withdraw(self, order: Interest) -> None:
         """Ends it without an event."""
+        assert order.state is not State.DONE
         self.lift(order)
-        order.left = 0
-        if order.id is not None:
+        order.state, order.left = State.DONE, 0
+        if len(order.id):
             del order.owner.orders[order.id]
+            order.stake.remove(order)
 
     def cancel(self, order: Interest, reason: str) -> None:
-        self.tape.events.append(Cancelled(order.owner.name, order.id, self.symbol, order.left, reason))
+        self.tape.cancelled(order, reason)
         self.withdraw(order)
-
-    def away_changed(self) -> None:
-        self.follow_away()
-
-    def follow_away(self) -> bool:
-        """Enters again each managed order whose away offer has risen or gone. True if there was one."""
-        moved = False
-        if self.managed:
-            for sign in (BUY, SELL):
-                for order in by_arrival([order for order in self.managed if order.sign == sign]):
-                    if order.managed and self.away.facing(sign) > order.booked():
-                        moved = True
-                        self.enter_again(order)
-        return moved
 
     def start_trading(self, price: int, qty: int) -> None:
         self.trading = True
         self.bid_qty = -1  # So that the open always publishes a quote.
-        self.touch()
-        self.tape.events.append(events.Opened(self.symbol, to_decimal(price) if qty else None, qty))
+        self.republish()
+        self.tape.add(Opened(self.symbol, to_decimal(price) if qty else None, qty))
 
-    def halt(self) -> None:
-        self.stop_trading()
-        self.tape.events.append(events.Halted(self.symbol))
-
-    def close(self) -> None:
-        self.stop_trading()
-        for order in self.everything():
-            if order.tif != "gtc" or order.market:
-                self.cancel(order, "close")
-        self.tape.events.append(events.Closed(self.symbol))
-
-    def changed(self, sign: int, price: int) -> None:
+    def changed(self, sign: i64, price: i64) -> None:
         if not self.trading:
-            self.tape.stirred.add(self)
+            self.market.to_review.add(self)
         elif price >= (self.bid if sign == BUY else self.ask):
             # A change behind the published price cannot change the quote.
-            self.touch()
+            self.republish()
 
-    def touch(self) -> None:
-        if not self.touched:
-            self.touched = True
-            self.tape.touched.append(self)
+    def republish(self) -> None:
+        """Has its quote looked at when the command or timer is done."""
+        if not self._is_to_publish:
+            self._is_to_publish = True
+            self.market.to_publish.append(self)
 
     def publish(self) -> None:
-        self.touched = False
+        self._is_to_publish = False
         if not self.trading:
             return
         bid, bid_qty = self.bids.shown(self.ticks)
@@ -258,15 +209,12 @@ class Book:
             return
         self.bid, self.bid_qty, self.bid_firm = bid, bid_qty, bid_firm
         self.ask, self.ask_qty, self.ask_firm = ask, ask_qty, ask_firm
-        self.tape.events.append(
-            Bbo(self.symbol, public_price(bid), bid_qty, public_price(ask), ask_qty, bid_firm, ask_firm)
-        )
+        self.tape.bbo(self.symbol, bid, bid_qty, ask, ask_qty, bid_firm, ask_firm)
 
 
-def is_self_trade(one: Interest, other: Interest) -> bool:
-    return one.owner is other.owner and one.owner.profile.self_trade != "allow"
+def listing_order(book: Book) -> int:
+    return book.index
 
 
-def self_trade_loser(one: Interest, other: Interest) -> Interest:
-    newest = one.owner.profile.self_trade == "cancel_newest"
-    return one if (one.arrival > other.arrival) == newest else other
+def in_listing_order(books: list[Book]) -> list[Book]:
+    return sorted(books, key=listing_order)

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from heapq import heappop, heappush
+from typing import final
 
-from opencross.records import Rank
+from mypy_extensions import i64
+
+from opencross._records.rare import Rank
 from opencross.sequencer.stream.wire import NEVER
 
 
@@ -15,19 +18,21 @@ class Timer:
         self.serial = 0  # Zero unless it is running.
         self.rank: Rank = (0, 0, 0)
 
-    def fire(self) -> None:
-        raise NotImplementedError
+    @property
+    def is_running(self) -> bool:
+        return self.serial != 0
 
     def stop(self) -> None:
         self.serial = 0
 
 
+@final
 class Clock:
     def __init__(self) -> None:
-        self.now_ns = 0
-        self.target_ns = 0  # Where the present jump ends.
-        self.cause = 0  # The position of the command behind what is being done.
-        self.next_ns = NEVER  # No timer is due sooner.
+        self.now_ns: i64 = 0
+        self.target_ns: i64 = 0  # Where the present jump ends.
+        self.cause: i64 = 0  # The position of the command behind what is being done.
+        self.next_ns: i64 = NEVER  # No timer is due sooner.
         self.listed: dict[str, int] = {}  # The position that listed each underlying.
         self.serials = 0
         self._heap: list[tuple[int, Rank, int, Timer]] = []

@@ -2,53 +2,67 @@
 
 Each rule is written once, for a buy. A sell's prices are negated, so on either side higher is more
 aggressive, and negating an opposite price puts it in this side's terms.
+
+The classes marked acyclic do form cycles, but the garbage collector is spared from looking for them. An order
+that ends is unlinked, and `Owner.unlink` frees the rest when a shard is dropped.
 """
 
 from __future__ import annotations
 
 from decimal import Decimal
-from typing import TYPE_CHECKING, Final
+from enum import Enum
+from typing import Final, final
+
+from mypy_extensions import i64, mypyc_attr
 
 from opencross.commands import Origin, Participant, SelfTrade, Side, TimeInForce
-from opencross.prices import to_decimal
-from opencross.risk.arm import ArmCounter, ArmSettings
+from opencross.prices import NO_PRICE, to_decimal
 
-if TYPE_CHECKING:
-    from opencross.matcher.book.book import Book
-    from opencross.matcher.book.ladder import Level
-    from opencross.matcher.rules.holds import Hold
-
-BUY: Final = 1
-SELL: Final = -1
+BUY: Final[i64] = 1
+SELL: Final[i64] = -1
 
 # The limit of a market order; and, negated, the best price of a side that has none.
-UNLIMITED: Final = 1 << 60
-ABSENT: Final = -(1 << 60)
+UNLIMITED: Final[i64] = 1 << 60
+ABSENT: Final[i64] = -(1 << 60)
 
 
-def side_name(sign: int) -> Side:
+def side_name(sign: i64) -> Side:
     return "buy" if sign == BUY else "sell"
 
 
-def signed(sign: int, price: int) -> int:
-    # Compiled, a product of large or negative numbers takes the slow path.
-    return price if sign == BUY else -price
+def unsigned(price: i64) -> i64:
+    return price if price > 0 else -price
 
 
-def public_price(price: int) -> Decimal | None:
-    if not ABSENT < price < UNLIMITED:
-        return None
-    return to_decimal(price if price > 0 else -price)
+def public_units(price: i64) -> i64:
+    return unsigned(price) if ABSENT < price < UNLIMITED else NO_PRICE
 
 
+def public_price(price: i64) -> Decimal | None:
+    return to_decimal(unsigned(price)) if ABSENT < price < UNLIMITED else None
+
+
+class State(Enum):
+    """Where an order is. Between commands none is `ENTERING`."""
+
+    ENTERING = "entering"  # Off the book, while the rules decide what becomes of it.
+    RESTING = "resting"  # On the book. Until the book opens, that is the queue for the cross.
+    MANAGED = "managed"  # On the book at the away price, which it follows.
+    HELD = "held"  # On the book at the price of a hold, as one of its members.
+    RESPONDING = "responding"  # Unseen, until the hold on the other side ends.
+    WAITING = "waiting"  # Unseen, until it has a price to work at.
+    DONE = "done"
+
+
+@final
 class Profile:
     """A participant's choices, which hold in every underlying."""
 
     def __init__(self) -> None:
         self.self_trade: SelfTrade = "allow"
         self.return_unopened = False
-        self.max_order_qty = 0
-        self.arm = ArmSettings()
+        self.max_order_qty: i64 = 0
+        self.has_limits = False  # Risk then reserves for its orders, and must hear what becomes of them.
 
     def change(self, command: Participant) -> None:
         if command.self_trade is not None:
@@ -57,39 +71,98 @@ class Profile:
             self.return_unopened = command.return_unopened
         if command.max_order_qty is not None:
             self.max_order_qty = command.max_order_qty
+        if command.net_debit_cap is not None:
+            self.has_limits = True
 
 
+@final
 class Owner:
     """What one participant has live in one underlying."""
 
     def __init__(self, name: str, profile: Profile) -> None:
         self.name = name
         self.profile = profile
-        self.orders: dict[str, Interest] = {}
-        self.quotes: dict[str, StandardQuote] = {}
-        self.arm: ArmCounter | None = None  # From its first quote.
+        self.orders: dict[bytes, Interest] = {}
+        self.quotes: list[StandardQuote] = []
 
-    def counter(self, underlying: str) -> ArmCounter:
-        if self.arm is None:
-            self.arm = ArmCounter(self.profile.arm, underlying)
-        return self.arm
+    def unlink(self) -> None:
+        for each in [
+            *self.orders.values(),
+            *[side for quote in self.quotes for side in (quote.bid, quote.ask)],
+        ]:
+            each.level = each.ahead = each.behind = each.older = each.newer = None
+            each.stake.quote = each.stake.newest = None
+        self.orders.clear()
+        self.quotes.clear()
 
 
-class Interest:
-    """An order, or one side of a Standard quote. It is live while `left` is above zero."""
+@final
+@mypyc_attr(acyclic=True)
+class Stake:
+    """What one participant has live in one book, so that finding it costs nothing for the rest."""
 
-    def __init__(self, book: Book, owner: Owner, id: str | None, sign: int, origin: Origin) -> None:
-        self.book = book
+    def __init__(self, owner: Owner, symbol: str) -> None:
         self.owner = owner
+        self.symbol = symbol
+        self.quote: StandardQuote | None = None
+        self.newest: Interest | None = None
+
+    def add(self, order: Interest) -> None:
+        newest = order.older = self.newest
+        if newest is not None:
+            newest.newer = order
+        self.newest = order
+
+    def remove(self, order: Interest) -> None:
+        older, newer = order.older, order.newer
+        if older is not None:
+            older.newer = newer
+        if newer is None:
+            self.newest = older
+        else:
+            newer.older = older
+        order.older = order.newer = None
+
+    def live(self) -> list[Interest]:
+        """Its orders, and the sides of its Standard quote."""
+        quote = self.quote
+        live = [] if quote is None else [side for side in (quote.bid, quote.ask) if side.left]
+        order = self.newest
+        while order is not None:
+            live.append(order)
+            order = order.older
+        return live
+
+    def standard_quote(self) -> StandardQuote:
+        quote = self.quote
+        if quote is None:
+            quote = self.quote = StandardQuote(self)
+            self.owner.quotes.append(quote)
+        return quote
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Interest:
+    """An order, or one side of a Standard quote, which has an empty id."""
+
+    def __init__(self, stake: Stake, id: bytes, sign: i64, origin: Origin, tif: TimeInForce) -> None:
+        self.stake = stake
+        self.owner = stake.owner
         self.id = id
         self.sign = sign
         self.origin = origin
-        self.limit = 0
-        self.total = 0
-        self.left = 0
-        self.tif: TimeInForce = "day"
-        self.arrival = 0
-        self.priority = 0
+        self.tif = tif
+        self.state = State.ENTERING
+        self.limit: i64 = 0
+        self.total: i64 = 0
+        self.left: i64 = 0
+        self.arrival: i64 = 0
+        self.priority: i64 = 0
+        self.protection_ticks: i64 = -1  # The class's.
+        self.bound: i64 = UNLIMITED
+        self.range_holds: i64 = 0
+        self.ranged = False  # Its bound is a range bound.
         self.quote = False  # A side of a Standard quote, or an eQuote.
         self.market = False  # Its limit is then `UNLIMITED`, or the collar that risk gave it.
         self.by_fix = False
@@ -99,31 +172,62 @@ class Interest:
         self.midpoint = False
         self.alo = False
         self.ndr = False
-        self.protection_ticks = -1  # The class's.
-        self.bound = UNLIMITED
-        self.ranged = False  # Its bound is a range bound.
-        self.range_holds = 0
         self.stepped = False  # Shown one tick below its booked price.
-        self.managed = False
-        self.hold: Hold | None = None  # As a member, or as a response.
         self.level: Level | None = None
-        self.ahead: Interest | None = None
+        self.ahead: Interest | None = None  # Its neighbours in its level.
         self.behind: Interest | None = None
+        self.older: Interest | None = None  # Its neighbours in its stake.
+        self.newer: Interest | None = None
 
-    def reach(self) -> int:
+    def reach(self) -> i64:
         return min(self.limit, self.bound)
 
-    def booked(self) -> int:
-        return ABSENT if self.level is None else self.level.price
+    def booked(self) -> i64:
+        level = self.level
+        return ABSENT if level is None else level.price
 
 
+@final
+@mypyc_attr(acyclic=True)
 class StandardQuote:
     """A maker's two sides in one series. A new quote reuses them."""
 
-    def __init__(self, book: Book, owner: Owner) -> None:
-        self.bid = Interest(book, owner, None, BUY, "market_maker")
-        self.ask = Interest(book, owner, None, SELL, "market_maker")
-        self.bid.quote = self.ask.quote = True
+    def __init__(self, stake: Stake) -> None:
+        self.bid = _quote_side(stake, BUY)
+        self.ask = _quote_side(stake, SELL)
+
+
+@final
+@mypyc_attr(acyclic=True)
+class Level:
+    """All that is booked at one price on one side, in time priority."""
+
+    def __init__(self, price: i64) -> None:
+        self.price = price
+        self.size: i64 = 0
+        self.stepped: i64 = 0  # The part of the size that shows one tick below.
+        self.first: Interest | None = None
+        self.last: Interest | None = None
+
+    def queue(self) -> list[Interest]:
+        queue: list[Interest] = []
+        interest = self.first
+        while interest is not None:
+            queue.append(interest)
+            interest = interest.behind
+        return queue
+
+    def has_quote(self) -> bool:
+        interest = self.first
+        while interest is not None and not interest.quote:
+            interest = interest.behind
+        return interest is not None
+
+
+def _quote_side(stake: Stake, sign: i64) -> Interest:
+    side = Interest(stake, b"", sign, "market_maker", "day")
+    side.quote, side.state = True, State.DONE
+    return side
 
 
 def _arrival(interest: Interest) -> int:
@@ -132,3 +236,12 @@ def _arrival(interest: Interest) -> int:
 
 def by_arrival(interests: list[Interest]) -> list[Interest]:
     return sorted(interests, key=_arrival)
+
+
+def _price_and_time(interest: Interest) -> tuple[int, int]:
+    return -interest.booked(), interest.priority
+
+
+def by_rank(interests: list[Interest]) -> list[Interest]:
+    """By booked price and then time priority."""
+    return sorted(interests, key=_price_and_time)

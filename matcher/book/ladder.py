@@ -1,51 +1,41 @@
 """One side of a book: price levels, each a queue in time priority."""
 
-from opencross.matcher.book.interest import ABSENT, Interest
+from collections.abc import Iterator
+from typing import final
+
+from mypy_extensions import i64
+
+from opencross.matcher.book.interest import ABSENT, Interest, Level
 from opencross.ticks import Ticks
 
 
-class Level:
-    def __init__(self, price: int) -> None:
-        self.price = price
-        self.size = 0
-        self.stepped = 0  # The part of the size that shows one tick below.
-        self.first: Interest | None = None
-        self.last: Interest | None = None
-
-    def queue(self) -> list[Interest]:
-        queue: list[Interest] = []
-        interest = self.first
-        while interest is not None:
-            queue.append(interest)
-            interest = interest.behind
-        return queue
-
-    def has_quote(self) -> bool:
-        interest = self.first
-        while interest is not None and not interest.quote:
-            interest = interest.behind
-        return interest is not None
-
-
+@final
 class Ladder:
     def __init__(self) -> None:
         # Best last, where nearly all changes are. `make bench` compares this list with a SortedDict.
         self.levels: list[Level] = []
 
-    def best_price(self) -> int:
+    def best_price(self) -> i64:
         return self.levels[-1].price if self.levels else ABSENT
 
-    def has_within(self, reach: int) -> bool:
+    def has_within(self, reach: i64) -> bool:
         """Whether an opposite order with this reach gets to the best level."""
         return len(self.levels) > 0 and -self.levels[-1].price <= reach
 
-    def down_to(self, price: int) -> list[Level]:
+    def down_to(self, price: i64) -> list[Level]:
         """The levels at this price or better, best first."""
         levels = self.levels[self._index(price) :]
         levels.reverse()
         return levels
 
-    def add(self, interest: Interest, price: int) -> None:
+    def best_first(self, price: i64) -> Iterator[Level]:
+        """The same one by one, for a caller that changes nothing and may stop early."""
+        for level in reversed(self.levels):
+            if level.price < price:
+                return
+            yield level
+
+    def add(self, interest: Interest, price: i64) -> None:
         index = self._index(price)
         if index < len(self.levels) and self.levels[index].price == price:
             level = self.levels[index]
@@ -84,27 +74,31 @@ class Ladder:
         if interest.stepped:
             level.stepped -= interest.left
         if level.first is None:
+            assert level.size == 0
             self.levels.pop(self._index(level.price))
 
-    def shown(self, ticks: Ticks) -> tuple[int, int]:
+    def shown(self, ticks: Ticks) -> tuple[i64, i64]:
         """The best shown price, and the size shown there."""
-        best, size = ABSENT, 0
-        for index in range(len(self.levels) - 1, -1, -1):
-            level = self.levels[index]
+        best: i64 = ABSENT
+        size: i64 = 0
+        for level in reversed(self.levels):
             if level.price < best:
                 break
             if level.size > level.stepped:
-                return level.price, level.size - level.stepped + (size if level.price == best else 0)
+                if level.price > best:
+                    size = 0
+                return level.price, size + level.size - level.stepped
             below = ticks.below(level.price)
             if below != 0 and below >= best:
                 best, size = below, size + level.stepped
         return best, size
 
-    def protected(self, ticks: Ticks, round_lot: int) -> int:
+    def protected(self, ticks: Ticks, round_lot: i64) -> i64:
         """The best shown price at or better than which the shown size adds up to a round lot."""
-        size = stepped = below = 0  # `stepped` has yet to be counted, at the price `below`.
-        for index in range(len(self.levels) - 1, -1, -1):
-            level = self.levels[index]
+        size: i64 = 0
+        stepped: i64 = 0  # It has yet to be counted, at the price `below`.
+        below: i64 = 0
+        for level in reversed(self.levels):
             if stepped and below >= level.price:
                 size, stepped = size + stepped, 0
                 if size >= round_lot:
@@ -119,10 +113,11 @@ class Ladder:
     def ranked(self) -> list[Interest]:
         return [interest for level in reversed(self.levels) for interest in level.queue()]
 
-    def _index(self, price: int) -> int:
+    def _index(self, price: i64) -> i64:
         """Where the level at this price is, or would go."""
         levels = self.levels
-        low, high = 0, len(levels)
+        low: i64 = 0
+        high: i64 = len(levels)
         while low < high:
             middle = (low + high) >> 1
             if levels[middle].price < price:

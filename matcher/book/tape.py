@@ -1,52 +1,101 @@
-"""What the books of one underlying share: their rules, clock and counters, and the events being written."""
+"""Writes one underlying's events, each in the lanes of those that must hear of it."""
 
-from __future__ import annotations
+from typing import Final, final
 
-from typing import TYPE_CHECKING
+from mypy_extensions import i64
 
-from opencross.events import Event
-from opencross.matcher.book.clock import Clock
-from opencross.matcher.book.terms import Rules
-from opencross.records import Note
-from opencross.settings import Settings
+from opencross import events
+from opencross._records.events import write_rare_event
+from opencross._records.flat import Writer
+from opencross._records.lanes import FEED, REPORTS, RISK
+from opencross._records.rare import Listed, OpenOrder
+from opencross.codec import encode
+from opencross.commands import Side
+from opencross.matcher.book.away import VenueQuote
+from opencross.matcher.book.interest import BUY, UNLIMITED, Interest, public_units
 
-if TYPE_CHECKING:
-    from opencross.matcher.book.book import Book
-    from opencross.matcher.book.interest import Owner
+_PUBLIC: Final[set[type]] = {
+    *(events.Opened, events.Halted, events.Closed),
+    *(events.Imbalance, events.LiquidityRefresh, events.RouteNotice),
+}
+_FOR_RISK: Final[set[type]] = {events.Routed, events.ArmEngaged}
 
 
+@final
 class Tape:
-    def __init__(self, underlying: str, clock: Clock, faults: list[Exception]) -> None:
-        self.faults = faults
-        self.underlying = underlying
-        self.clock = clock
-        self.rules = Rules(Settings())
-        self.events: list[Event] = []
-        self.notes: list[Note] = []
-        self.counted: list[Owner] = []  # Makers with executions that ARM has yet to look at.
-        self.touched: list[Book] = []  # Open books whose quote may have changed.
-        self.stirred: set[Book] = set()  # Unopened books that have changed.
-        self.published = 0
-        self.matches = 0
-        self.stamps = 0
+    def __init__(self, out: Writer) -> None:
+        self.events: i64 = 0  # So far, as are the matches.
+        self.matches: i64 = 0
+        self._out = out
 
-    def stamp(self) -> int:
-        """The next place in arrival order, and in time priority."""
-        self.stamps += 1
-        return self.stamps
+    def accepted(self, order: Interest) -> None:
+        self.events += 1
+        self._out.accepted(_lanes(order), order.stake.symbol, order.owner.name, order.id)
 
-    def take(self) -> list[Event]:
-        """Ends a command or a timer: the changed quotes come last, in listing order."""
-        if self.touched:
-            if len(self.touched) > 1:
-                self.touched.sort(key=listing_order)
-            for book in self.touched:
-                book.publish()
-            self.touched.clear()
-        events, self.events = self.events, []
-        self.published += len(events)
-        return events
+    def replaced(self, order: Interest, total: i64, limit: i64, market: bool) -> None:
+        self.events += 1
+        price = public_units(UNLIMITED if market else limit)
+        self._out.replaced(_lanes(order), order.stake.symbol, order.owner.name, price, total, order.id)
+
+    def cancelled(self, order: Interest, reason: str) -> None:
+        self.events += 1
+        self._out.cancelled(_lanes(order), order.stake.symbol, order.owner.name, reason, order.left, order.id)
+
+    def rejected(self, event: events.Rejected) -> None:
+        self.events += 1
+        self._out.rejected(REPORTS | RISK, event.reason, event.text, event.by, event.id, event.symbol)
+
+    def trade(self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None) -> None:
+        """Call it before their sizes are reduced."""
+        self.events += 1
+        self.matches += 1
+        self._out.trade(
+            REPORTS | RISK | FEED,
+            symbol=buy.stake.symbol,
+            buyer=buy.owner.name,
+            seller=sell.owner.name,
+            price=price,
+            qty=qty,
+            match=self.matches,
+            buy_left=buy.left - qty,
+            sell_left=sell.left - qty,
+            taker=taker,
+            buy_origin=buy.origin,
+            sell_origin=sell.origin,
+            iso=buy.iso if taker == "buy" else sell.iso,
+            buy_id=buy.id,
+            sell_id=sell.id,
+        )
+
+    def bbo(
+        self, symbol: str, bid: i64, bid_qty: i64, ask: i64, ask_qty: i64, bid_firm: bool, ask_firm: bool
+    ) -> None:
+        self.events += 1
+        bid, ask = public_units(bid), public_units(ask)
+        self._out.bbo(REPORTS | RISK | FEED, symbol, bid, bid_qty, ask, ask_qty, bid_firm, ask_firm)
+
+    def add(self, event: events.Event) -> None:
+        """A rare event."""
+        self.events += 1
+        kind = type(event)
+        write_rare_event(
+            self._out,
+            event,
+            REPORTS | FEED if kind in _PUBLIC else REPORTS | RISK if kind in _FOR_RISK else REPORTS,
+        )
+
+    def note_away(self, symbol: str, quote: VenueQuote) -> None:
+        bid, ask = max(quote.bid, i64(0)), max(public_units(quote.ask), i64(0))
+        self._out.away_note(FEED, symbol, quote.venue, bid, quote.bid_qty, ask, quote.ask_qty)
+
+    def note_listed(self, symbol: str, ticks: str) -> None:
+        self._out.note(FEED, encode(Listed(symbol, ticks)))
+
+    def note_open_order(self, order: Interest) -> None:
+        by, id, price = order.owner.name, order.id.decode(), max(public_units(order.limit), 0)
+        note = OpenOrder(by, id, order.stake.symbol, order.sign == BUY, price, order.total, order.left)
+        self._out.note(RISK, encode(note))
 
 
-def listing_order(book: Book) -> int:
-    return book.index
+def _lanes(order: Interest) -> i64:
+    return REPORTS | RISK if order.owner.profile.has_limits else REPORTS

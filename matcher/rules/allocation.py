@@ -1,8 +1,27 @@
 """Who gets what at one price."""
 
-from opencross.matcher.book.interest import Interest
+from mypy_extensions import i64
+
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import Interest, Level
+from opencross.matcher.rules.self_trade import prevents
 
 Fill = tuple[Interest, int]
+
+
+def take_in_time(book: Book, taker: Interest, level: Level) -> None:
+    resting = level.first
+    while resting is not None and taker.left > 0:
+        behind = resting.behind
+        if book.can_be_taken(resting) and not prevents(book, taker, resting):
+            book.take(taker, resting, level.price, min(taker.left, resting.left))
+        resting = behind
+
+
+def take_pro_rata(book: Book, taker: Interest, level: Level, cap: i64, cap_after: i64) -> None:
+    queue = [resting for resting in level.queue() if taker.left > 0 and not prevents(book, taker, resting)]
+    for resting, share in pro_rata(queue, taker.left, cap, cap_after):
+        book.take(taker, resting, level.price, share)
 
 
 def in_time(queue: list[Interest], qty: int) -> list[Fill]:
@@ -10,13 +29,13 @@ def in_time(queue: list[Interest], qty: int) -> list[Fill]:
     for interest in queue:
         if qty == 0:
             break
-        share = min(qty, interest.left)
+        share = min(qty, int(interest.left))
         fills.append((interest, share))
         qty -= share
     return fills
 
 
-def pro_rata(queue: list[Interest], qty: int, cap: int, cap_after: int) -> list[Fill]:
+def pro_rata(queue: list[Interest], qty: int, cap: i64, cap_after: i64) -> list[Fill]:
     """Priority customers in time; then quotes, pro rata; then the rest, pro rata.
 
     What arrived after `cap_after` counts for at most `cap` (SR-MIAX-2014-17).
@@ -39,10 +58,10 @@ def pro_rata(queue: list[Interest], qty: int, cap: int, cap_after: int) -> list[
     return fills
 
 
-def _by_size(tier: list[Interest], qty: int, cap: int, cap_after: int) -> list[Fill]:
+def _by_size(tier: list[Interest], qty: int, cap: i64, cap_after: i64) -> list[Fill]:
     if qty == 0 or len(tier) < 2:
         return in_time(tier, qty)
-    sizes = [min(interest.left, cap) if interest.arrival > cap_after else interest.left for interest in tier]
+    sizes: list[int] = [min(each.left, cap) if each.arrival > cap_after else each.left for each in tier]
     total = sum(sizes)
     qty = min(qty, total)
     shares = [qty * size // total for size in sizes]

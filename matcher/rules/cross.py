@@ -39,14 +39,19 @@ def valid_width_nbbo(book: Book) -> tuple[int, int] | None:
     if bid + ask > 0:
         bid = ask = ABSENT
     bid, offer = max(bid, book.away.bid, 0), -max(ask, book.away.ask)
-    if book.away.crossed or offer == UNLIMITED or offer - bid > book.tape.rules.valid_width.at(bid):
+    if book.away.crossed or offer == UNLIMITED or offer - bid > book.market.settings.valid_width.at(bid):
         return None
     return bid, offer
 
 
+def cross_now(book: Book) -> Cross | None:
+    nbbo = valid_width_nbbo(book) if could_trade(book) else None
+    return None if nbbo is None else find_cross(book, nbbo[0], nbbo[1], book.last_price or book.close_price)
+
+
 def find_cross(book: Book, bid: int, offer: int, reference: int) -> Cross | None:
     """`bid` and `offer` are the Valid Width NBBO. A fraction of a penny rounds toward `reference`, if any."""
-    reach = book.tape.rules.open_range
+    reach = book.market.settings.open_range
     low = max(bid - reach.at(bid), book.away.bid, CENT)
     high = min(offer + reach.at(offer), -book.away.ask)
     runs = _runs(book, low + -low % CENT, high - high % CENT)

@@ -1,32 +1,35 @@
-"""Takes a maker's quotes away: by command, or as ARM engages."""
+"""Takes a participant's interest away at once: its quotes, or its orders too."""
 
-from opencross.events import ArmEngaged, QuotesPulled
-from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import Owner
-from opencross.matcher.book.tape import Tape
+from typing import Final
+
+from mypy_extensions import i64
+
+from opencross.events import QuotesPulled
+from opencross.matcher.book.book import Book, Market
+from opencross.matcher.book.interest import Interest, Owner, by_arrival
+
+BOTH_SIDES: Final[i64] = 0
 
 
-def pull_quotes(owner: Owner, reason: str, only: Book | None = None, sign: int = 0) -> None:
+def pull_quotes(market: Market, owner: Owner, reason: str, only: Book | None, sign: i64) -> None:
     """Withdraws a maker's quotes and eQuotes in the class, or those in one book or on one side."""
     sides = [order for order in owner.orders.values() if order.quote]
-    for quote in owner.quotes.values():
+    for quote in owner.quotes:
         sides += [quote.bid, quote.ask]
-    pulled = [
-        side for side in sides if side.left and side.sign != -sign and (only is None or side.book is only)
-    ]
+    pulled = [side for side in sides if _fits(side, only, sign)]
     if pulled:
-        tape = pulled[0].book.tape
-        equotes = tuple([(side.id, side.book.symbol) for side in pulled if side.id is not None])
-        tape.events.append(QuotesPulled(owner.name, tape.underlying, reason, equotes))
+        equotes = tuple([(side.id.decode(), side.stake.symbol) for side in pulled if side.id])
+        market.tape.add(QuotesPulled(owner.name, market.underlying, reason, equotes))
     for side in pulled:
-        side.book.withdraw(side)
+        market.book_of(side).withdraw(side)
 
 
-def look_at_arm(tape: Tape) -> None:
-    """Engages ARM for each maker that has reached its percentage, before anything else can trade."""
-    counted, tape.counted = tape.counted, []
-    for owner in counted:
-        percent = owner.counter(tape.underlying).engages(tape.clock.now_ns)
-        if percent is not None:
-            tape.events.append(ArmEngaged(owner.name, tape.underlying, percent))
-            pull_quotes(owner, "arm_engaged")
+def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sign: i64) -> None:
+    pull_quotes(market, owner, reason, only, sign)
+    for order in by_arrival(list(owner.orders.values())):
+        if _fits(order, only, sign):
+            market.book_of(order).cancel(order, reason)
+
+
+def _fits(order: Interest, only: Book | None, sign: i64) -> bool:
+    return order.left > 0 and order.sign != -sign and (only is None or order.stake.symbol == only.symbol)

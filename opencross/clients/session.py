@@ -4,8 +4,10 @@ import ssl
 from collections import deque
 from typing import Final, get_args
 
+from librt.strings import BytesWriter
 from msgspec import Raw, ValidationError, msgpack
 
+from opencross._records.messagepack import as_array, put_int, put_short_array
 from opencross.codec import UNREADABLE, encode
 from opencross.commands import Command
 from opencross.errors import Refused
@@ -15,11 +17,11 @@ from opencross.protocol import (
     MAX_FRAME_BYTES,
     MAX_LOGIN_BYTES,
     VERSION,
-    Commands,
     Frames,
     FrameTooLarge,
     Goodbye,
     Login,
+    PackedCommands,
     Report,
     Reports,
     Role,
@@ -65,13 +67,15 @@ class Session:
         self.role: Role | None = None
         self.logged_in = False
         self.reports: deque[Report] = deque()
-        self.unanswered: dict[int, Raw] = {}
+        self.unanswered: dict[int, bytes] = {}
         self._received = cursor
         self._secret = secret
         self._watch = watch
         self._name: str | None = None
         self._number = 0
-        self._unsent: list[tuple[int, Raw]] = []
+        self._unsent: list[bytes] = []  # Whole frames.
+        self._commands = BytesWriter()  # Of the next frame.
+        self._count = 0
         self._claimed: dict[int, list[Event]] = {}
         self._frames = Frames(MAX_LOGIN_BYTES)
 
@@ -86,12 +90,12 @@ class Session:
         )
 
     def submit(self, command: Command) -> int:
-        body = encode(command)
+        body: bytes = encode(command)
         if len(body) + _NUMBER_BYTES > _ROOM_BYTES:
             raise ValueError(f"a command of {len(body):,} bytes does not fit in a frame")
         self._number += 1
-        raw = self.unanswered[self._number] = Raw(body)
-        self._unsent.append((self._number, raw))
+        self.unanswered[self._number] = body
+        self._queue(self._number, body)
         return self._number
 
     def take(self) -> list[Report]:
@@ -112,18 +116,25 @@ class Session:
 
     def outgoing(self) -> bytes:
         """Takes the frames that are ready to be written."""
-        if not self.logged_in or not self._unsent:
+        if not self.logged_in:
             return self._encrypted(b"")
-        frames: list[bytes] = []
-        start = size = 0
-        for index, (_, raw) in enumerate(self._unsent):
-            size += len(raw) + _NUMBER_BYTES
-            if size > _ROOM_BYTES:
-                frames.append(frame(Commands(self._unsent[start:index])))
-                start, size = index, len(raw) + _NUMBER_BYTES
-        frames.append(frame(Commands(self._unsent[start:])))
-        self._unsent = []
+        self._end_frame()
+        frames, self._unsent = self._unsent, []
         return self._encrypted(b"".join(frames))
+
+    def _queue(self, number: int, body: bytes) -> None:
+        if len(self._commands) + len(body) + _NUMBER_BYTES > _ROOM_BYTES:
+            self._end_frame()
+        put_short_array(self._commands, 2)
+        put_int(self._commands, b"", number)
+        self._commands.write(body)
+        self._count += 1
+
+    def _end_frame(self) -> None:
+        if self._count:
+            commands = Raw(as_array(self._count, self._commands.getvalue()))
+            self._unsent.append(frame(PackedCommands(commands)))
+            self._commands, self._count = BytesWriter(), 0
 
     def _encrypted(self, data: bytes) -> bytes:
         return data if self._tls is None else self._tls.encrypt(data)
@@ -148,7 +159,9 @@ class Session:
             raise Refused(message.reason, message.text)
         if isinstance(message, Welcome):
             self._name, self.role, self.logged_in = message.session, message.role, True
-            self._unsent = list(self.unanswered.items())
+            self._unsent, self._commands, self._count = [], BytesWriter(), 0
+            for number, body in self.unanswered.items():
+                self._queue(number, body)
             # One answer is never split, and an operator's `open` on a large market is large.
             self._frames.limit = 2**32
         else:
@@ -161,7 +174,7 @@ class Session:
         for report in reports:
             if report.done:
                 self.unanswered.pop(report.number, None)
-            if self._claimed and report.number in self._claimed:
+            if len(self._claimed) and report.number in self._claimed:
                 self._claimed[report.number] += report.events
             else:
                 self.reports.append(report)

@@ -3,9 +3,9 @@
 from typing import Final
 
 from opencross import commands
+from opencross._records.rare import Instruction, Recycle
 from opencross.commands import Deliver, Transfer
-from opencross.events import Event, Pended
-from opencross.records import Entry, Recycle
+from opencross.events import Event
 from opencross.risk.clearing.deliveries import Deliveries
 from opencross.risk.clearing.ledger import Ledger
 
@@ -17,14 +17,11 @@ COMMANDS: Final = frozenset(
 )
 
 
-def clear(ledger: Ledger, deliveries: Deliveries, entry: Entry, judge: bool) -> list[Event]:
-    """Applies one of `COMMANDS`. Unless it is to `judge`, it goes by the verdict in the entry."""
-    command = entry.command
+def clear(ledger: Ledger, deliveries: Deliveries, command: Instruction, pended: bool | None) -> list[Event]:
+    """Applies one of `COMMANDS`. In a replay, `pended` is the verdict that a delivery was given."""
     if isinstance(command, (Deliver, Transfer)):
         deliveries.check(command)
-        obstacle = (
-            deliveries.obstacle(command) if judge else "" if isinstance(entry.events[0], Pended) else None
-        )
+        obstacle = deliveries.obstacle(command) if pended is None else "" if pended else None
         return [deliveries.complete(command) if obstacle is None else deliveries.pend(command, obstacle)]
     if isinstance(command, Recycle):
         return [deliveries.complete(deliveries.pending[command.id])]

@@ -8,7 +8,7 @@ from opencross.commands import Currency, Deposit
 from opencross.prices import to_decimal, to_units
 from opencross.refusal import Refusal
 from opencross.risk.clearing.account import Account
-from opencross.risk.clearing.money import PAR, WHOLE, Fx, to_cash, to_dollars
+from opencross.risk.clearing.money import PAR, WHOLE, Fx, times, to_cash, to_dollars
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.settings import Settings
@@ -19,6 +19,7 @@ MAX_SHARES: Final = 10**12
 class Ledger:
     def __init__(self) -> None:
         self.fx = Fx()
+        self.day = 1  # The business day. Each settlement ends one.
         self.accounts: dict[str, Account] = {}
         self.securities: dict[str, Security] = {}
         self.changed: dict[Account, None] = {}  # Since the last review.
@@ -38,15 +39,15 @@ class Ledger:
         return position
 
     def list_stock(self, symbol: str, settings: Settings) -> None:
-        stock = self.securities.setdefault(symbol, Security(symbol, None))
+        stock = self.securities.setdefault(symbol, Security(symbol, None, 0))
         in_use = not all(position.is_idle() for _, position in self._holders.get(symbol, []))
         if in_use and settings.currency != stock.currency():
             raise Refusal("bad_setting", f"{symbol} has positions or reservations, so its currency must stay")
         stock.configure(settings)
         self._reprice(stock)
 
-    def list_series(self, symbol: str, underlying: str, close: Decimal | None) -> None:
-        series = self.securities.setdefault(symbol, Security(symbol, self.securities[underlying]))
+    def list_series(self, symbol: str, underlying: str, strike: int, close: Decimal | None) -> None:
+        series = self.securities.setdefault(symbol, Security(symbol, self.securities[underlying], strike))
         if close is not None and not series.last:
             series.last = to_units(close)
 
@@ -60,13 +61,17 @@ class Ledger:
         self.fx.check(stock.currency())
         return stock
 
-    def trade(self, buyer: str, seller: str, symbol: str, price: int, qty: int) -> None:
-        security = self.securities[symbol]
+    def trade(self, buyer: str, seller: str, security: Security, price: int, qty: int) -> None:
         security.last = price
-        amount, cad = price * qty * security.shares, security.underlying().cad
+        amount, cad = times(price, qty * security.shares), security.underlying().cad
         # The sale first, so that a trade with oneself cannot wipe out the highest sale of a short.
         self.move(self.account(seller), security, -qty, price).pay(-amount, cad)
         self.move(self.account(buyer), security, qty, 0).pay(amount, cad)
+
+    def route(self, fill: events.Routed) -> None:
+        """A routed fill settles against its venue, by name."""
+        buyer, seller = (fill.by, fill.venue) if fill.side == "buy" else (fill.venue, fill.by)
+        self.trade(buyer, seller, self.securities[fill.symbol], to_units(fill.price), fill.qty)
 
     def move(self, account: Account, security: Security, qty: int, sale_price: int) -> Account:
         account.move(self.position(account, security), qty, sale_price)
@@ -103,6 +108,7 @@ class Ledger:
             balances: list[tuple[Currency, int]] = [("USD", account.usd), ("CAD", account.cad)]
             settlements += [events.Settlement(name, kind, _signed(cash)) for kind, cash in balances if cash]
             account.usd = account.cad = 0
+        self.day += 1
         self.fx.end_day()
         self.reconvert()
         return settlements

@@ -7,6 +7,8 @@ makes it `PAR` times finer again. Nothing is rounded until it is shown.
 from decimal import Decimal
 from typing import Final
 
+from mypy_extensions import i64
+
 from opencross.commands import Currency
 from opencross.prices import DOLLAR, to_units
 from opencross.refusal import Refusal
@@ -14,9 +16,20 @@ from opencross.refusal import Refusal
 WHOLE: Final = 1_000_000
 PAR: Final = 1_000_000_000_000
 FLOOR_FACTOR: Final = 30_000
+_SMALL: Final = 1 << 61
+_SMALL_PRODUCT: Final = 4e18  # Well inside 64 bits, however the estimate was rounded.
 _NOTICE_DAYS: Final = 5
 _MOST_DOLLARS: Final = 10**15
 _FINEST: Final = Decimal("0.000001")
+
+
+def times(one: int, other: int) -> int:
+    """Their product. Compiled, `*` makes Python objects of any factor over 2^30, and most prices are."""
+    if -_SMALL < one < _SMALL and -_SMALL < other < _SMALL:
+        left, right = i64(one), i64(other)
+        if -_SMALL_PRODUCT < float(left) * float(right) < _SMALL_PRODUCT:
+            return left * right
+    return one * other
 
 
 def to_cash(amount: Decimal) -> int:

@@ -6,31 +6,49 @@ and in each of those an order counts exactly if it loses. Running totals make th
 of orders.
 """
 
-from bisect import bisect_left
+from typing import final
 
-from opencross.risk.clearing.money import WHOLE, Fx
+from mypy_extensions import i64, mypyc_attr
+
+from opencross.risk.clearing.money import WHOLE, Fx, times
 from opencross.risk.clearing.securities import Security
 
 
+@final
+@mypyc_attr(acyclic=True)
+class Size:
+    def __init__(self, price: i64, qty: i64) -> None:
+        self.price = price
+        self.qty = qty
+
+
+@final
 class Sizes:
-    """Open size by price."""
+    """Open size by price, the lowest first."""
 
     def __init__(self) -> None:
-        self.prices: list[int] = []
-        self.sizes: dict[int, int] = {}
+        self.by_price: list[Size] = []
 
-    def add(self, price: int, qty: int) -> None:
-        old = self.sizes.get(price, 0)
-        if old + qty:
-            self.sizes[price] = old + qty
-            if not old:
-                self.prices.insert(bisect_left(self.prices, price), price)
+    def add(self, price: i64, qty: i64) -> None:
+        sizes = self.by_price
+        low: i64 = 0
+        high: i64 = len(sizes)
+        while low < high:
+            middle = (low + high) >> 1
+            if sizes[middle].price < price:
+                low = middle + 1
+            else:
+                high = middle
+        if low == len(sizes) or sizes[low].price != price:
+            sizes.insert(low, Size(price, qty))
+        elif sizes[low].qty + qty:
+            sizes[low].qty += qty
         else:
-            del self.sizes[price]
-            self.prices.pop(bisect_left(self.prices, price))
+            sizes.pop(low)
 
 
-class Lane:
+@final
+class Valuation:
     """The position valued with its cash, long value and short need each converted at a given rate.
 
     A USD position has one, with no conversion. A CAD position has two, since its cash converts as a credit or
@@ -41,15 +59,26 @@ class Lane:
         self.cash = security.shares * WHOLE * cash_rate  # For each unit of price.
         self.long = security.long_value() * long_rate
         self.short_rate = short_rate
-        self.long_loss = 0  # Of the open orders, if the position ends long.
         self.worst = 0
+        # If the position ends long, a buy above the long value loses, and so does a sell below it.
+        self._buys_lose_above = self.long // self.cash if self.cash else 0
+        self._sells_lose_below = -(-self.long // self.cash) if self.cash else 0
+        self._losing_qty = 0  # Of those orders, bought less sold.
+        self._losing_cost = 0
 
     def add(self, buy: bool, price: int, qty: int) -> None:
-        gain = self.long - price * self.cash if buy else price * self.cash - self.long
-        if gain < 0:
-            self.long_loss -= gain * qty
+        if buy and price > self._buys_lose_above:
+            self._losing_qty += qty
+            self._losing_cost += times(price, qty)
+        elif not buy and price < self._sells_lose_below:
+            self._losing_qty -= qty
+            self._losing_cost -= times(price, qty)
+
+    def worst_long(self, qty: int) -> int:
+        return times(qty + self._losing_qty, self.long) - times(self._losing_cost, self.cash)
 
 
+@final
 class Position:
     def __init__(self, security: Security, fx: Fx) -> None:
         self.security = security
@@ -58,7 +87,8 @@ class Position:
         self.highest_sale = 0  # Since it was last not short.
         self.value = 0  # Without the open orders.
         self.buying = 0  # The cash that all its open buys would pay.
-        self.lanes: list[Lane] = []
+        self.valuations: list[Valuation] = []
+        self.is_counted = True  # Its value, as it is now, is in its account's totals.
         self._buys = Sizes()
         self._sells = Sizes()
         self._sale_prices = Sizes()  # The same sells, by the highest price at which each is expected to fill.
@@ -74,14 +104,14 @@ class Position:
         security, credit, debit = self.security, fx.credit(), fx.debit()
         self.cad = security.underlying().cad
         if self.cad:
-            self.lanes = [Lane(security, credit, credit, debit), Lane(security, debit, credit, debit)]
+            self.valuations = [Valuation(security, cash, credit, debit) for cash in (credit, debit)]
         else:
-            self.lanes = [Lane(security, 1, 1, 1)]
-        for lane in self.lanes:
-            for price, qty in self._buys.sizes.items():
-                lane.add(True, price, qty)
-            for price, qty in self._sells.sizes.items():
-                lane.add(False, price, qty)
+            self.valuations = [Valuation(security, 1, 1, 1)]
+        for valuation in self.valuations:
+            for size in self._buys.by_price:
+                valuation.add(True, size.price, size.qty)
+            for size in self._sells.by_price:
+                valuation.add(False, size.price, size.qty)
 
     def move(self, qty: int, sale_price: int) -> None:
         self.qty += qty
@@ -91,33 +121,35 @@ class Position:
         """A negative `qty` releases."""
         if buy:
             self._buys.add(price, qty)
-            self.buying += price * qty * self.security.shares
+            self.buying += times(price, times(qty, self.security.shares))
         else:
             self._sells.add(price, qty)
             self._sale_prices.add(sale_price, qty)
             self._selling_qty += qty
-            self._selling += price * qty
-        for lane in self.lanes:
-            lane.add(buy, price, qty)
+            self._selling += times(price, qty)
+        for valuation in self.valuations:
+            valuation.add(buy, price, qty)
 
     def revalue(self) -> None:
-        first = self.lanes[0]
+        first = self.valuations[0]
         if self.qty < 0:
-            self.value = self.qty * self.security.short_need(self.highest_sale) * first.short_rate
+            self.value = times(self.qty, times(self.security.short_need(self.highest_sale), first.short_rate))
         else:
-            self.value = self.qty * first.long
-        for lane in self.lanes:
-            lane.worst = self.qty * lane.long - lane.long_loss
+            self.value = times(self.qty, first.long)
+        for valuation in self.valuations:
+            valuation.worst = valuation.worst_long(self.qty)
             if self.qty < self._selling_qty:
-                lane.worst = min(lane.worst, self._worst_short(lane))
+                valuation.worst = min(valuation.worst, self._worst_short(valuation))
 
-    def _worst_short(self, lane: Lane) -> int:
-        sales = self._sale_prices.prices
-        need = self.security.short_need(max(self.highest_sale, sales[-1] if sales else 0)) * lane.short_rate
+    def _worst_short(self, valuation: Valuation) -> int:
+        sales = self._sale_prices.by_price
+        highest = max(self.highest_sale, int(sales[-1].price)) if sales else self.highest_sale
+        need = times(self.security.short_need(highest), valuation.short_rate)
         # Every sell loses, as the need is at least its price. Only a buy priced above the need does.
-        worst = (self.qty - self._selling_qty) * need + self._selling * lane.cash
-        for price in reversed(self._buys.prices):
-            if price * lane.cash <= need:
+        worst = times(self.qty - self._selling_qty, need) + times(self._selling, valuation.cash)
+        for size in reversed(self._buys.by_price):
+            loss = times(size.price, valuation.cash) - need
+            if loss <= 0:
                 break
-            worst -= (price * lane.cash - need) * self._buys.sizes[price]
+            worst -= times(loss, size.qty)
         return worst

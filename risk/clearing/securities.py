@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-from typing import Final
+from typing import Final, final
+
+from mypy_extensions import i64
 
 from opencross.commands import Currency
-from opencross.prices import DOLLAR
-from opencross.risk.clearing.money import WHOLE, to_parts
+from opencross.risk.clearing.money import WHOLE, times, to_parts
 from opencross.settings import Settings
 
 _SHARES_PER_CONTRACT: Final = 100
 
 
+@final
 class Security:
     """A stock, or an option if it has a `stock`.
 
     Values are in its own currency, `WHOLE` times finer than cash.
     """
 
-    def __init__(self, symbol: str, stock: Security | None) -> None:
+    def __init__(self, symbol: str, stock: Security | None, strike: int) -> None:
         self.symbol = symbol
         self.stock = stock
+        self.strike = strike
         self.shares = 1 if stock is None else _SHARES_PER_CONTRACT
         self.mark = 0
         self.last = 0  # The latest trade, mark or close.
+        # The latest quotes, ours and any venue's, for a collar. 0 is no price.
+        self.bid: i64 = 0
+        self.ask: i64 = 0
+        self.away_bid: i64 = 0
+        self.away_ask: i64 = 0
         # A stock's own; an option's are its stock's.
         self.cad = False
         self.haircut = 0
@@ -41,11 +49,11 @@ class Security:
         return "CAD" if self.underlying().cad else "USD"
 
     def long_value(self) -> int:
-        return self.mark * (WHOLE - self.haircut) if self.stock is None else 0
+        return times(self.mark, WHOLE - self.haircut) if self.stock is None else 0
 
     def short_need(self, highest_sale: int) -> int:
         price, stock = max(self.mark, highest_sale), self.stock
         if stock is None:
-            return price * (WHOLE + self.haircut)
-        base = stock.mark or int(self.symbol[-8:]) * (DOLLAR // 1000)
-        return self.shares * (price * WHOLE + stock.option_margin * base)
+            return times(price, WHOLE + self.haircut)
+        base = stock.mark or self.strike
+        return times(self.shares, times(price, WHOLE) + times(stock.option_margin, base))

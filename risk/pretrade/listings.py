@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from opencross.commands import BulkQuote, Series, Underlying
+from opencross._records.lanes import ALL_SHARDS
+from opencross.commands import Series, Underlying
 from opencross.prices import to_units
-from opencross.records import ALL_SHARDS, Instruction
 from opencross.refusal import Refusal
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.securities import Security
 from opencross.settings import Settings
 from opencross.symbols import Contract, is_stock
 from opencross.ticks import Ticks
@@ -14,37 +15,31 @@ from opencross.ticks import Ticks
 
 class Listings:
     def __init__(self, ledger: Ledger) -> None:
-        self.underlying_of: dict[str, str] = {}
         self.settings: dict[str, Settings] = {}
         self._ledger = ledger
 
-    def by_symbol(self, command: Any) -> str:
-        """The underlying of its `symbol`, which is rewritten as events spell it: unpadded."""
-        symbol: str = command.symbol
-        underlying = self.underlying_of.get(symbol)
-        if underlying is None:
-            unpadded = symbol[:-15].rstrip(" ") + symbol[-15:]
-            if unpadded not in self.underlying_of:
-                raise Refusal("unknown_symbol", f"{symbol} is not listed")
-            command.symbol = unpadded
-            return self.underlying_of[unpadded]
-        return underlying
+    def security(self, symbol: str) -> Security:
+        security = self._find(symbol)
+        if security is None:
+            raise Refusal("unknown_symbol", f"{symbol} is not listed")
+        return security
 
-    def by_items(self, command: BulkQuote) -> str:
-        underlyings = {self.by_symbol(item) for item in command.quotes}
-        if len(underlyings) != 1:
-            raise Refusal("bad_order", "the quotes of a bulk quote must all be in one class")
-        return underlyings.pop()
+    def respell(self, command: Any) -> None:
+        """Rewrites a listed `symbol` as events spell it: unpadded."""
+        security = self._find(getattr(command, "symbol", None) or "")
+        if security is not None:
+            command.symbol = security.symbol
 
-    def by_scope(self, command: Instruction) -> str:
+    def scope(self, command: Any) -> str:
         """The underlying that it names, or that of the symbol that it names, or all."""
-        found = ALL_SHARDS if getattr(command, "symbol", None) is None else self.by_symbol(command)
+        self.respell(command)
+        symbol: str | None = getattr(command, "symbol", None)
+        found = ALL_SHARDS if symbol is None else self.security(symbol).underlying().symbol
         named: str | None = getattr(command, "underlying", None)
         return found if named is None else self._listed(named)
 
-    def ticks(self, symbol: str) -> Ticks:
-        underlying = self.underlying_of[symbol]
-        return Ticks("stock" if symbol == underlying else self.settings[underlying].ticks)
+    def ticks(self, security: Security) -> Ticks:
+        return Ticks("stock" if security.stock is None else self.settings[security.stock.symbol].ticks)
 
     def add_underlying(self, command: Underlying) -> str:
         symbol = command.symbol
@@ -55,7 +50,7 @@ class Listings:
         if fault is not None:
             raise Refusal("bad_setting", fault)
         self._ledger.list_stock(symbol, settings)
-        self.underlying_of[symbol], self.settings[symbol] = symbol, settings
+        self.settings[symbol] = settings
         return symbol
 
     def add_series(self, command: Series) -> str:
@@ -64,17 +59,23 @@ class Listings:
         except ValueError as error:
             raise Refusal("bad_symbol", str(error)) from None
         symbol = command.symbol.replace(" ", "")
-        listed = self.underlying_of.get(symbol)
+        known = self._ledger.securities.get(symbol)
+        listed = None if known is None else known.underlying().symbol
         underlying = self._listed(command.underlying or listed or contract.root)
         if listed is not None and listed != underlying:
             raise Refusal("bad_symbol", f"{symbol} is already listed in {listed}")
         if command.close is not None and to_units(command.close) <= 0:
             raise Refusal("bad_price", "a close is a positive price of up to six places")
-        command.symbol, self.underlying_of[symbol] = symbol, underlying
-        self._ledger.list_series(symbol, underlying, command.close)
+        command.symbol = symbol
+        self._ledger.list_series(symbol, underlying, to_units(contract.strike), command.close)
         return underlying
+
+    def _find(self, symbol: str) -> Security | None:
+        securities = self._ledger.securities
+        security = securities.get(symbol)
+        return securities.get(symbol[:-15].rstrip(" ") + symbol[-15:]) if security is None else security
 
     def _listed(self, underlying: str) -> str:
         if underlying not in self.settings:
             raise Refusal("unknown_symbol", f"{underlying} is not a listed underlying")
-        return self.underlying_of[underlying]
+        return underlying

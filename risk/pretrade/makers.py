@@ -32,7 +32,7 @@ class Maker:
                 f"ARM engaged {self.lock_after} times within {self.lock_ms} ms; the operator must send unlock"
             )
             raise Refusal("arm_locked", text)
-        if self.engaged and underlying in self.engaged:
+        if len(self.engaged) and underlying in self.engaged:
             raise engaged_refusal(underlying)
 
     def reengage(self, underlying: str, request: Request) -> None:

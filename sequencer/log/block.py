@@ -1,7 +1,7 @@
-"""The unit of every log, the same on disk and on the wire."""
+"""The unit of every log."""
 
 from struct import Struct
-from typing import Final
+from typing import Final, final
 from zlib import crc32
 
 # First position, count, time, writer, the writer's number, payload length, payload checksum.
@@ -14,6 +14,7 @@ class BadBlock(ValueError):
     pass
 
 
+@final
 class Block:
     """Covers the journal positions `first` to `last`. The log does not know what the payload means."""
 

@@ -20,6 +20,7 @@ class File(Protocol):
 class Folder(Protocol):
     def names(self) -> list[str]: ...
     def describe(self, name: str) -> str: ...
+    def child(self, name: str) -> "Folder": ...
     def open(self, name: str, writable: bool) -> File: ...
     def create(self, name: str, data: bytes) -> None:
         """Makes the file, durably, whole or not at all."""
@@ -62,6 +63,9 @@ class DiskFolder:
     def describe(self, name: str) -> str:
         return str(self.path / name)
 
+    def child(self, name: str) -> "DiskFolder":
+        return DiskFolder(self.path / name)
+
     def open(self, name: str, writable: bool) -> File:
         return DiskFile(self.path / name, os.O_RDWR if writable else os.O_RDONLY)
 
@@ -86,6 +90,14 @@ class DiskFolder:
 
     def remove(self, name: str) -> None:
         (self.path / name).unlink(missing_ok=True)
+
+
+def read_whole(folder: Folder, name: str) -> bytes:
+    file = folder.open(name, False)
+    try:
+        return file.read(0, file.size())
+    finally:
+        file.close()
 
 
 def _sync_folder(path: Path) -> None:

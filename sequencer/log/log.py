@@ -3,21 +3,53 @@
 import logging
 from bisect import bisect_right
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Final
 
-from opencross.sequencer.log.block import Block, unpack_all
-from opencross.sequencer.log.disk import Folder
-from opencross.sequencer.log.segment import PREAMBLE, DamagedLog, Segment, is_torn, segment_name
+from opencross.sequencer.log.block import Block
+from opencross.sequencer.log.disk import Folder, read_whole
+from opencross.sequencer.log.segment import FORMAT, PREAMBLE, DamagedLog, Segment, is_torn, segment_name
 
 # Small, because a segment is checked whole when it is opened: at start, and for a follower far behind.
 SEGMENT_BYTES: Final = 8 * 1024 * 1024
 _OPEN_SEGMENTS: Final = 8
+# The latest blocks stay in memory, so that a follower that is level costs no read of the disk.
+_RECENT_BLOCKS: Final = 1024
+_RECENT_BYTES: Final = 2 * 1024 * 1024
+_PRUNED: Final = "pruned"
 
 logger: Final = logging.getLogger("opencross")
 
 
-class Log:
-    """A read-only log ends where the files did when it was opened, and changes nothing.
+class Pruned(DamagedLog):
+    """What was asked for has been pruned."""
+
+
+class Readable:
+    """What it takes to serve a log."""
+
+    @property
+    def head(self) -> int:
+        """The last position."""
+        raise NotImplementedError
+
+    def floor(self) -> int:
+        """It can be read only after this position. Another process may raise that at any moment."""
+        raise NotImplementedError
+
+    def read(self, after: int, most_bytes: int) -> list[Block]:
+        """At least one block, from that which holds the position after `after`."""
+        raise NotImplementedError
+
+    def blocks(self, after: int = 0) -> Iterator[Block]:
+        while after < self.head:
+            blocks = self.read(after, 1 << 20)
+            after = blocks[-1].last
+            yield from blocks
+
+
+class Log(Readable):
+    """It holds the positions after `start`. A read-only one ends where the files did when it was opened.
 
     An `expendable` one is a copy that is not synced. A power cut can leave its last file in any state, so
     that is cut at the first bad block, to be written again from its source.
@@ -29,42 +61,40 @@ class Log:
         writable: bool = True,
         segment_bytes: int = SEGMENT_BYTES,
         expendable: bool = False,
+        start: int = 0,
     ) -> None:
-        self._folder = folder
+        self.folder = folder
+        self.start = start
         self._segment_bytes = segment_bytes
         self._older: dict[int, Segment] = {}
-        self._firsts = [
-            int(name[:-4]) for name in folder.names() if name[:-4].isdecimal() and name[-4:] == ".log"
-        ]
-        if not self._firsts and writable:
-            folder.create(segment_name(1), PREAMBLE)
-            self._firsts = [1]
-        if self._firsts[:1] != [1]:
-            raise DamagedLog(f"{folder.describe(segment_name(1))} is missing")
+        self._recent: list[Block] = []
+        self._recent_bytes = 0
+        self._firsts = segment_firsts(folder)
+        first = max(start, pruned_to(folder)) + 1
+        if not self._firsts and writable and first == start + 1:
+            folder.create(segment_name(first), PREAMBLE)
+            self._firsts = [first]
+        if not self._firsts or self._firsts[0] > first:
+            raise DamagedLog(f"{folder.describe(segment_name(first))} is missing")
         self._tail = Segment(folder, self._firsts[-1], writable, _always if expendable else is_torn)
         if writable:
-            if self._tail.torn_bytes:
-                logger.warning(
-                    "cut a torn tail of %d bytes from %s at offset %d",
-                    *(self._tail.torn_bytes, self._tail.path, self._tail.size),
-                )
-                self._tail.file.truncate(self._tail.size)
-            # A killed process may have written what it never synced, and we are about to serve it.
-            self.sync()
+            self._mend_tail()
 
     @property
     def head(self) -> int:
-        """The last position."""
         return self._tail.last
 
+    def floor(self) -> int:
+        return max(self.start, pruned_to(self.folder))
+
     def last_block(self) -> Block | None:
-        if self._tail.last_block is None and self.head > 0:
+        if self._tail.last_block is None and self.head > self.floor():
             return self._segment(self.head).last_block
         return self._tail.last_block
 
     def append(self, blocks: list[Block], sync: bool) -> None:
         """Adds all of the blocks or, if it raises OSError, none."""
-        if self._tail.size >= self._segment_bytes:
+        if self._tail.size >= self._segment_bytes or self._tail.format != FORMAT:
             self._roll()
         tail = self._tail
         try:
@@ -76,38 +106,80 @@ class Log:
             raise
         for block in blocks:
             tail.index(block)
+            self._remember(block)
 
     def sync(self) -> None:
         self._tail.file.sync()
 
-    def read(self, after: int, most_bytes: int) -> tuple[bytes, int]:
-        """Packed blocks from that which holds the position after `after`, and their last position."""
-        return self._segment(after + 1).read(after, most_bytes)
+    def end_file(self) -> None:
+        """At a checkpoint, so that all before it can be pruned. With no room for a new file, less can be."""
+        with suppress(OSError):
+            self._roll()
 
-    def blocks(self, after: int = 0) -> Iterator[Block]:
-        while after < self.head:
-            data, after = self.read(after, 1 << 20)
-            yield from unpack_all(data)
+    def begin_after(self, position: int) -> None:
+        """For a copy whose source no longer has what lies between. All that it held is dropped."""
+        self.folder.create(segment_name(position + 1), PREAMBLE)
+        mark_pruned(self.folder, position)
+        self.close()
+        for first in self._firsts:
+            self.folder.remove(segment_name(first))
+        self._firsts, self._older, self._recent, self._recent_bytes = [position + 1], {}, [], 0
+        self._tail = Segment(self.folder, position + 1, True, _never)
+
+    def read(self, after: int, most_bytes: int) -> list[Block]:
+        recent = self._recent
+        if not recent or after + 1 < recent[0].first:
+            return self._segment(after + 1).read(after, most_bytes)
+        start = len(recent) - 1
+        while recent[start].first > after + 1:
+            start -= 1
+        end, size = start + 1, len(recent[start].payload)
+        while end < len(recent) and size + len(recent[end].payload) <= most_bytes:
+            end, size = end + 1, size + len(recent[end].payload)
+        return recent[start:end]
 
     def close(self) -> None:
         for segment in [self._tail, *self._older.values()]:
             segment.file.close()
 
+    def _mend_tail(self) -> None:
+        tail = self._tail
+        if tail.torn_bytes:
+            logger.warning(
+                "cut a torn tail of %d bytes from %s at offset %d", tail.torn_bytes, tail.path, tail.size
+            )
+            tail.file.truncate(tail.size)
+        # A killed process may have written what it never synced, and we are about to serve it.
+        self.sync()
+
+    def _remember(self, block: Block) -> None:
+        recent = self._recent
+        recent.append(block)
+        self._recent_bytes += len(block.payload)
+        if len(recent) > _RECENT_BLOCKS or self._recent_bytes > _RECENT_BYTES:
+            del recent[: len(recent) // 2]
+            self._recent_bytes = sum([len(each.payload) for each in recent])
+
     def _roll(self) -> None:
         self.sync()
-        first = self.head + 1
-        self._folder.create(segment_name(first), PREAMBLE)
-        self._keep_open(self._tail)
-        self._tail = Segment(self._folder, first, True, _never)
-        self._firsts.append(first)
+        first, old = self.head + 1, self._tail
+        self.folder.create(segment_name(first), PREAMBLE)
+        self._tail = Segment(self.folder, first, True, _never)
+        if old.first == first:
+            old.file.close()  # It was empty, and the new file has taken its name.
+        else:
+            self._keep_open(old)
+            self._firsts.append(first)
 
     def _segment(self, position: int) -> Segment:
         if position >= self._tail.first:
             return self._tail
+        if position <= self.floor():
+            raise Pruned(f"{self.folder.describe('')} has been pruned up to position {self.floor():,}")
         index = bisect_right(self._firsts, position) - 1
         segment = self._older.get(self._firsts[index])
         if segment is None:
-            segment = Segment(self._folder, self._firsts[index], False, _never)
+            segment = Segment(self.folder, self._firsts[index], False, _never)
             if segment.last + 1 != self._firsts[index + 1]:
                 segment.file.close()
                 raise segment.damage(
@@ -120,6 +192,26 @@ class Log:
         if len(self._older) >= _OPEN_SEGMENTS:
             self._older.pop(next(iter(self._older))).file.close()
         self._older[segment.first] = segment
+
+
+def segment_firsts(folder: Folder) -> list[int]:
+    return [int(name[:-4]) for name in folder.names() if name[:-4].isdecimal() and name[-4:] == ".log"]
+
+
+def pruned_to(folder: Folder) -> int:
+    try:
+        text = read_whole(folder, _PRUNED)
+    except FileNotFoundError:
+        return 0
+    if not text.strip().isdigit():
+        raise DamagedLog(f"{folder.describe(_PRUNED)} is damaged: it does not hold a position")
+    return int(text)
+
+
+def mark_pruned(folder: Folder, position: int) -> None:
+    """Before any file goes. It tells a file that was pruned from one that was lost."""
+    if position > pruned_to(folder):
+        folder.create(_PRUNED, b"%d\n" % position)
 
 
 def _always(_tail: bytes, _position: int) -> bool:

@@ -5,10 +5,11 @@ from bisect import bisect_right
 from collections.abc import Callable
 from typing import Final
 
-from opencross.sequencer.log.block import HEADER_BYTES, BadBlock, Block, packed_size, unpack
+from opencross.sequencer.log.block import HEADER_BYTES, BadBlock, Block, packed_size, unpack, unpack_all
 from opencross.sequencer.log.disk import Folder
 
-FORMAT: Final = 1
+FORMAT: Final = 2
+_READABLE_FORMATS: Final = (1, 2)  # Their blocks are alike, and a payload says which format it is in.
 _MAGIC: Final = b"opencross log\n"
 PREAMBLE: Final = _MAGIC + FORMAT.to_bytes(2, "big")
 _SECTOR_BYTES: Final = 512
@@ -33,6 +34,7 @@ class Segment:
         self.first = first
         self.last = first - 1
         self.size = len(PREAMBLE)
+        self.format = FORMAT
         self.torn_bytes = 0
         self.last_block: Block | None = None
         self._lasts = array("Q")
@@ -50,12 +52,15 @@ class Segment:
         self._lasts.append(self.last)
         self._ends.append(self.size)
 
-    def read(self, after: int, most_bytes: int) -> tuple[bytes, int]:
-        """Whole blocks, at least one, from that which holds the next position; and their last position."""
+    def read(self, after: int, most_bytes: int) -> list[Block]:
+        """At least one block, from that which holds the next position."""
         start = bisect_right(self._lasts, after)
         offset = self._ends[start - 1] if start else len(PREAMBLE)
         end = max(start, bisect_right(self._ends, offset + most_bytes) - 1)
-        return self.file.read(offset, self._ends[end] - offset), self._lasts[end]
+        try:
+            return unpack_all(self.file.read(offset, self._ends[end] - offset))
+        except BadBlock as error:
+            raise DamagedLog(f"{self.path} is damaged after offset {offset}: {error}") from None
 
     def damage(self, cause: str) -> DamagedLog:
         return DamagedLog(f"{self.path} is damaged at offset {self.size}: {cause}")
@@ -63,9 +68,9 @@ class Segment:
     def _scan(self, data: bytes, may_cut: Callable[[bytes, int], bool]) -> None:
         if len(data) < len(PREAMBLE) or not data.startswith(_MAGIC):
             raise DamagedLog(f"{self.path} is damaged at offset 0: it does not start as a log does")
-        if not data.startswith(PREAMBLE):
-            version = int.from_bytes(data[len(_MAGIC) : len(PREAMBLE)], "big")
-            raise DamagedLog(f"{self.path} is in format {version}; this opencross reads format {FORMAT}")
+        self.format = int.from_bytes(data[len(_MAGIC) : len(PREAMBLE)], "big")
+        if self.format not in _READABLE_FORMATS:
+            raise DamagedLog(f"{self.path} is in format {self.format}; this opencross reads up to {FORMAT}")
         while self.size < len(data):
             try:
                 block = unpack(data, self.size)

@@ -11,7 +11,7 @@ from msgspec import msgpack
 from opencross.codec import encode
 from opencross.sequencer.process.curve import ClusterKey
 from opencross.sequencer.process.shell import context_for, dial
-from opencross.sequencer.stream.wire import Health, Look, Message, Probe, Seen
+from opencross.sequencer.stream.wire import AskCheckpoint, Health, Look, Message, Probe, Seen
 
 
 class Caller:
@@ -28,7 +28,7 @@ class Caller:
     def probe(self) -> dict[str, Health]:
         return self._ask(self._addresses, Probe())
 
-    def look(self, names: Iterable[str], question: Look) -> dict[str, Any]:
+    def look(self, names: Iterable[str], question: Look | AskCheckpoint) -> dict[str, Any]:
         return {name: seen.view for name, seen in self._ask(names, question).items()}
 
     def close(self) -> None:

@@ -13,7 +13,9 @@ from typing import Final
 _PR_SET_PDEATHSIG: Final = 1
 
 
-class Aside:
+class Forker:
+    """Runs one job at a time. While the last is still running, a call returns False and does nothing."""
+
     def __init__(self) -> None:
         self._child = 0
         self._prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
@@ -44,6 +46,6 @@ class Aside:
             os.nice(10)
             job()
         except Exception as error:
-            logging.getLogger("opencross").error("a snapshot failed: %r", error)
+            logging.getLogger("opencross").error("a checkpoint failed: %r", error)
         finally:
             os._exit(0)

@@ -1,20 +1,26 @@
 """How far someone has read the shards' events, in a form that outlives a change of shard count."""
 
-from opencross.records import ALL_SHARDS, shard_of
+from typing import final
+
+from opencross._records.lanes import ALL_SHARDS, shard_of
 
 
+@final
 class Cursor:
-    """A mark is one journal position for each shard. Marks made under other counts stay until passed."""
+    """It is saved as rows, each a journal position for every shard.
 
-    def __init__(self, shards: int, marks: list[list[int]]) -> None:
-        floor = max([min(mark) for mark in marks], default=0)
+    A row from another shard count is kept until the reader has passed all of it.
+    """
+
+    def __init__(self, shards: int, rows: list[list[int]]) -> None:
+        floor = max([min(row) for row in rows], default=0)
         self.positions = [floor] * shards
         self._earlier: list[list[int]] = []
-        for mark in marks:
-            if len(mark) == shards:
-                self.positions = [max(pair) for pair in zip(self.positions, mark, strict=True)]
-            elif max(mark) > floor:
-                self._earlier.append(mark)
+        for row in rows:
+            if len(row) == shards:
+                self.positions = [max(pair) for pair in zip(self.positions, row, strict=True)]
+            elif max(row) > floor:
+                self._earlier.append(row)
 
     def is_new(self, shard: int, position: int) -> bool:
         """True only if nothing from this position on has been seen, in any underlying."""
@@ -23,8 +29,8 @@ class Cursor:
     def has_seen(self, shard: int, underlying: str, position: int) -> bool:
         if position <= self.positions[shard]:
             return True
-        for mark in self._earlier:
-            if position <= (min(mark) if underlying == ALL_SHARDS else mark[shard_of(underlying, len(mark))]):
+        for row in self._earlier:
+            if position <= (min(row) if underlying == ALL_SHARDS else row[shard_of(underlying, len(row))]):
                 return True
         return False
 
@@ -36,7 +42,7 @@ class Cursor:
             self.positions[shard] = position
             if self._earlier:
                 floor = min(self.positions)
-                self._earlier = [mark for mark in self._earlier if max(mark) > floor]
+                self._earlier = [row for row in self._earlier if max(row) > floor]
 
-    def marks(self) -> list[list[int]]:
+    def rows(self) -> list[list[int]]:
         return [*self._earlier, list(self.positions)]

@@ -3,7 +3,8 @@
 from collections import deque
 from typing import Final
 
-from opencross.sequencer.stream.wire import EVERYONE, MS, NEVER, Ack, Network, Peer, Submit
+from opencross._records.rare import Answer
+from opencross.sequencer.stream.wire import MS, NEVER, Ack, Network, Peer, Submit, size_of
 
 WINDOW_BATCHES: Final = 256
 WINDOW_COMMANDS: Final = 8192
@@ -40,15 +41,17 @@ class Sender:
         payload: bytes,
         at_ns: int = 0,
         seen: list[int] | None = None,
-        audience: int = EVERYONE,
+        answers: list[Answer] | None = None,
+        checkpoint: bool = False,
     ) -> None:
         self.submitted += 1
+        oldest = self.acknowledged + 1
         batch = Submit(
-            self.id, self.submitted, self.acknowledged + 1, count, payload, at_ns, seen or [], audience
+            self.id, self.submitted, oldest, count, payload, at_ns, seen or [], answers or [], checkpoint
         )
         self._batches.append(batch)
         self.commands += count
-        self._bytes += len(payload)
+        self._bytes += _size(batch)
         self._network.send(self._peer, batch)
 
     def receive(self, ack: Ack) -> None:
@@ -56,7 +59,7 @@ class Sender:
             batch = self._batches.popleft()
             self.acknowledged += 1
             self.commands -= batch.count
-            self._bytes -= len(batch.payload)
+            self._bytes -= _size(batch)
             self._resend_ns = NEVER
 
     def step(self, now_ns: int) -> int:
@@ -80,6 +83,7 @@ class Receiver:
         self._peer: Peer = ""
         self._received = stored
         self._stored = stored
+        self._stored_at = 0
         self._owed = 0.0  # The part of the sender's window that an acknowledgement would free.
         self._ack_ns = NEVER
 
@@ -94,16 +98,24 @@ class Receiver:
         elif batch.number <= self._stored:
             self._ack_ns = 0
 
-    def stored(self, batch: Submit) -> None:
-        self._stored = batch.number
-        self._owed += max(
-            1 / WINDOW_BATCHES, batch.count / WINDOW_COMMANDS, len(batch.payload) / WINDOW_BYTES
-        )
+    def stored(self, batch: Submit, position: int = 0) -> None:
+        """`position` is its last, where the receiver knows that."""
+        self._stored, self._stored_at = batch.number, position
+        if batch.checkpoint:
+            self._ack_ns = 0  # Its sender does nothing until it hears.
+        self._owed += max(1 / WINDOW_BATCHES, batch.count / WINDOW_COMMANDS, _size(batch) / WINDOW_BYTES)
 
     def step(self, now_ns: int, head: int = 0) -> int:
         if self._owed >= 0.125 or now_ns >= self._ack_ns:
-            self._network.send(self._peer, Ack(self.sender, self._stored, head))
+            self._network.send(self._peer, Ack(self.sender, self._stored, head, self._stored_at))
             self._owed, self._ack_ns = 0.0, NEVER
         elif self._owed and self._ack_ns == NEVER:
             self._ack_ns = now_ns + _ACK_DELAY_NS
         return self._ack_ns
+
+
+def _size(batch: Submit) -> int:
+    size = len(batch.payload)
+    for answer in batch.answers:
+        size += size_of(answer)
+    return size

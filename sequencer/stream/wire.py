@@ -4,6 +4,8 @@ from typing import Any, Final, Literal, Protocol
 
 from msgspec import Struct
 
+from opencross._records.rare import Answer
+
 MS: Final = 1_000_000
 SECOND: Final = 1_000_000_000
 NEVER: Final = 2**62 - 1
@@ -21,13 +23,8 @@ def matcher_name(index: int) -> str:
     return f"matcher-{index}"
 
 
-# An audience is a set of bits: one for the gateway, and the rest shared among the shards.
-EVERYONE: Final = 2**61 - 1
-THE_GATEWAY: Final = 1
-
-
-def audience_of(shard: int) -> int:
-    return 2 << shard % 60
+def size_of(answer: Answer) -> int:
+    return sum(map(len, answer.events))
 
 
 class _Message(Struct, array_like=True, gc=False):
@@ -43,11 +40,10 @@ class Follow(_Message, tag=1):
     """Whatever else was sent is lost."""
     paces: bool
     """Intake should slow down when this follower falls behind."""
-    concern: int = EVERYONE
-    """It need be woken only for blocks whose audience has this.
-
-    The others come along with the next of those.
-    """
+    lanes: int
+    shard: int = 0
+    shards: int = 1
+    """Which records it reads, as for a `Lane`. It is not woken for blocks that have none of them."""
 
 
 class Unfollow(_Message, tag=2):
@@ -55,11 +51,15 @@ class Unfollow(_Message, tag=2):
 
 
 class Blocks(_Message, tag=3):
-    """With no data, a heartbeat."""
+    """With no blocks, a heartbeat."""
 
     channel: int
     head: int
-    data: bytes
+    floor: int
+    """The log can be read only after this position. What came before has been pruned."""
+    blocks: list[tuple[int, int, int, bytes]]
+    """First and last position, time, and the follower's lane of the payload."""
+    answers: list[Answer] = []
     trouble: str = ""
     """Why the log cannot grow, while it cannot."""
 
@@ -75,8 +75,10 @@ class Submit(_Message, tag=4):
     """Used only on a scenario's clock."""
     seen: list[int] = []
     """From a gateway: how far into each shard's events its clients may have seen."""
-    audience: int = EVERYONE
-    """From risk: the shards, and perhaps the gateway, that the batch concerns."""
+    answers: list[Answer] = []
+    """From risk, for the gateway, once the batch is stored. Their positions count from the batch's first."""
+    checkpoint: bool = False
+    """From risk: the batch ends in one."""
 
 
 class Ack(_Message, tag=5):
@@ -85,6 +87,8 @@ class Ack(_Message, tag=5):
     sender: int
     number: int
     head: int = 0
+    position: int = 0
+    """The last of that batch; 0 if the receiver does not know it."""
 
 
 class Claim(_Message, tag=6):
@@ -153,8 +157,13 @@ class Seen(_Message, tag=14):
     view: Any
 
 
+class AskCheckpoint(_Message, tag=15):
+    """Asks risk for a checkpoint now. It answers with `Seen` and the position."""
+
+
 Message = (
-    AskDepth
+    AskCheckpoint
+    | AskDepth
     | Depth
     | Follow
     | Unfollow

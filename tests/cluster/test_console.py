@@ -17,7 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 import opencross as oc
 from opencross.clients.session import split_address
 from opencross.cluster.run.pipeline import pipeline
-from opencross.cluster.stored.journal import journal_length
+from opencross.cluster.stored.logs import journal_length
 
 HOSTILE = "<img src=x onerror=alert(1)>"
 expect.set_options(timeout=20_000)

@@ -3,23 +3,21 @@
 import json
 import os
 import resource
-import shutil
 import signal
 import urllib.request
-from decimal import Decimal
-from pathlib import Path
 
 import pytest
 from chaos import under_load
 from live import cli, drain, events_of, list_market, log_in, of_type, order, wait_for
 
 import opencross as oc
+from opencross._records.lanes import shard_of
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.status import status
 from opencross.cluster.run.supervisor import Supervisor
-from opencross.records import shard_of
+from opencross.sequencer.log.checkpoints import complete, parts_in
 
 SMALL = Config(shards=2, snapshot_every=200)
 
@@ -44,7 +42,8 @@ def test_killing_each_role_and_then_all_loses_and_repeats_nothing(data, caplog):
             goes_on()
         kill(data, *names)
     assert "risk has stopped (killed by signal 9); restarting it" in caplog.text
-    assert len(list(data.path.glob("snapshots/*"))) == 5
+    writers = {(part.role, part.shard) for part in parts_in(data.checkpoints)}
+    assert writers == {("risk", 0), ("matcher", 0), ("matcher", 1), ("marketdata", 0), ("marketdata", 1)}
 
 
 def test_while_one_shard_is_down_the_others_trade(cluster):
@@ -71,14 +70,14 @@ def fill_book(data):
             if id % 100 == 0:
                 drain(operator)
         drain(operator)
-        wait_for(lambda: list(data.path.glob("snapshots/risk/*.snapshot")))
+        wait_for(lambda: complete(parts_in(data.checkpoints)))
 
 
-def test_bad_snapshots_and_a_torn_tail_are_reported_and_lose_nothing(data):
+def test_bad_checkpoints_and_a_torn_tail_are_reported_and_lose_nothing(data):
     fill_book(data)
-    for path in data.path.glob("snapshots/*/*.snapshot"):
+    for path in data.path.glob("checkpoints/*"):
         path.write_bytes(path.read_bytes()[:-9])
-    (journal,) = data.path.glob("journal/*")
+    journal = max(data.path.glob("journal/*.log"))
     journal.write_bytes(journal.read_bytes() + b"\0\0\0\0\0\0\7")
     with Supervisor(data, SMALL), data.operator() as operator:
         assert len(operator.send(oc.BookQuery("XYZ"))[0].bids) == 700
@@ -89,7 +88,11 @@ def test_bad_snapshots_and_a_torn_tail_are_reported_and_lose_nothing(data):
 
 def test_damage_stops_the_start_with_the_file_and_offset(data):
     fill_book(data)
-    (journal,) = data.path.glob("journal/*")
+    # A start reads only the files after the last checkpoint, so these orders must not be followed by one.
+    with Supervisor(data, Config(shards=2, snapshot_every=0)), data.operator() as operator:
+        for id in ("first", "second"):
+            operator.send(order("A", id, "XYZ"))
+    journal = max(path for path in data.path.glob("journal/*.log") if b"first" in path.read_bytes())
     journal.write_bytes(journal.read_bytes().replace(b"XYZ", b"XYY", 1))
     with pytest.raises(ClusterError, match=rf"{journal} is damaged at offset \d+"), Supervisor(data, SMALL):
         pass
@@ -117,18 +120,6 @@ def test_a_full_disk_refuses_new_commands_and_acknowledges_none_falsely(cluster)
         book = wait_for(lambda: of_type(oc.Book, client.send(oc.BookQuery(stock))))[0]
         assert [row.id for row in book.bids] == accepted
         assert accepted[0] == "waits"
-
-
-def test_a_data_directory_of_format_1_still_opens(data):
-    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", data.path)
-    snapshots = set(data.path.glob("snapshots/*/*"))
-    with Supervisor(data, data.layout().config), data.operator() as operator:
-        book, account = operator.send(oc.BookQuery("XYZ"))[0], operator.send(oc.AccountQuery("A"))[0]
-    assert book.bids == [oc.Resting("A", "rests", Decimal("49.00"), 100)]
-    assert (account.usd, account.reserved) == (Decimal("-5440.00"), Decimal("400.00"))
-    assert "falling back" not in data.log_path.read_text()
-    assert len(snapshots) >= 3
-    cli("journal", "verify", "--data", data.path)
 
 
 def test_metrics_cover_every_role(cluster):

@@ -15,7 +15,7 @@ from opencross.cluster.load.stage import stage
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.supervisor import Supervisor
-from opencross.cluster.stored.journal import journal_entries, stored_outcomes
+from opencross.cluster.stored.logs import journal_entries, stored_outcomes
 
 
 def load(data, *flags):
@@ -97,9 +97,7 @@ def test_a_sweep_by_fix_writes_a_report_that_stands_alone(cluster, tmp_path):
     assert result.exit_code == 0, result.output
     steps = [json.loads(line) for line in result.stdout.splitlines()]
     assert [(each["rate"], each["lost"], each["duplicated"]) for each in steps] == [(400, 0, 0), (800, 0, 0)]
-    orders = [
-        entry.command for _, entry in journal_entries(cluster) if entry and type(entry.command) is Order
-    ]
+    orders = [entry.command for entry in journal_entries(cluster) if type(entry.command) is Order]
     assert {order.via for order in orders} == {"fix"}
     trades = [event for each in stored_outcomes(cluster) for event in each.events if type(event) is Trade]
     assert 0 < sum(each["trades"] for each in steps) <= len(trades)

@@ -6,7 +6,9 @@ from decimal import Decimal
 from typing import get_args
 
 import pytest
+from batches import batch_of
 from msgspec.structs import replace
+from sight import view
 
 from opencross import (
     Away,
@@ -26,7 +28,6 @@ from opencross.cluster.load.stage import own_market
 from opencross.codec import type_name
 from opencross.commands import Origin
 from opencross.gateway.permissions import check_permitted
-from opencross.gateway.views import view
 from opencross.marketdata.core import Board
 from opencross.prices import DOLLAR
 
@@ -54,7 +55,9 @@ class Floor:
         self.ms += 1
         outcomes = self.engine.run(replace(command, at=Decimal(self.ms).scaleb(-3)))
         for outcome in outcomes:
-            self.board.apply(outcome)
+            self.board.apply(
+                batch_of((outcome.position, outcome.at_ns, outcome.events), underlying=outcome.underlying), 0
+            )
         return [event for outcome in outcomes for event in outcome.events]
 
     def crowd(self, seed=1, clients=FULL_ROSTER):
@@ -125,7 +128,7 @@ def test_a_closed_market_gets_only_what_may_rest_before_the_open():
 def test_books_stay_bounded():
     floor = Floor(OWN)
     floor.trade(floor.crowd(), 30_000)
-    books = [floor.send(BookQuery(symbol))[-1] for symbol in floor.engine.risk.listings.underlying_of]
+    books = [floor.send(BookQuery(symbol))[-1] for symbol in floor.engine.risk.state.ledger.securities]
     orders = Counter(row.by for book in books for row in book.bids + book.asks if row.id is not None)
     assert 0 < max(orders.values()) <= MAX_RESTING
 

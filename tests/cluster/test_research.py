@@ -13,8 +13,9 @@ from expectations import commands_in
 from live import OPENCROSS, cli, list_market, log_in, order
 
 from opencross import Away, Cancel, Halt, Open, Order, Quote, Replace, Series, Underlying
+from opencross.cluster.inprocess.transcript import run_here
 from opencross.cluster.research.explain import Witness, from_scenario
-from opencross.cluster.run.scenarios import run_here
+from opencross.matcher.shard import Shard
 
 DAY = Path(__file__).parents[2] / "examples" / "day.jsonl"
 CASES = sorted((Path(__file__).parents[1] / "cases").rglob("*.jsonl"))
@@ -97,7 +98,7 @@ DECIDED = {
 
 @pytest.mark.parametrize("expected", DECIDED)
 def test_the_rule_that_decided_is_the_one_named(expected):
-    witness, (rule, words) = Witness("x", None), expected.split(": ")
+    witness, (rule, words) = Witness("x", None, Shard()), expected.split(": ")
     for recorded in from_scenario(enumerate(DECIDED[expected])):
         witness.watch(recorded)
     told = witness.stories[0].steps
@@ -109,7 +110,7 @@ def test_the_story_of_every_order_agrees_with_the_run(path):
     scenario = commands_in(path.read_text())
     events = [json.loads(line) for line in run_here(commands_in(path.read_text()))]
     for by, id in {(each.by, each.id) for _, each in scenario if isinstance(each, Order)}:
-        witness = Witness(id, by)
+        witness = Witness(id, by, Shard())
         for recorded in from_scenario(commands_in(path.read_text())):
             witness.watch(recorded)
         filled = sum(

@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 from expectations import commands_in
 
-from opencross.cluster.run.scenarios import run_here, run_on_cluster
+from opencross.cluster.inprocess.transcript import run_here
+from opencross.cluster.run.scenarios import run_on_cluster
 
 CASES = Path(__file__).parent.parent / "cases"
 

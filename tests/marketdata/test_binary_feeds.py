@@ -15,13 +15,13 @@ from opencross.cluster.run.config import Config
 from opencross.cluster.run.launch import private_cluster
 from opencross.cluster.run.udp_feed import UdpFeed
 from opencross.marketdata import opra
+from opencross.marketdata.changes import AwayQuote
 from opencross.marketdata.channels import OpraChannel
 from opencross.marketdata.consolidator import Consolidator
 from opencross.marketdata.core import Ticker
 from opencross.marketdata.destinations import UdpFeeds
 from opencross.marketdata.receiver import Receiver, decode_packet
 from opencross.prices import CENT
-from opencross.records import AwayQuote
 
 CALL = "XYZ270115C00050000"
 REAL = Path(__file__).parents[3] / "shared" / "data" / "opra"
@@ -70,11 +70,11 @@ def consolidated(*items, symbol=CALL):
 
 def test_the_national_best_ranks_by_price_then_size_and_leaves_out_what_is_not_firm():
     def ours(qty, bid_firm=True):
-        return oc.Bbo(CALL, Decimal("1.00"), qty, Decimal("1.20"), 5, bid_firm, True)
+        return oc.FeedBbo(CALL, 1, 0, Decimal("1.00"), qty, Decimal("1.20"), 5, bid_firm, True)
 
-    away = AwayQuote(CALL, "V1", 100 * CENT, 10, 110 * CENT, 10)
+    away = AwayQuote("V1", 100 * CENT, 10, 110 * CENT, 10)
     messages, _ = consolidated(
-        ours(5), away, ours(70_000), ours(70_000, False), AwayQuote(CALL, "V1", 0, 0, 0, 0), oc.Halted(CALL)
+        ours(5), away, ours(70_000), ours(70_000, False), AwayQuote("V1", 0, 0, 0, 0), oc.Halted(CALL)
     )
     assert [(each.participant, each.kind, each.indicator, each.short) for each in messages] == [
         *[("Q", " ", "F", True), ("C", " ", "F", True), ("Q", " ", "E", False), ("Q", "Y", "M", False)],
@@ -87,7 +87,7 @@ def test_the_national_best_ranks_by_price_then_size_and_leaves_out_what_is_not_f
 
 
 def test_what_the_format_cannot_carry_is_counted_and_never_truncated():
-    messages, lost = consolidated(AwayQuote(CALL, "V1", 5000 * 10**8 + 100, 1, 0, 0))
+    messages, lost = consolidated(AwayQuote("V1", 5000 * 10**8 + 100, 1, 0, 0))
     assert ((messages[0].bid, messages[0].bid_qty), len(lost)) == ((0, 0), 1)
     messages, lost = consolidated(oc.Halted("ABCDEF" + CALL[3:]), symbol="ABCDEF" + CALL[3:])
     assert ([each.kind for each in messages], len(lost)) == (["N"], 1)

@@ -2,15 +2,13 @@ from decimal import Decimal
 
 import msgpack
 import pytest
+from batches import batch_of
 from fakes import FakeFolder
 
 from opencross import Accepted, Bbo, Closed, Opened, Trade
-from opencross.codec import encode
 from opencross.marketdata.node import MarketDataNode
 from opencross.marketdata.requests import PAGE_SYMBOLS
-from opencross.records import Outcome, Outcomes
-from opencross.sequencer.log.block import Block
-from opencross.sequencer.log.snapshots import Snapshots
+from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.stream.wire import SECOND, Blocks, Health
 
 
@@ -21,9 +19,10 @@ def bbo(symbol, qty=1):
 class Rig:
     def __init__(self, shards=1, live=(0,), **options):
         self.frames = []
-        self.node = MarketDataNode(
-            self, [Snapshots(FakeFolder(), 0, None)] * shards, self.frames.append, "run", 9, **options
-        )
+        checkpoints = [
+            Checkpoints(FakeFolder(), "marketdata", index, shards, None) for index in range(shards)
+        ]
+        self.node = MarketDataNode(self, checkpoints, self.frames.append, "run", 9, **options)
         self.now_ns = 0
         for shard in live:
             self.ready(shard, 0)
@@ -33,12 +32,12 @@ class Rig:
 
     def ready(self, shard, head):
         self.node.receive(f"matcher-{shard}", Health(head, True))
-        self.node.receive(f"matcher-{shard}", Blocks(0, head, b""))
+        self.node.receive(f"matcher-{shard}", Blocks(0, head, 0, []))
 
     def play(self, first, *commands, shard=0):
-        outcomes = [Outcome(at, at * 10, "XYZ", 0, "s", 1, True, e) for at, e in enumerate(commands, first)]
-        block = Block(first, outcomes[-1].position, 0, encode(Outcomes(outcomes)))
-        self.node.receive(f"matcher-{shard}", Blocks(0, block.last, block.pack()))
+        batch = batch_of(*[(at, at * 10, events) for at, events in enumerate(commands, first)])
+        last = first + len(commands) - 1
+        self.node.receive(f"matcher-{shard}", Blocks(0, last, 0, [(first, last, 0, batch)]))
 
     def step(self):
         """The packets and the heartbeat of a step a second later."""

@@ -5,6 +5,7 @@ from market import CALL, Market, cents
 from naive import NaiveBook
 
 from opencross import Arm, Away, Cancel, Order, Quote, Replace
+from opencross.matcher.invariants import check_invariants
 
 
 def random_command(draw):
@@ -43,3 +44,4 @@ def test_the_book_agrees_with_a_naive_one_event_for_event(allocation, seed):
     for step in range(600):
         command = random_command(draw)
         assert market.send(command) == naive.send(command), f"step {step}: {command}"
+        check_invariants(market.engine.shard.underlyings["XYZ"])

@@ -5,6 +5,7 @@ import pytest
 from market import CALL, Market, cents
 
 from opencross import ListingsQuery, Open, Opened, Series, Tick, Underlying
+from opencross.matcher.invariants import check_invariants
 from opencross.prices import CENT
 from opencross.ticks import Ticks
 
@@ -51,10 +52,13 @@ def test_the_cross_price_is_that_of_a_brute_force_search(seed):
         market.send(Series(CALL, close=close and cents(close)))
         market.away(*map(cents, away))
         market.quote("MM", *map(cents, quote), qty=5)
+        underlying = market.engine.shard.underlyings["XYZ"]
         for id, (buy, limit, qty) in enumerate(orders):
             (market.buy if buy else market.sell)(f"P{id}", qty, limit and cents(limit))
+            check_invariants(underlying)
         price, qty = brute_force(orders, away, quote, close, reach)
         assert Opened(CALL, price and cents(price), qty) in market.events(Open())
+        check_invariants(underlying)
 
 
 def test_a_range_of_half_a_million_pennies_opens():

@@ -11,6 +11,8 @@ from msgspec.structs import replace
 import opencross as oc
 from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import type_name
+from opencross.matcher.book.interest import State
+from opencross.matcher.invariants import check_invariants
 from opencross.sequencer.stream.wire import SECOND
 
 SEEDS = range(60)
@@ -110,13 +112,21 @@ def witness(seed):
 
 def check_books(engine, witness):
     underlying = engine.shard.underlyings["XYZ"]
-    live = {id: order for owner in underlying.owners.values() for id, order in owner.orders.items()}
+    check_invariants(underlying)
+    assert engine.shard.common.faults == engine.risk.faults == []
+    live = {id.decode(): order for owner in underlying.owners.values() for id, order in owner.orders.items()}
     assert {id: order.left for id, order in live.items()} == +witness.left, "contracts are conserved"
     for order in live.values():
-        assert order.tif not in ("ioc", "fok", "opg") or not order.book.trading, "an IOC rests"
-        assert order.level is not None or order.midpoint or (order.tif == "aoc" and order.hold is not None)
+        assert order.tif not in ("ioc", "fok", "opg") or not underlying.market.book_of(order).trading, (
+            "an IOC rests"
+        )
+        assert (
+            order.level is not None
+            or order.midpoint
+            or (order.tif == "aoc" and order.state is State.RESPONDING)
+        )
     now_ns = engine.shard.clock.now_ns
-    for book in underlying.series.values():
+    for book in underlying.day.series():
         for hold in (book.bid_hold, book.ask_hold):
             assert hold is None or (hold.members and now_ns < hold.deadline_ns <= now_ns + SECOND)
         for level in book.bids.levels + book.asks.levels:

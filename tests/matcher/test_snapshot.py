@@ -3,26 +3,27 @@ from decimal import Decimal
 
 import pytest
 from flows import scenario
-from market import CALL, Market
+from market import Market
 from msgspec import msgpack
 
 import opencross as oc
 from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import encode
-from opencross.matcher import snapshot
+from opencross.matcher.invariants import check_invariants
+from opencross.matcher.snapshot.capture import capture
+from opencross.matcher.snapshot.restore import restore
 from opencross.risk import snapshot as risk_snapshot
-from opencross.risk.core import Risk
+
+
+def stored(state):
+    return msgpack.decode(encode(state), type=type(state))
 
 
 def restart(engine):
-    state = msgpack.decode(encode(snapshot.capture(engine.shard, 0)), type=snapshot.ShardState)
-    engine.shard = snapshot.restore(state, 0, 1)
-    stored = msgpack.decode(
-        encode(risk_snapshot.capture(engine.risk, 0, 0, 0, [])), type=risk_snapshot.RiskState
-    )
-    risk = risk_snapshot.restore(stored, Risk())
-    risk.checks.collars, risk.checks.reservations.racing = engine.risk.checks.collars, False
-    engine.risk = engine.lockstep._risk = risk
+    state = risk_snapshot.restore(stored(risk_snapshot.capture(engine.risk.state, 0, [])))
+    restarted = Engine(state, restore([stored(capture(engine.shard))], 0, 1))
+    restarted.number = engine.number  # The client's, which no checkpoint holds.
+    return restarted
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -40,14 +41,16 @@ def test_a_restart_from_a_snapshot_changes_no_event(seed):
     ):
         assert restarted.run(other) == steady.run(one)
         if draw.random() < 0.2:
-            restart(restarted)
+            restarted = restart(restarted)
+        for underlying in restarted.shard.underlyings.values():
+            check_invariants(underlying)
 
 
 def test_a_command_that_makes_the_shard_raise_is_rejected_and_trading_goes_on():
     market = Market()
     market.sell("S", 1, "1.00")
     # No command is known to do it, so a book is broken by hand.
-    resting = market.engine.shard.underlyings["XYZ"].owners["S"].orders.pop("s")
+    resting = market.engine.shard.underlyings["XYZ"].owners["S"].orders.pop(b"s")
     assert market.buy("B", 2, "1.00") == [
         *(
             "accepted B b",
@@ -57,11 +60,15 @@ def test_a_command_that_makes_the_shard_raise_is_rejected_and_trading_goes_on():
             "bbo - 0 - 0",
         )
     ]
-    assert (resting.left, len(market.engine.shard.faults)) == (0, 1)
+    assert (resting.left, len(market.engine.shard.common.faults)) == (0, 1)
     assert market.buy("B", 2, "1.00") == ["accepted B b", "bbo 1.00 2 - 0"]
 
 
 def test_a_command_that_makes_risk_raise_is_rejected():
     market = Market()
-    del market.engine.risk.ledger.securities[CALL]
-    assert market.send(oc.Mark(CALL, "1")) == ["rejected internal_error"]
+    market.send(oc.Participant("A", net_debit_cap=Decimal(1000)), oc.Deposit("A", "fund", Decimal(1000)))
+    market.away("1.00", "1.10")
+    # A market order's collar needs the class's ticks.
+    del market.engine.risk.state.listings.settings["XYZ"]
+    assert market.buy("A", 1) == ["rejected internal_error"]
+    assert len(market.engine.risk.faults) == 1

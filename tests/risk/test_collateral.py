@@ -9,9 +9,8 @@ from market import CALL, Market, cents
 
 import opencross as oc
 from opencross.cluster.inprocess.engine import Engine
-from opencross.codec import encode
-from opencross.records import Batch, decode_batch
-from opencross.risk.core import Risk
+from opencross.risk.replay import Replay
+from opencross.risk.state import RiskState
 
 
 def limited(cap=10**6, fund=0, **settings):
@@ -128,17 +127,9 @@ def test_an_amount_out_of_range_is_rejected(amount):
 
 @pytest.mark.parametrize("seed", range(15))
 def test_random_trading_leaves_nothing_reserved_sums_to_zero_and_replays(seed):
-    engine, replayed = Engine(), Risk()
-    play = engine._play
-
-    def journalled(entry):
-        outcomes = play(entry)
-        # As a restart reads them: an entry, and then what risk heard of it.
-        replayed.replay(decode_batch(encode(Batch([entry]))))
-        replayed.replay(decode_batch(encode(Batch([], [each for each in outcomes if each.underlying]))))
-        return outcomes
-
-    engine._play = journalled
+    engine, replayed = Engine(), Replay(RiskState())
+    # As in a cluster, what risk hears goes into the journal's next batch.
+    engine.risk.feedback.journal = engine.risk.out
     limits = [oc.Participant(name, net_debit_cap=Decimal(3000), lock_after=3) for name in "ACE"]
     funds = [oc.Deposit(name, "fund", Decimal(50_000)) for name in "ACE"]
     for command in (
@@ -147,9 +138,11 @@ def test_random_trading_leaves_nothing_reserved_sums_to_zero_and_replays(seed):
         *scenario(seed),
         oc.Mark("XYZ", cents(200)),
         *map(oc.MassCancel, "ABCDEF"),
+        oc.Tick(),
     ):
-        engine.run(command)
+        for block, _ in engine.steps(command):
+            replayed.play(block)
     accounts = engine.run(oc.AccountQuery())[-1].events
     assert [each.reserved for each in accounts] == [0] * len(accounts)
     assert sum(each.usd for each in accounts) == 0 != max(each.usd for each in accounts)
-    assert [replayed.ledger.statement(each.by, each.locked, False) for each in accounts] == accounts
+    assert [replayed.state.account(each.by) for each in accounts] == accounts

@@ -3,9 +3,12 @@ from datetime import date, datetime
 import pytest
 
 from opencross import Close, Open, Underlying
-from opencross.records import Entry
+from opencross._records.commands import write_request
+from opencross._records.decoder import Decoder
+from opencross._records.flat import Reader, Writer
 from opencross.risk.core import Risk
 from opencross.risk.schedule import Schedule
+from opencross.risk.state import RiskState
 
 
 def ns(text):
@@ -37,13 +40,16 @@ def test_a_bad_schedule_names_the_cause(fields, cause):
 
 
 def test_a_bell_rings_once_and_a_missed_close_is_made_up():
-    risk = Risk(scheduled=True)
+    risk, requests = Risk(RiskState(), scheduled=True), Writer()
+
+    def journalled():
+        return [entry.command for entry in Decoder().entries(1, 0, risk.take()[1])]
 
     def ring(at_ns, opens):
-        return [entry.command for entry in risk.ring(at_ns, opens)]
+        risk.ring(at_ns, opens)
+        return journalled()
 
     assert [ring(10, True), ring(10, True), ring(30, True)] == [[Open()], [], [Close(), Open()]]
-    assert [entry.command for entry in risk.admit(Entry("", "s", 1, Underlying("X")))] == [
-        Underlying("X"),
-        Open("X"),
-    ]
+    write_request(requests, "s", 1, Underlying("X"), None)
+    risk.admit_all(Reader(), requests.take())
+    assert journalled() == [Underlying("X"), Open("X")]

@@ -2,8 +2,9 @@ import random
 
 import pytest
 
+from opencross._records.flat import Writer
+from opencross._records.lanes import RISK, shard_of
 from opencross.codec import encode
-from opencross.records import shard_of
 from opencross.sequencer.log.disk import DiskFolder
 from opencross.sequencer.log.log import Log
 from opencross.sequencer.node import SequencerNode
@@ -29,17 +30,23 @@ class Link:
         return messages
 
 
+def batch(number):
+    out = Writer()
+    out.note(RISK, encode(number))
+    return out.take()
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_each_batch_is_stored_and_read_once_in_order_over_a_bad_network(tmp_path, seed):
     draw = random.Random(seed)
     up, down = Link(draw), Link(draw)
     node = SequencerNode(down, Log(DiskFolder(tmp_path)), lambda: 0)
     node.receive(b"risk", Claim(7))
-    sender, follower, read = Sender(up, "sequencer", 7), Follower(up, "sequencer", 1), []
+    sender, follower, read = Sender(up, "sequencer", 7), Follower(up, "sequencer", 1, RISK), []
     for turn in range(1, 20_000):
         now_ns = turn * 20 * MS
         if sender.submitted < 100:
-            sender.submit(1, encode(sender.submitted))
+            sender.submit(1, batch(sender.submitted))
         if turn % 300 == 50:
             node = SequencerNode(down, Log(DiskFolder(tmp_path)), lambda: 0)
         sender.step(now_ns)
@@ -55,7 +62,7 @@ def test_each_batch_is_stored_and_read_once_in_order_over_a_bad_network(tmp_path
         if sender.acknowledged == 100 and follower.position == node.health().position:
             break
     assert sender.acknowledged == 100
-    assert read == [encode(number) for number in range(100)]
+    assert read == [batch(number) for number in range(100)]
 
 
 def test_a_fenced_writer_is_told_so_and_stores_nothing(tmp_path):
@@ -83,4 +90,4 @@ def test_a_cursor_knows_what_it_saw_under_another_shard_count():
         assert cursor.has_seen(shard_of(name, 3), name, 15) == (shard_of(name, 2) == 1)
     for shard in range(3):
         cursor.advance(shard, 20)
-    assert cursor.marks() == [[20, 20, 20]]
+    assert cursor.rows() == [[20, 20, 20]]

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from live import cli, wait_for
+from sight import view
 
 from opencross.cluster.load.stage import stage
-from opencross.cluster.stored.journal import journal_entries, stored_outcomes
+from opencross.cluster.stored.logs import journal_entries, stored_outcomes
 from opencross.codec import encode
-from opencross.gateway.views import view
 
 
 class Tally:
@@ -52,7 +52,7 @@ def under_load(data, rate=300):
         summary = running.result()
     assert (summary.lost, summary.duplicated) == (0, 0)
     journalled = Counter(
-        (e.session, e.number) for _, e in journal_entries(data) if e and e.session[16:].startswith("sim-")
+        (e.session, e.number) for e in journal_entries(data) if e.session[16:].startswith("sim-")
     )
     assert (len(journalled), set(journalled.values())) == (summary.sent, {1})
     _check_reports(data, ready.crowd, tally)

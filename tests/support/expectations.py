@@ -8,7 +8,7 @@
 import json
 from decimal import Decimal
 
-from opencross.cluster.run.scenarios import run_here
+from opencross.cluster.inprocess.transcript import run_here
 from opencross.codec import command_from_json
 
 MUST_BE_EXPECTED = {

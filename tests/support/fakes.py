@@ -27,15 +27,21 @@ class FakeFile:
 
 class FakeFolder:
     def __init__(self):
-        self.files = {}
+        self.files, self.folders = {}, {}
 
     def names(self):
-        return sorted(self.files)
+        # As on a disk, a folder is made with its first file.
+        return sorted([*self.files, *(name for name, folder in self.folders.items() if folder.names())])
 
     def describe(self, name):
         return name
 
+    def child(self, name):
+        return self.folders.setdefault(name, FakeFolder())
+
     def open(self, name, writable):
+        if name not in self.files:
+            raise FileNotFoundError(name)
         return self.files[name]
 
     def create(self, name, data):
@@ -47,3 +53,5 @@ class FakeFolder:
     def lose_power(self, draw):
         for file in self.files.values():
             file.truncate(draw.randint(file.synced, len(file.data)))
+        for folder in self.folders.values():
+            folder.lose_power(draw)

@@ -5,9 +5,9 @@ import threading
 import time
 from typing import Any, Final
 
+from opencross._records.lanes import shard_of
 from opencross.cluster.run.layout import Layout
 from opencross.cluster.run.status import lags, note_on
-from opencross.records import shard_of
 from opencross.sequencer.process.caller import Caller
 from opencross.sequencer.stream.wire import MARKETDATA, RISK, Health, Look, matcher_name
 

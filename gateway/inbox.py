@@ -1,0 +1,101 @@
+"""One session's reports, as the bytes that its client will be sent, and its place in the logs."""
+
+from typing import Final, final
+
+from librt.strings import BytesWriter
+from msgspec import msgpack
+from mypy_extensions import i64
+
+from opencross._records.messagepack import close_array, open_array, put_bool, put_int, put_short_array
+from opencross._records.rare import Query
+from opencross.codec import encode
+from opencross.events import Rejected
+from opencross.protocol import Report
+from opencross.sequencer.stream.cursor import Cursor
+
+JOURNAL: Final = -1  # As a source of reports; the others are the shards' indexes.
+_decoder: Final[msgpack.Decoder[list[Report]]] = msgpack.Decoder(list[Report])
+
+
+@final
+class Inquiry:
+    """A query that awaits its answer. Answers are never stored, so one that is lost is asked for again."""
+
+    def __init__(self, query: Query) -> None:
+        self.query = query
+        # By position, since it may have been asked more than once, and then by source.
+        self.parts: dict[int, dict[int, list[bytes]]] = {}
+
+
+@final
+class Inbox:
+    def __init__(
+        self, name: str, session: str, operator: bool, watch: bool, journal: int, shards: Cursor
+    ) -> None:
+        self.name = name
+        self.session = session
+        self.operator = operator
+        self.watch = watch
+        self.journal = journal
+        self.shards = shards
+        self.inquiries: dict[int, Inquiry] = {}  # By number.
+        self.to_ask_again: list[int] = []
+        self.reports: i64 = 0
+        self.packed = BytesWriter()
+        self.is_writing = False  # A report has been begun, and not ended.
+        self.is_told = False  # It is on the list of those that have news.
+        self._reports_at = open_array(self.packed)
+        self._events_at: i64 = 0
+        self._events: i64 = 0
+
+    def position(self, source: int) -> int:
+        return self.journal if source == JOURNAL else self.shards.positions[source]
+
+    def advance(self, source: int, position: int) -> None:
+        if source == JOURNAL:
+            self.journal = max(self.journal, position)
+        else:
+            self.shards.advance(source, position)
+
+    def has_seen(self, source: int, underlying: str, position: int) -> bool:
+        return (
+            position <= self.journal
+            if source == JOURNAL
+            else self.shards.has_seen(source, underlying, position)
+        )
+
+    def begin_report(self, at_ns: i64, number: i64, done: bool) -> None:
+        packed = self.packed
+        put_short_array(packed, 4)
+        put_int(packed, b"", at_ns)
+        put_int(packed, b"", number)
+        put_bool(packed, b"", done)
+        self._events_at, self._events, self.is_writing = open_array(packed), 0, True
+
+    def next_event(self) -> BytesWriter:
+        """Where to write exactly one."""
+        self._events += 1
+        return self.packed
+
+    def end_report(self) -> None:
+        close_array(self.packed, self._events_at, self._events)
+        self.reports += 1
+        self.is_writing = False
+
+    def refuse(self, number: int, rejection: Rejected) -> None:
+        """The gateway's own answer. If it is lost, the client sends the command again and gets the same."""
+        self.begin_report(0, number, True)
+        self.next_event().write(encode(rejection))
+        self.end_report()
+
+    def take_packed(self) -> bytes:
+        """The reports so far, as a MessagePack array."""
+        close_array(self.packed, self._reports_at, self.reports)
+        taken = self.packed.getvalue()
+        # A new buffer, so that one large answer does not hold its memory for the rest of the session.
+        self.packed, self.reports = BytesWriter(), 0
+        self._reports_at = open_array(self.packed)
+        return taken
+
+    def take_reports(self) -> list[Report]:
+        return _decoder.decode(self.take_packed())

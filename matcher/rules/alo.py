@@ -1,0 +1,30 @@
+"""Add-liquidity-only orders, and Non-Display Remove (SR-NYSE-2024-41)."""
+
+from mypy_extensions import i64
+
+from opencross.matcher.book.interest import Interest
+from opencross.matcher.rules.midpoint import Stock
+from opencross.matcher.rules.self_trade import prevents
+
+
+def alo_reach(book: Stock, alo: Interest, working: i64, reach: i64) -> i64:
+    """An ALO takes only what is priced below its limit.
+
+    An MPL-ALO takes only what is a whole increment or more below its working price.
+    """
+    return working - book.ticks.increment(working) if alo.midpoint else min(reach, alo.limit - 1)
+
+
+def would_lock(book: Stock, alo: Interest, price: i64) -> bool:
+    """A shown ALO may not rest locking a shown order."""
+    return book.ladder(-alo.sign).has_within(price)
+
+
+def offer_to_removers(book: Stock, alo: Interest, price: i64) -> None:
+    """An order that is not shown, and is marked to, takes an ALO that comes to rest at its price."""
+    if not alo.left or not book.can_be_taken(alo):
+        return
+    for level in book.hidden_ladder(-alo.sign).down_to(-price):
+        for remover in level.queue():
+            if remover.ndr and level.price == -price and alo.left and not prevents(book, remover, alo):
+                book.take(remover, alo, price, min(remover.left, alo.left))

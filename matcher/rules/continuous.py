@@ -1,0 +1,179 @@
+"""An order's way through an option series. Each step that is a rule of its own is in that rule's file."""
+
+from mypy_extensions import i64
+
+from opencross.matcher.book.interest import UNLIMITED, Interest, State
+from opencross.matcher.rules import holds, order_monitor, refresh_pause, routing, trade_range
+from opencross.matcher.rules.allocation import take_in_time, take_pro_rata
+from opencross.matcher.rules.fillable import is_killed
+from opencross.matcher.rules.holds import USUAL, Terms
+from opencross.matcher.rules.managed import due_to_enter_again, manage
+from opencross.matcher.rules.protection import clear_bound, set_bound
+from opencross.matcher.rules.series import Hold, Series
+from opencross.refusal import Refusal
+
+
+def check(book: Series, order: Interest) -> None:
+    """Raises Refusal if the series cannot take this order now."""
+    tif = order.tif
+    if tif == "day":
+        return
+    if tif == "aoc":
+        hold = book.hold(-order.sign)
+        if hold is None or hold.kind == "range" or book.hold(order.sign) is not None:
+            raise Refusal("no_auction", "no refresh pause or route timer awaits a response on this side")
+    elif book.trading:
+        if tif == "opg":
+            raise Refusal("already_open", f"{book.symbol} has opened")
+    elif tif == "fok" or (tif == "ioc" and order.by_fix):
+        raise Refusal("not_open", f"{book.symbol} is not open")
+
+
+def receive(book: Series, order: Interest) -> None:
+    """A new arrival."""
+    order.arrival = order.priority = book.market.stamp()
+    opposite_hold = book.hold(-order.sign)
+    if not book.trading:
+        queue(book, order)
+    elif opposite_hold is not None and order.tif == "aoc":
+        holds.respond(opposite_hold, order)
+    elif order.iso and order.tif != "aoc":
+        _receive_iso(book, order)
+    else:
+        set_bound(book, order)
+        enter(book, order, USUAL)
+
+
+def queue(book: Series, order: Interest) -> None:
+    """Books it at its limit, to wait for the cross."""
+    clear_bound(order)
+    order.iso, order.priority = False, order.arrival
+    book.rest(order, order.limit, State.RESTING, stepped=False)
+
+
+def enter_again(book: Series, order: Interest, terms: Terms) -> None:
+    """It keeps its arrival order and its bound, and takes new time priority."""
+    book.lift(order)
+    order.iso, order.priority = False, book.market.stamp()
+    enter(book, order, terms)
+
+
+def enter(book: Series, order: Interest, terms: Terms) -> None:
+    hold = book.hold(order.sign)
+    if hold is not None and not order.iso and holds.absorbs(hold, order):
+        return
+    away = UNLIMITED if order.iso else book.away.facing(order.sign)
+    reach = min(order.reach(), away)
+    if is_killed(book, order, reach):
+        book.cancel(order, "fok")
+    elif book.ladder(-order.sign).has_within(reach):
+        _sweep(book, order, reach, away, terms)
+    if order.state is State.ENTERING:
+        _place(book, order, away, terms)
+
+
+def away_changed(book: Series) -> None:
+    if book.trading:
+        _end_crossed_pauses(book)
+        _follow_away(book)
+    else:
+        book.market.to_review.add(book)
+
+
+def run_out(hold: Hold) -> None:
+    """At its deadline."""
+    if hold.kind == "range":
+        trade_range.widen(hold)
+    _end(hold)
+
+
+def _receive_iso(book: Series, order: Interest) -> None:
+    """An ISO ends a hold on its side and goes after the members."""
+    hold = book.hold(order.sign)
+    if hold is not None:
+        _end(hold)
+    if order.left > 0:
+        set_bound(book, order)
+        order.priority = book.market.stamp()
+        enter(book, order, USUAL)
+    # It may have come to rest through the away market.
+    _end_crossed_pauses(book)
+
+
+def _sweep(book: Series, order: Interest, reach: i64, away: i64, terms: Terms) -> None:
+    opposite = book.ladder(-order.sign)
+    may_pause = terms.may_pause and refresh_pause.may_pause(book, order)
+    while order.left > 0 and opposite.has_within(reach):
+        level = opposite.levels[-1]
+        pauses = may_pause and refresh_pause.would_exhaust_a_quote(order, level, away)
+        if book.market.settings.pro_rata:
+            take_pro_rata(book, order, level, terms.cap, terms.cap_after)
+        else:
+            take_in_time(book, order, level)
+        # A FOK must trade whole, so ARM looks at it only when it is done.
+        if book.arm.counted and (order.tif != "fok" or order.left == 0):
+            book.arm.look()
+        if pauses and order.left > 0:
+            refresh_pause.start_pause(book, order, -level.price)
+            return
+
+
+def _place(book: Series, order: Interest, away: i64, terms: Terms) -> None:
+    """Decides what is left once it has traded all it can. The first step that applies does."""
+    if order.tif == "ioc":
+        book.cancel(order, "ioc")
+    elif order_monitor.is_monitored(book, order):
+        if order_monitor.convert_to_limit(book, order):
+            enter_again(book, order, terms)
+        else:
+            book.cancel(order, "no_bid")
+    elif away != UNLIMITED and away <= order.reach():
+        _meet_away(book, order, away, terms)
+    elif order.limit > order.bound:
+        if order.ranged and book.hold(order.sign) is None:
+            trade_range.hold_for_range(book, [order], order.bound)
+        else:
+            book.cancel(order, "range" if order.ranged else "protection")
+    elif order.market:
+        book.cancel(order, "no_market")
+    else:
+        book.rest(order, order.limit, State.RESTING, stepped=False)
+
+
+def _meet_away(book: Series, order: Interest, away: i64, terms: Terms) -> None:
+    if not order.route:
+        if order.market:
+            book.cancel(order, "no_market")
+        else:
+            manage(book, order, away)
+    elif routing.routes_at_once(book, order, terms):
+        routing.route(book, order, away)
+        if order.left > 0:
+            enter(book, order, Terms(False, True, terms.cap, terms.cap_after))
+        _follow_away(book)
+    else:
+        routing.start_route_timer(book, order, away)
+
+
+def _follow_away(book: Series) -> None:
+    if book.managed:
+        for order in due_to_enter_again(book):
+            enter_again(book, order, USUAL)
+
+
+def _end(hold: Hold) -> None:
+    members, responses, terms = holds.take_apart(hold)
+    for member in members:
+        if member.left:
+            enter_again(hold.book, member, terms)
+    for response in responses:
+        if response.left:
+            hold.book.cancel(response, "aoc")
+
+
+def _end_crossed_pauses(book: Series) -> None:
+    if (book.bid_hold is None and book.ask_hold is None) or not book.is_nationally_crossed():
+        return
+    for hold in (book.bid_hold, book.ask_hold):
+        if hold is not None and hold.kind == "pause" and hold.is_running:
+            _end(hold)

@@ -1,0 +1,35 @@
+"""What could fill? Every rule that needs a size before it trades asks here, and asking changes nothing."""
+
+from mypy_extensions import i64
+
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import Interest
+from opencross.matcher.rules.self_trade import is_self_trade, loser
+
+
+def could_fill(book: Book, order: Interest, reach: i64, wanted: i64) -> i64:
+    """How much of `wanted` the order could take now, at prices up to `reach`.
+
+    It looks no further than that takes, and stops where self-trade prevention would cancel the order.
+    """
+    # Pro rata, prevention looks at the whole of a level before any of it trades.
+    whole_levels = book.option and book.market.settings.pro_rata
+    found: i64 = 0
+    for level in book.levels_facing(order.sign, reach):
+        before = found
+        resting = level.first
+        while resting is not None and (found < wanted or whole_levels):
+            if book.can_be_taken(resting):
+                if not is_self_trade(order, resting):
+                    found += resting.left
+                elif loser(order, resting) is order:
+                    return before if whole_levels else found
+            resting = resting.behind
+        if found >= wanted:
+            return wanted
+    return found
+
+
+def is_killed(book: Book, order: Interest, reach: i64) -> bool:
+    """A FOK trades whole or not at all."""
+    return order.tif == "fok" and could_fill(book, order, reach, order.left) < order.left

@@ -1,0 +1,1 @@
+"""A shard's whole state, as a checkpoint stores it."""

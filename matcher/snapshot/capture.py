@@ -1,0 +1,126 @@
+"""Takes a shard's state, between two blocks."""
+
+from opencross.matcher.book.book import Book
+from opencross.matcher.book.clock import Timer
+from opencross.matcher.book.interest import Interest, Owner
+from opencross.matcher.rules.series import Series
+from opencross.matcher.shard import Shard
+from opencross.matcher.snapshot import records
+from opencross.matcher.underlying import Underlying
+from opencross.risk.arm import ArmCounter
+
+
+def capture(shard: Shard) -> records.ShardState:
+    return records.ShardState(
+        position=shard.position,
+        rules_version=shard.rules_version,
+        now_ns=shard.clock.now_ns,
+        serials=shard.clock.serials,
+        profiles={
+            name: records.ProfileState(
+                each.self_trade, each.return_unopened, each.max_order_qty, each.has_limits
+            )
+            for name, each in shard.common.profiles.items()
+        },
+        arm_settings={
+            name: records.ArmSettingsState(each.percents, each.periods_ms, each.multipliers)
+            for name, each in shard.common.arm_settings.items()
+        },
+        underlyings={symbol: _underlying(each) for symbol, each in shard.underlyings.items()},
+    )
+
+
+def _underlying(underlying: Underlying) -> records.UnderlyingState:
+    market, stock, counters = underlying.market, underlying.stock, underlying.arm.counters
+    return records.UnderlyingState(
+        listed=market.clock.listed[underlying.symbol],
+        settings=market.settings.stated,
+        state=underlying.day.state,
+        awaits=underlying.day.awaits,
+        events=market.tape.events,
+        matches=market.tape.matches,
+        stamps=market.stamps,
+        indicator=_timer(underlying.indicator),
+        stock=records.StockState(_book(stock), stock.midpoint, stock.away_moved),
+        series={book.symbol: _series(book) for book in underlying.day.series()},
+        owners={name: _owner(owner, counters.get(owner)) for name, owner in underlying.owners.items()},
+    )
+
+
+def _book(book: Book) -> records.BookState:
+    return records.BookState(
+        trading=book.trading,
+        last_price=book.last_price,
+        close_price=book.close_price,
+        bid=book.bid,
+        bid_qty=book.bid_qty,
+        bid_firm=book.bid_firm,
+        ask=book.ask,
+        ask_qty=book.ask_qty,
+        ask_firm=book.ask_firm,
+        away=[
+            records.VenueState(each.venue, each.bid, each.bid_qty, each.ask, each.ask_qty)
+            for each in book.away.quotes
+        ],
+    )
+
+
+def _series(book: Series) -> records.SeriesState:
+    holds = [
+        records.HoldState(hold.kind, hold.sign, hold.price, hold.started, _timer(hold))
+        for hold in (book.bid_hold, book.ask_hold)
+        if hold is not None
+    ]
+    if book.opening is None:
+        return records.SeriesState(_book(book), holds, None)
+    timers = [(timer.returns, _timer(timer)) for timer in book.opening.timers]
+    opening = records.OpeningState(book.opening.started_ns, book.opening.waiting_for, timers)
+    return records.SeriesState(_book(book), holds, opening)
+
+
+def _owner(owner: Owner, arm: ArmCounter | None) -> records.OwnerState:
+    return records.OwnerState(
+        orders=[_interest(order) for order in owner.orders.values()],
+        quotes=[(_interest(quote.bid), _interest(quote.ask)) for quote in owner.quotes],
+        arm=None if arm is None else _counter(arm),
+    )
+
+
+def _counter(arm: ArmCounter) -> records.CounterState:
+    history = [records.ExecutionState(each.at_ns, each.tenths, each.size) for each in arm.history]
+    return records.CounterState(arm.engaged, history)
+
+
+def _interest(order: Interest) -> records.InterestState:
+    return records.InterestState(
+        symbol=order.stake.symbol,
+        booked=order.booked(),
+        id=order.id,
+        sign=order.sign,
+        origin=order.origin,
+        tif=order.tif,
+        state=order.state,
+        limit=order.limit,
+        total=order.total,
+        left=order.left,
+        arrival=order.arrival,
+        priority=order.priority,
+        protection_ticks=order.protection_ticks,
+        bound=order.bound,
+        range_holds=order.range_holds,
+        ranged=order.ranged,
+        quote=order.quote,
+        market=order.market,
+        by_fix=order.by_fix,
+        iso=order.iso,
+        route=order.route,
+        hidden=order.hidden,
+        midpoint=order.midpoint,
+        alo=order.alo,
+        ndr=order.ndr,
+        stepped=order.stepped,
+    )
+
+
+def _timer(timer: Timer) -> records.TimerState:
+    return records.TimerState(timer.deadline_ns, timer.serial, timer.rank)

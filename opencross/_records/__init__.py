@@ -1,0 +1,1 @@
+"""What passes between the processes, and what they store. Programs use the commands and events instead."""

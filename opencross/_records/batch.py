@@ -1,0 +1,177 @@
+"""A batch: flat records, and a table of the names that they use. It is the payload of every block.
+
+A record holds a small number in place of each participant, session and symbol. The table travels with the
+records, so that a batch can be read alone: from any position, after any restart, under any shard count.
+
+| Bytes | Field |
+|---|---|
+| 1 | The format |
+| 1 | All the lanes that its records are in |
+| 4 | The length of the table |
+| that many | The table, a MessagePack array of strings |
+| the rest | Records: 4 bytes of size, 1 of kind, 1 of lanes, and the fields of layouts.py |
+"""
+
+from typing import Final, final
+
+from librt.strings import BytesWriter, read_i32_le, write_i32_le
+from msgspec import msgpack
+from mypy_extensions import i32, i64, mypyc_attr, u8
+
+FORMAT: Final = 2
+PREFIX_BYTES: Final = 6  # Of a batch, and also of a record.
+NAME_BYTES: Final = 4
+KIND_AT: Final = 4
+LANES_AT: Final = 5
+_NO_NAME: Final = -1
+_RECENT_NAMES: Final = 256
+
+_encode: Final = msgpack.Encoder().encode
+_decode_names: Final = msgpack.Decoder(list[str]).decode
+
+
+def lanes_of(batch: bytes) -> i64:
+    return batch[1] if len(batch) else 0
+
+
+class BatchReader:
+    """Stands on one record at a time, and reads it where it lies."""
+
+    def __init__(self) -> None:
+        self.data = b""
+        self.names: list[str] = []
+        self.at: i64 = 0
+        self.end: i64 = 0
+        self.kind: i64 = 0
+        self.lanes: i64 = 0
+
+    def open(self, batch: bytes) -> None:
+        """Stands just before the first record."""
+        self.open_without_names(batch)
+        if len(batch):
+            self.names = _decode_names(batch[PREFIX_BYTES : self.end])
+
+    def open_without_names(self, batch: bytes) -> None:
+        self.data = batch
+        self.end = 0
+        if len(batch):
+            self.end = PREFIX_BYTES + i64(read_i32_le(batch, 2))
+
+    def next(self) -> bool:
+        """Moves on. At the end it returns False, and `kind` is 0."""
+        if self.end >= len(self.data):
+            self.kind = 0
+            return False
+        self.move_to(self.end)
+        return True
+
+    def move_to(self, at: i64) -> None:
+        data = self.data
+        self.at = at
+        self.end = at + i64(read_i32_le(data, at))
+        self.kind = data[at + KIND_AT]
+        self.lanes = data[at + LANES_AT]
+
+    def maybe_name(self, place: i64) -> str | None:
+        return None if place == _NO_NAME else self.names[place]
+
+
+@final
+@mypyc_attr(acyclic=True)
+class _Place:
+    """Where a name is in the table of one batch."""
+
+    def __init__(self, name: str, batch: i64, number: i32) -> None:
+        self.name = name
+        self.batch = batch
+        self.number = number
+
+
+class BatchWriter:
+    def __init__(self) -> None:
+        self.data = BytesWriter()
+        self._batch: i64 = 1
+        self._places: dict[str, _Place] = {}
+        # By the string's address. A core passes the same few again and again, and this spares it a lookup.
+        self._recent = [_Place("", 0, 0)] * _RECENT_NAMES
+        self._head: i64 = -1  # Where the latest head begins.
+        self._head_end: i64 = -1
+        self._head_lanes: i64 = 0
+        self._lanes: i64 = 0
+
+    def size(self) -> i64:
+        return len(self.data)
+
+    def take(self) -> bytes:
+        """The batch, or no bytes if it has no records. The writer starts afresh."""
+        if not len(self.data):
+            return b""
+        table: bytes = _encode(list(self._places))
+        prefix = BytesWriter()
+        prefix.append(FORMAT)
+        prefix.append(u8(self._lanes))
+        write_i32_le(prefix, len(table))
+        batch = b"".join([prefix.getvalue(), table, self.data.getvalue()])
+        self.clear()
+        return batch
+
+    def clear(self) -> None:
+        self.data.truncate(0)
+        self._batch += 1
+        self._places.clear()
+        self._head = self._head_end = -1
+        self._head_lanes = self._lanes = 0
+
+    def drop_bare_head(self) -> None:
+        """Takes the latest head back, if nothing has followed it."""
+        if len(self.data) == self._head_end:
+            self.data.truncate(self._head)
+            self._head = self._head_end = -1
+            self._head_lanes = 0
+
+    def note_head(self, size: i64, lanes: i64) -> None:
+        """Call it before a head is written."""
+        self._head = len(self.data)
+        self._head_end = self._head + size
+        self._head_lanes = lanes
+        self._lanes |= lanes
+
+    def note_lanes(self, lanes: i64) -> None:
+        """Call it before any other record is written. Whoever reads a record needs its head too."""
+        if lanes & ~self._head_lanes:
+            self._head_lanes |= lanes
+            self._lanes |= lanes
+            if self._head >= 0:
+                self.data[self._head + LANES_AT] = u8(self._head_lanes)
+
+    def place(self, name: str) -> i32:
+        slot = (i64(id(name)) >> 4) & (_RECENT_NAMES - 1)
+        recent = self._recent[slot]
+        if recent.name is name and recent.batch == self._batch:
+            return recent.number
+        place = self._places.get(name)
+        if place is None:
+            place = self._places[name] = _Place(name, self._batch, len(self._places))
+        place.name, self._recent[slot] = name, place
+        return place.number
+
+    def maybe_place(self, name: str | None) -> i32:
+        if name is None:
+            return _NO_NAME
+        return self.place(name)
+
+    def copy_record(self, source: BatchReader, lanes: i64, names: i64, symbol: str | None) -> None:
+        """One that starts with so many names. A `symbol` takes the place of the first."""
+        data, batch = self.data, source.data
+        write_i32_le(data, i32(source.end - source.at))
+        data.append(u8(source.kind))
+        data.append(u8(lanes))
+        at = source.at + PREFIX_BYTES
+        rest = at + names * NAME_BYTES
+        if symbol is not None:
+            write_i32_le(data, self.place(symbol))
+            at += NAME_BYTES
+        while at < rest:
+            write_i32_le(data, self.maybe_place(source.maybe_name(i64(read_i32_le(batch, at)))))
+            at += NAME_BYTES
+        data.write(batch[rest : source.end])

@@ -1,0 +1,157 @@
+"""Commands into flat records, which the gateway does once for each, and back again for the tools."""
+
+from decimal import Decimal
+from typing import Any, Final, get_args
+
+from mypy_extensions import i64
+
+from opencross._records import flat
+from opencross._records.flat import QuoteRecord, Reader, Writer
+from opencross._records.rare import Instruction, Query, decode_instruction, decode_query
+from opencross.codec import encode
+from opencross.commands import Away, BulkQuote, Cancel, Order, Quote, QuoteItem, Replace
+from opencross.prices import NO_PRICE, to_decimal, to_units
+
+QUERIES: Final[set[type]] = set(get_args(Query))
+_LATEST_S: Final = 4_000_000_000
+
+
+def write_request(out: Writer, session: str, number: int, command: Instruction, viewer: str | None) -> None:
+    """`viewer` is the participant that asks, or None for the operator."""
+    at: Decimal | None = getattr(command, "at", None)
+    # A live cluster ignores the time, so it can be anything.
+    at_ns = int(at * 1_000_000_000) if at is not None and at.is_finite() and 0 <= at < _LATEST_S else -1
+    out.request(0, session, number, at_ns)
+    write_command(out, 0, command, viewer)
+
+
+def write_command(out: Writer, lanes: i64, command: Instruction, viewer: str | None = None) -> None:
+    # Not isinstance: for a msgspec class, each one that fails costs a call to the metaclass.
+    if type(command) is Order:
+        _write_order(out, lanes, command)
+    elif type(command) is Quote:
+        _write_quote(out, lanes, command.by, command, False)
+    elif type(command) is Cancel:
+        out.cancel(lanes, command.symbol, command.by, command.id.encode())
+    elif type(command) is Away:
+        _write_quote(out, lanes, command.venue, command, True)
+    elif type(command) is Replace:
+        qty, price = command.qty, _units(command.price)
+        bad_price = None if price else str(command.price)
+        out.replace(
+            lanes,
+            command.symbol,
+            command.by,
+            bad_price,
+            price,
+            qty or 0,
+            qty is not None,
+            command.id.encode(),
+        )
+    elif type(command) is BulkQuote:
+        out.bulk_quote(lanes, command.by, len(command.quotes))
+        for item in command.quotes:
+            _write_quote(out, lanes, command.by, item, False)
+    elif type(command) in QUERIES:
+        out.query(lanes, viewer, encode(command))
+    else:
+        out.instruction(lanes, encode(command))
+
+
+def read_command(reader: Reader) -> Instruction:
+    """The one that the reader stands on. It is left on that command's last record."""
+    kind = reader.kind
+    if kind == flat.ORDER:
+        return _read_order(reader.order)
+    if kind == flat.CANCEL:
+        return Cancel(reader.cancel.by, reader.cancel.id.decode(), reader.cancel.symbol)
+    if kind == flat.REPLACE:
+        replace = reader.replace
+        qty = replace.qty if replace.has_qty else None
+        price = _decimal(replace.price, replace.bad_price)
+        return Replace(replace.by, replace.id.decode(), replace.symbol, qty, price)
+    if kind == flat.QUOTE:
+        item = _read_quote(reader.quote)
+        return Quote(reader.quote.by, item.symbol, item.bid, item.bid_qty, item.ask, item.ask_qty)
+    if kind == flat.AWAY:
+        item = _read_quote(reader.away)
+        return Away(reader.away.by, item.symbol, item.bid, item.bid_qty, item.ask, item.ask_qty)
+    if kind == flat.BULK_QUOTE:
+        by, count = reader.bulk_quote.by, reader.bulk_quote.count
+        return BulkQuote(by, [_read_quote(reader.quote) for _ in range(count) if reader.next()])
+    if kind == flat.QUERY:
+        return decode_query(reader.query.body)
+    return decode_instruction(reader.instruction.body)
+
+
+def _write_order(out: Writer, lanes: i64, order: Order) -> None:
+    price, ticks = _units(order.price), order.protection_ticks
+    out.order(
+        lanes,
+        symbol=order.symbol,
+        by=order.by,
+        bad_price=None if price else str(order.price),
+        price=price,
+        qty=order.qty,
+        protection_ticks=ticks or 0,
+        tif=order.tif,
+        origin=order.origin,
+        buy=order.side == "buy",
+        by_fix=order.via == "fix",
+        iso=order.iso,
+        equote=order.equote,
+        route=order.route,
+        hidden=order.hidden,
+        midpoint=order.midpoint,
+        alo=order.alo,
+        ndr=order.ndr,
+        has_protection_ticks=ticks is not None,
+        id=order.id.encode(),
+    )
+
+
+def _write_quote(out: Writer, lanes: i64, by: str, quote: Any, away: bool) -> None:
+    bid, ask = _units(quote.bid), _units(quote.ask)
+    bad_bid, bad_ask = None if bid else str(quote.bid), None if ask else str(quote.ask)
+    if away:
+        out.away(lanes, quote.symbol, by, bad_bid, bad_ask, bid, quote.bid_qty, ask, quote.ask_qty)
+    else:
+        out.quote(lanes, quote.symbol, by, bad_bid, bad_ask, bid, quote.bid_qty, ask, quote.ask_qty)
+
+
+def _read_order(order: flat.OrderRecord) -> Order:
+    return Order(
+        by=order.by,
+        id=order.id.decode(),
+        symbol=order.symbol,
+        side="buy" if order.buy else "sell",
+        qty=order.qty,
+        price=_decimal(order.price, order.bad_price),
+        tif=order.tif,
+        origin=order.origin,
+        via="fix" if order.by_fix else "native",
+        iso=order.iso,
+        equote=order.equote,
+        route=order.route,
+        hidden=order.hidden,
+        midpoint=order.midpoint,
+        alo=order.alo,
+        ndr=order.ndr,
+        protection_ticks=order.protection_ticks if order.has_protection_ticks else None,
+    )
+
+
+def _read_quote(quote: QuoteRecord) -> QuoteItem:
+    bid, ask = _decimal(quote.bid, quote.bad_bid), _decimal(quote.ask, quote.bad_ask)
+    return QuoteItem(quote.symbol, bid, quote.bid_qty, ask, quote.ask_qty)
+
+
+def _units(price: Decimal | None) -> i64:
+    """Zero for a price that no book could take."""
+    return NO_PRICE if price is None else i64(max(to_units(price), 0))
+
+
+def _decimal(units: i64, written: str | None) -> Decimal | None:
+    if written is not None:
+        return Decimal(written)
+    return None if units == NO_PRICE else to_decimal(units)

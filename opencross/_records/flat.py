@@ -1,0 +1,1230 @@
+"""Readers and writers of the flat records. `make records` writes this file from layouts.py."""
+
+from typing import Final, final
+
+from librt.strings import (
+    read_i8,
+    read_i32_le,
+    read_i64_le,
+    read_u16_le,
+    read_u32_le,
+    write_i32_le,
+    write_i64_le,
+    write_u16_le,
+    write_u32_le,
+)
+from mypy_extensions import i32, i64, u8, u16, u32
+
+from opencross._records.batch import BatchReader, BatchWriter
+from opencross.commands import Origin, Side, TimeInForce
+
+REQUEST: Final = 1
+ENTRY: Final = 2
+OUTCOME: Final = 3
+ORDER: Final = 10
+CANCEL: Final = 11
+REPLACE: Final = 12
+QUOTE: Final = 13
+AWAY: Final = 14
+BULK_QUOTE: Final = 15
+COLLAR: Final = 16
+QUERY: Final = 17
+INSTRUCTION: Final = 18
+ACCEPTED: Final = 30
+REPLACED: Final = 31
+CANCELLED: Final = 32
+REJECTED: Final = 33
+TRADE: Final = 34
+BBO: Final = 35
+EVENT: Final = 36
+ANSWERED: Final = 50
+FIRED: Final = 51
+AWAY_NOTE: Final = 52
+NOTE: Final = 53
+LAST_HEAD: Final = 3
+
+_NAME_COUNTS: Final = {
+    1: 1,
+    2: 2,
+    3: 2,
+    10: 3,
+    11: 2,
+    12: 3,
+    13: 4,
+    14: 4,
+    15: 1,
+    16: 0,
+    17: 1,
+    18: 0,
+    30: 2,
+    31: 2,
+    32: 3,
+    33: 5,
+    34: 3,
+    35: 1,
+    36: 2,
+    50: 0,
+    51: 0,
+    52: 2,
+    53: 0,
+}
+_NAMES_BY_KIND: Final = bytes([_NAME_COUNTS.get(kind, 0) for kind in range(54)])
+_TIME_IN_FORCE: Final[list[TimeInForce]] = ["day", "gtc", "ioc", "fok", "opg", "aoc"]
+_TIME_IN_FORCE_PLACES: Final = {choice: place for place, choice in enumerate(_TIME_IN_FORCE)}
+_ORIGIN_OR_NONE: Final[list[Origin | None]] = [
+    None,
+    "priority_customer",
+    "non_priority_customer",
+    "firm",
+    "broker_dealer",
+    "market_maker",
+    "non_member_market_maker",
+]
+_ORIGIN_OR_NONE_PLACES: Final = {choice: place for place, choice in enumerate(_ORIGIN_OR_NONE)}
+_SIDE_OR_NONE: Final[list[Side | None]] = [None, "buy", "sell"]
+_SIDE_OR_NONE_PLACES: Final = {choice: place for place, choice in enumerate(_SIDE_OR_NONE)}
+_ORIGIN: Final[list[Origin]] = [
+    "priority_customer",
+    "non_priority_customer",
+    "firm",
+    "broker_dealer",
+    "market_maker",
+    "non_member_market_maker",
+]
+_ORIGIN_PLACES: Final = {choice: place for place, choice in enumerate(_ORIGIN)}
+
+
+@final
+class RequestRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._session: i64 = 0
+        self.number: i64 = 0
+        self.at_ns: i64 = 0
+
+    def load(self) -> "RequestRecord":
+        data, at = self._reader.data, self._reader.at
+        self._session = i64(read_i32_le(data, at + 6))
+        self.number = i64(read_i64_le(data, at + 10))
+        self.at_ns = i64(read_i64_le(data, at + 18))
+        return self
+
+    @property
+    def session(self) -> str:
+        return self._reader.names[self._session]
+
+
+@final
+class EntryRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._underlying: i64 = 0
+        self._session: i64 = 0
+        self.slot: i64 = 0
+        self.key: i64 = 0
+        self.number: i64 = 0
+
+    def load(self) -> "EntryRecord":
+        data, at = self._reader.data, self._reader.at
+        self._underlying = i64(read_i32_le(data, at + 6))
+        self._session = i64(read_i32_le(data, at + 10))
+        self.slot = i64(read_i32_le(data, at + 14))
+        self.key = i64(read_u32_le(data, at + 18))
+        self.number = i64(read_i64_le(data, at + 22))
+        return self
+
+    @property
+    def underlying(self) -> str:
+        return self._reader.names[self._underlying]
+
+    @property
+    def session(self) -> str:
+        return self._reader.names[self._session]
+
+
+@final
+class OutcomeRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._underlying: i64 = 0
+        self._session: i64 = 0
+        self.position: i64 = 0
+        self.at_ns: i64 = 0
+        self.first: i64 = 0
+        self.number: i64 = 0
+        self.final: bool = False
+
+    def load(self) -> "OutcomeRecord":
+        data, at = self._reader.data, self._reader.at
+        self._underlying = i64(read_i32_le(data, at + 6))
+        self._session = i64(read_i32_le(data, at + 10))
+        self.position = i64(read_i64_le(data, at + 14))
+        self.at_ns = i64(read_i64_le(data, at + 22))
+        self.first = i64(read_i64_le(data, at + 30))
+        self.number = i64(read_i64_le(data, at + 38))
+        self.final = read_i8(data, at + 46) >> 0 & 1 != 0
+        return self
+
+    @property
+    def underlying(self) -> str:
+        return self._reader.names[self._underlying]
+
+    @property
+    def session(self) -> str:
+        return self._reader.names[self._session]
+
+
+@final
+class OrderRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._by: i64 = 0
+        self._bad_price: i64 = 0
+        self.price: i64 = 0
+        self.qty: i64 = 0
+        self.protection_ticks: i64 = 0
+        self._tif: i64 = 0
+        self._origin: i64 = 0
+        self.buy: bool = False
+        self.by_fix: bool = False
+        self.iso: bool = False
+        self.equote: bool = False
+        self.route: bool = False
+        self.hidden: bool = False
+        self.midpoint: bool = False
+        self.alo: bool = False
+        self.ndr: bool = False
+        self.has_protection_ticks: bool = False
+
+    def load(self) -> "OrderRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._by = i64(read_i32_le(data, at + 10))
+        self._bad_price = i64(read_i32_le(data, at + 14))
+        self.price = i64(read_i64_le(data, at + 18))
+        self.qty = i64(read_i64_le(data, at + 26))
+        self.protection_ticks = i64(read_i64_le(data, at + 34))
+        self._tif = i64(read_i8(data, at + 42))
+        self._origin = i64(read_i8(data, at + 43))
+        self.buy = read_i8(data, at + 44) >> 0 & 1 != 0
+        self.by_fix = read_i8(data, at + 44) >> 1 & 1 != 0
+        self.iso = read_i8(data, at + 44) >> 2 & 1 != 0
+        self.equote = read_i8(data, at + 44) >> 3 & 1 != 0
+        self.route = read_i8(data, at + 44) >> 4 & 1 != 0
+        self.hidden = read_i8(data, at + 44) >> 5 & 1 != 0
+        self.midpoint = read_i8(data, at + 44) >> 6 & 1 != 0
+        self.alo = read_i8(data, at + 44) >> 7 & 1 != 0
+        self.ndr = read_i8(data, at + 45) >> 0 & 1 != 0
+        self.has_protection_ticks = read_i8(data, at + 45) >> 1 & 1 != 0
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+    @property
+    def bad_price(self) -> str | None:
+        return None if self._bad_price < 0 else self._reader.names[self._bad_price]
+
+    @property
+    def tif(self) -> TimeInForce:
+        return _TIME_IN_FORCE[self._tif]
+
+    @property
+    def origin(self) -> Origin | None:
+        return _ORIGIN_OR_NONE[self._origin]
+
+    @property
+    def id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 46
+        return reader.data[start : reader.end]
+
+
+@final
+class CancelRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._by: i64 = 0
+
+    def load(self) -> "CancelRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._by = i64(read_i32_le(data, at + 10))
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+    @property
+    def id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 14
+        return reader.data[start : reader.end]
+
+
+@final
+class ReplaceRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._by: i64 = 0
+        self._bad_price: i64 = 0
+        self.price: i64 = 0
+        self.qty: i64 = 0
+        self.has_qty: bool = False
+
+    def load(self) -> "ReplaceRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._by = i64(read_i32_le(data, at + 10))
+        self._bad_price = i64(read_i32_le(data, at + 14))
+        self.price = i64(read_i64_le(data, at + 18))
+        self.qty = i64(read_i64_le(data, at + 26))
+        self.has_qty = read_i8(data, at + 34) >> 0 & 1 != 0
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+    @property
+    def bad_price(self) -> str | None:
+        return None if self._bad_price < 0 else self._reader.names[self._bad_price]
+
+    @property
+    def id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 35
+        return reader.data[start : reader.end]
+
+
+@final
+class QuoteRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._by: i64 = 0
+        self._bad_bid: i64 = 0
+        self._bad_ask: i64 = 0
+        self.bid: i64 = 0
+        self.bid_qty: i64 = 0
+        self.ask: i64 = 0
+        self.ask_qty: i64 = 0
+
+    def load(self) -> "QuoteRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._by = i64(read_i32_le(data, at + 10))
+        self._bad_bid = i64(read_i32_le(data, at + 14))
+        self._bad_ask = i64(read_i32_le(data, at + 18))
+        self.bid = i64(read_i64_le(data, at + 22))
+        self.bid_qty = i64(read_i64_le(data, at + 30))
+        self.ask = i64(read_i64_le(data, at + 38))
+        self.ask_qty = i64(read_i64_le(data, at + 46))
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+    @property
+    def bad_bid(self) -> str | None:
+        return None if self._bad_bid < 0 else self._reader.names[self._bad_bid]
+
+    @property
+    def bad_ask(self) -> str | None:
+        return None if self._bad_ask < 0 else self._reader.names[self._bad_ask]
+
+
+@final
+class BulkQuoteRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._by: i64 = 0
+        self.count: i64 = 0
+
+    def load(self) -> "BulkQuoteRecord":
+        data, at = self._reader.data, self._reader.at
+        self._by = i64(read_i32_le(data, at + 6))
+        self.count = i64(read_i32_le(data, at + 10))
+        return self
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+
+@final
+class CollarRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self.worst: i64 = 0
+        self.highest: i64 = 0
+
+    def load(self) -> "CollarRecord":
+        data, at = self._reader.data, self._reader.at
+        self.worst = i64(read_i64_le(data, at + 6))
+        self.highest = i64(read_i64_le(data, at + 14))
+        return self
+
+
+@final
+class QueryRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._viewer: i64 = 0
+
+    def load(self) -> "QueryRecord":
+        data, at = self._reader.data, self._reader.at
+        self._viewer = i64(read_i32_le(data, at + 6))
+        return self
+
+    @property
+    def viewer(self) -> str | None:
+        return None if self._viewer < 0 else self._reader.names[self._viewer]
+
+    @property
+    def body(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 10
+        return reader.data[start : reader.end]
+
+
+@final
+class InstructionRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+
+    def load(self) -> "InstructionRecord":
+        return self
+
+    @property
+    def body(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 6
+        return reader.data[start : reader.end]
+
+
+@final
+class AcceptedRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._by: i64 = 0
+
+    def load(self) -> "AcceptedRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._by = i64(read_i32_le(data, at + 10))
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+    @property
+    def id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 14
+        return reader.data[start : reader.end]
+
+
+@final
+class ReplacedRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._by: i64 = 0
+        self.price: i64 = 0
+        self.qty: i64 = 0
+
+    def load(self) -> "ReplacedRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._by = i64(read_i32_le(data, at + 10))
+        self.price = i64(read_i64_le(data, at + 14))
+        self.qty = i64(read_i32_le(data, at + 22))
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+    @property
+    def id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 26
+        return reader.data[start : reader.end]
+
+
+@final
+class CancelledRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._by: i64 = 0
+        self._reason: i64 = 0
+        self.qty: i64 = 0
+
+    def load(self) -> "CancelledRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._by = i64(read_i32_le(data, at + 10))
+        self._reason = i64(read_i32_le(data, at + 14))
+        self.qty = i64(read_i32_le(data, at + 18))
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def by(self) -> str:
+        return self._reader.names[self._by]
+
+    @property
+    def reason(self) -> str:
+        return self._reader.names[self._reason]
+
+    @property
+    def id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 22
+        return reader.data[start : reader.end]
+
+
+@final
+class RejectedRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._reason: i64 = 0
+        self._text: i64 = 0
+        self._by: i64 = 0
+        self._id: i64 = 0
+        self._symbol: i64 = 0
+
+    def load(self) -> "RejectedRecord":
+        data, at = self._reader.data, self._reader.at
+        self._reason = i64(read_i32_le(data, at + 6))
+        self._text = i64(read_i32_le(data, at + 10))
+        self._by = i64(read_i32_le(data, at + 14))
+        self._id = i64(read_i32_le(data, at + 18))
+        self._symbol = i64(read_i32_le(data, at + 22))
+        return self
+
+    @property
+    def reason(self) -> str:
+        return self._reader.names[self._reason]
+
+    @property
+    def text(self) -> str:
+        return self._reader.names[self._text]
+
+    @property
+    def by(self) -> str | None:
+        return None if self._by < 0 else self._reader.names[self._by]
+
+    @property
+    def id(self) -> str | None:
+        return None if self._id < 0 else self._reader.names[self._id]
+
+    @property
+    def symbol(self) -> str | None:
+        return None if self._symbol < 0 else self._reader.names[self._symbol]
+
+
+@final
+class TradeRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._buyer: i64 = 0
+        self._seller: i64 = 0
+        self.price: i64 = 0
+        self.qty: i64 = 0
+        self.match: i64 = 0
+        self.buy_left: i64 = 0
+        self.sell_left: i64 = 0
+        self._taker: i64 = 0
+        self._buy_origin: i64 = 0
+        self._sell_origin: i64 = 0
+        self.iso: bool = False
+
+    def load(self) -> "TradeRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._buyer = i64(read_i32_le(data, at + 10))
+        self._seller = i64(read_i32_le(data, at + 14))
+        self.price = i64(read_i64_le(data, at + 18))
+        self.qty = i64(read_i32_le(data, at + 26))
+        self.match = i64(read_i64_le(data, at + 30))
+        self.buy_left = i64(read_i32_le(data, at + 38))
+        self.sell_left = i64(read_i32_le(data, at + 42))
+        self._taker = i64(read_i8(data, at + 46))
+        self._buy_origin = i64(read_i8(data, at + 47))
+        self._sell_origin = i64(read_i8(data, at + 48))
+        self.iso = read_i8(data, at + 49) >> 0 & 1 != 0
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def buyer(self) -> str:
+        return self._reader.names[self._buyer]
+
+    @property
+    def seller(self) -> str:
+        return self._reader.names[self._seller]
+
+    @property
+    def taker(self) -> Side | None:
+        return _SIDE_OR_NONE[self._taker]
+
+    @property
+    def buy_origin(self) -> Origin:
+        return _ORIGIN[self._buy_origin]
+
+    @property
+    def sell_origin(self) -> Origin:
+        return _ORIGIN[self._sell_origin]
+
+    @property
+    def buy_id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 52
+        return reader.data[start : start + i64(read_u16_le(reader.data, reader.at + 50))]
+
+    @property
+    def sell_id(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 52 + i64(read_u16_le(reader.data, reader.at + 50))
+        return reader.data[start : reader.end]
+
+
+@final
+class BboRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self.bid: i64 = 0
+        self.bid_qty: i64 = 0
+        self.ask: i64 = 0
+        self.ask_qty: i64 = 0
+        self.bid_firm: bool = False
+        self.ask_firm: bool = False
+
+    def load(self) -> "BboRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self.bid = i64(read_i64_le(data, at + 10))
+        self.bid_qty = i64(read_i64_le(data, at + 18))
+        self.ask = i64(read_i64_le(data, at + 26))
+        self.ask_qty = i64(read_i64_le(data, at + 34))
+        self.bid_firm = read_i8(data, at + 42) >> 0 & 1 != 0
+        self.ask_firm = read_i8(data, at + 42) >> 1 & 1 != 0
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+
+@final
+class EventRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._by: i64 = 0
+        self._other: i64 = 0
+
+    def load(self) -> "EventRecord":
+        data, at = self._reader.data, self._reader.at
+        self._by = i64(read_i32_le(data, at + 6))
+        self._other = i64(read_i32_le(data, at + 10))
+        return self
+
+    @property
+    def by(self) -> str | None:
+        return None if self._by < 0 else self._reader.names[self._by]
+
+    @property
+    def other(self) -> str | None:
+        return None if self._other < 0 else self._reader.names[self._other]
+
+    @property
+    def body(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 14
+        return reader.data[start : reader.end]
+
+
+@final
+class FiredRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self.started_ns: i64 = 0
+        self.cause: i64 = 0
+        self.listed: i64 = 0
+
+    def load(self) -> "FiredRecord":
+        data, at = self._reader.data, self._reader.at
+        self.started_ns = i64(read_i64_le(data, at + 6))
+        self.cause = i64(read_i64_le(data, at + 14))
+        self.listed = i64(read_i64_le(data, at + 22))
+        return self
+
+
+@final
+class AwayNoteRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._symbol: i64 = 0
+        self._venue: i64 = 0
+        self.bid: i64 = 0
+        self.bid_qty: i64 = 0
+        self.ask: i64 = 0
+        self.ask_qty: i64 = 0
+
+    def load(self) -> "AwayNoteRecord":
+        data, at = self._reader.data, self._reader.at
+        self._symbol = i64(read_i32_le(data, at + 6))
+        self._venue = i64(read_i32_le(data, at + 10))
+        self.bid = i64(read_i64_le(data, at + 14))
+        self.bid_qty = i64(read_i32_le(data, at + 22))
+        self.ask = i64(read_i64_le(data, at + 26))
+        self.ask_qty = i64(read_i32_le(data, at + 34))
+        return self
+
+    @property
+    def symbol(self) -> str:
+        return self._reader.names[self._symbol]
+
+    @property
+    def venue(self) -> str:
+        return self._reader.names[self._venue]
+
+
+@final
+class NoteRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+
+    def load(self) -> "NoteRecord":
+        return self
+
+    @property
+    def body(self) -> bytes:
+        reader = self._reader
+        start = reader.at + 6
+        return reader.data[start : reader.end]
+
+
+@final
+class Reader(BatchReader):
+    """`kind` says which view fits the record. A view is good until the reader moves."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._request = RequestRecord(self)
+        self._entry = EntryRecord(self)
+        self._outcome = OutcomeRecord(self)
+        self._order = OrderRecord(self)
+        self._cancel = CancelRecord(self)
+        self._replace = ReplaceRecord(self)
+        self._quote = QuoteRecord(self)
+        self._away = QuoteRecord(self)
+        self._bulk_quote = BulkQuoteRecord(self)
+        self._collar = CollarRecord(self)
+        self._query = QueryRecord(self)
+        self._instruction = InstructionRecord(self)
+        self._accepted = AcceptedRecord(self)
+        self._replaced = ReplacedRecord(self)
+        self._cancelled = CancelledRecord(self)
+        self._rejected = RejectedRecord(self)
+        self._trade = TradeRecord(self)
+        self._bbo = BboRecord(self)
+        self._event = EventRecord(self)
+        self._fired = FiredRecord(self)
+        self._away_note = AwayNoteRecord(self)
+        self._note = NoteRecord(self)
+
+    @property
+    def request(self) -> RequestRecord:
+        return self._request.load()
+
+    @property
+    def entry(self) -> EntryRecord:
+        return self._entry.load()
+
+    @property
+    def outcome(self) -> OutcomeRecord:
+        return self._outcome.load()
+
+    @property
+    def order(self) -> OrderRecord:
+        return self._order.load()
+
+    @property
+    def cancel(self) -> CancelRecord:
+        return self._cancel.load()
+
+    @property
+    def replace(self) -> ReplaceRecord:
+        return self._replace.load()
+
+    @property
+    def quote(self) -> QuoteRecord:
+        return self._quote.load()
+
+    @property
+    def away(self) -> QuoteRecord:
+        return self._away.load()
+
+    @property
+    def bulk_quote(self) -> BulkQuoteRecord:
+        return self._bulk_quote.load()
+
+    @property
+    def collar(self) -> CollarRecord:
+        return self._collar.load()
+
+    @property
+    def query(self) -> QueryRecord:
+        return self._query.load()
+
+    @property
+    def instruction(self) -> InstructionRecord:
+        return self._instruction.load()
+
+    @property
+    def accepted(self) -> AcceptedRecord:
+        return self._accepted.load()
+
+    @property
+    def replaced(self) -> ReplacedRecord:
+        return self._replaced.load()
+
+    @property
+    def cancelled(self) -> CancelledRecord:
+        return self._cancelled.load()
+
+    @property
+    def rejected(self) -> RejectedRecord:
+        return self._rejected.load()
+
+    @property
+    def trade(self) -> TradeRecord:
+        return self._trade.load()
+
+    @property
+    def bbo(self) -> BboRecord:
+        return self._bbo.load()
+
+    @property
+    def event(self) -> EventRecord:
+        return self._event.load()
+
+    @property
+    def fired(self) -> FiredRecord:
+        return self._fired.load()
+
+    @property
+    def away_note(self) -> AwayNoteRecord:
+        return self._away_note.load()
+
+    @property
+    def note(self) -> NoteRecord:
+        return self._note.load()
+
+
+@final
+class Writer(BatchWriter):
+    def copy(self, source: BatchReader, lanes: i64, symbol: str | None = None) -> None:
+        """The record that `source` stands on. A `symbol` takes the place of its first name."""
+        if source.kind <= LAST_HEAD:
+            self.note_head(source.end - source.at, lanes)
+        else:
+            self.note_lanes(lanes)
+        self.copy_record(source, lanes, _NAMES_BY_KIND[source.kind], symbol)
+
+    def request(self, lanes: i64, session: str, number: i64, at_ns: i64) -> None:
+        self.note_head(26, lanes)
+        data = self.data
+        write_i32_le(data, 26)
+        write_u16_le(data, u16(REQUEST | lanes << 8))
+        write_i32_le(data, self.place(session))
+        write_i64_le(data, number)
+        write_i64_le(data, at_ns)
+
+    def entry(self, lanes: i64, underlying: str, session: str, slot: i64, key: i64, number: i64) -> None:
+        self.note_head(30, lanes)
+        data = self.data
+        write_i32_le(data, 30)
+        write_u16_le(data, u16(ENTRY | lanes << 8))
+        write_i32_le(data, self.place(underlying))
+        write_i32_le(data, self.place(session))
+        write_i32_le(data, i32(slot))
+        write_u32_le(data, u32(key))
+        write_i64_le(data, number)
+
+    def outcome(
+        self,
+        lanes: i64,
+        underlying: str,
+        session: str,
+        position: i64,
+        at_ns: i64,
+        first: i64,
+        number: i64,
+        final: bool,
+    ) -> None:
+        self.note_head(47, lanes)
+        data = self.data
+        write_i32_le(data, 47)
+        write_u16_le(data, u16(OUTCOME | lanes << 8))
+        write_i32_le(data, self.place(underlying))
+        write_i32_le(data, self.place(session))
+        write_i64_le(data, position)
+        write_i64_le(data, at_ns)
+        write_i64_le(data, first)
+        write_i64_le(data, number)
+        data.append(u8(final) << 0)
+
+    def order(
+        self,
+        lanes: i64,
+        symbol: str,
+        by: str,
+        bad_price: str | None,
+        price: i64,
+        qty: i64,
+        protection_ticks: i64,
+        tif: TimeInForce,
+        origin: Origin | None,
+        buy: bool,
+        by_fix: bool,
+        iso: bool,
+        equote: bool,
+        route: bool,
+        hidden: bool,
+        midpoint: bool,
+        alo: bool,
+        ndr: bool,
+        has_protection_ticks: bool,
+        id: bytes,
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 46 + len(id))
+        write_u16_le(data, u16(ORDER | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        write_i32_le(data, self.maybe_place(bad_price))
+        write_i64_le(data, price)
+        write_i64_le(data, qty)
+        write_i64_le(data, protection_ticks)
+        data.append(_TIME_IN_FORCE_PLACES[tif])
+        data.append(_ORIGIN_OR_NONE_PLACES[origin])
+        data.append(
+            u8(buy) << 0
+            | u8(by_fix) << 1
+            | u8(iso) << 2
+            | u8(equote) << 3
+            | u8(route) << 4
+            | u8(hidden) << 5
+            | u8(midpoint) << 6
+            | u8(alo) << 7
+        )
+        data.append(u8(ndr) << 0 | u8(has_protection_ticks) << 1)
+        data.write(id)
+
+    def cancel(self, lanes: i64, symbol: str, by: str, id: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 14 + len(id))
+        write_u16_le(data, u16(CANCEL | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        data.write(id)
+
+    def replace(
+        self,
+        lanes: i64,
+        symbol: str,
+        by: str,
+        bad_price: str | None,
+        price: i64,
+        qty: i64,
+        has_qty: bool,
+        id: bytes,
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 35 + len(id))
+        write_u16_le(data, u16(REPLACE | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        write_i32_le(data, self.maybe_place(bad_price))
+        write_i64_le(data, price)
+        write_i64_le(data, qty)
+        data.append(u8(has_qty) << 0)
+        data.write(id)
+
+    def quote(
+        self,
+        lanes: i64,
+        symbol: str,
+        by: str,
+        bad_bid: str | None,
+        bad_ask: str | None,
+        bid: i64,
+        bid_qty: i64,
+        ask: i64,
+        ask_qty: i64,
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 54)
+        write_u16_le(data, u16(QUOTE | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        write_i32_le(data, self.maybe_place(bad_bid))
+        write_i32_le(data, self.maybe_place(bad_ask))
+        write_i64_le(data, bid)
+        write_i64_le(data, bid_qty)
+        write_i64_le(data, ask)
+        write_i64_le(data, ask_qty)
+
+    def away(
+        self,
+        lanes: i64,
+        symbol: str,
+        by: str,
+        bad_bid: str | None,
+        bad_ask: str | None,
+        bid: i64,
+        bid_qty: i64,
+        ask: i64,
+        ask_qty: i64,
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 54)
+        write_u16_le(data, u16(AWAY | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        write_i32_le(data, self.maybe_place(bad_bid))
+        write_i32_le(data, self.maybe_place(bad_ask))
+        write_i64_le(data, bid)
+        write_i64_le(data, bid_qty)
+        write_i64_le(data, ask)
+        write_i64_le(data, ask_qty)
+
+    def bulk_quote(self, lanes: i64, by: str, count: i64) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 14)
+        write_u16_le(data, u16(BULK_QUOTE | lanes << 8))
+        write_i32_le(data, self.place(by))
+        write_i32_le(data, i32(count))
+
+    def collar(self, lanes: i64, worst: i64, highest: i64) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 22)
+        write_u16_le(data, u16(COLLAR | lanes << 8))
+        write_i64_le(data, worst)
+        write_i64_le(data, highest)
+
+    def query(self, lanes: i64, viewer: str | None, body: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 10 + len(body))
+        write_u16_le(data, u16(QUERY | lanes << 8))
+        write_i32_le(data, self.maybe_place(viewer))
+        data.write(body)
+
+    def instruction(self, lanes: i64, body: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 6 + len(body))
+        write_u16_le(data, u16(INSTRUCTION | lanes << 8))
+        data.write(body)
+
+    def accepted(self, lanes: i64, symbol: str, by: str, id: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 14 + len(id))
+        write_u16_le(data, u16(ACCEPTED | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        data.write(id)
+
+    def replaced(self, lanes: i64, symbol: str, by: str, price: i64, qty: i64, id: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 26 + len(id))
+        write_u16_le(data, u16(REPLACED | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        write_i64_le(data, price)
+        write_i32_le(data, i32(qty))
+        data.write(id)
+
+    def cancelled(self, lanes: i64, symbol: str, by: str, reason: str, qty: i64, id: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 22 + len(id))
+        write_u16_le(data, u16(CANCELLED | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(by))
+        write_i32_le(data, self.place(reason))
+        write_i32_le(data, i32(qty))
+        data.write(id)
+
+    def rejected(
+        self, lanes: i64, reason: str, text: str, by: str | None, id: str | None, symbol: str | None
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 26)
+        write_u16_le(data, u16(REJECTED | lanes << 8))
+        write_i32_le(data, self.place(reason))
+        write_i32_le(data, self.place(text))
+        write_i32_le(data, self.maybe_place(by))
+        write_i32_le(data, self.maybe_place(id))
+        write_i32_le(data, self.maybe_place(symbol))
+
+    def trade(
+        self,
+        lanes: i64,
+        symbol: str,
+        buyer: str,
+        seller: str,
+        price: i64,
+        qty: i64,
+        match: i64,
+        buy_left: i64,
+        sell_left: i64,
+        taker: Side | None,
+        buy_origin: Origin,
+        sell_origin: Origin,
+        iso: bool,
+        buy_id: bytes,
+        sell_id: bytes,
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 52 + len(buy_id) + len(sell_id))
+        write_u16_le(data, u16(TRADE | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(buyer))
+        write_i32_le(data, self.place(seller))
+        write_i64_le(data, price)
+        write_i32_le(data, i32(qty))
+        write_i64_le(data, match)
+        write_i32_le(data, i32(buy_left))
+        write_i32_le(data, i32(sell_left))
+        data.append(_SIDE_OR_NONE_PLACES[taker])
+        data.append(_ORIGIN_PLACES[buy_origin])
+        data.append(_ORIGIN_PLACES[sell_origin])
+        data.append(u8(iso) << 0)
+        write_u16_le(data, u16(len(buy_id)))
+        data.write(buy_id)
+        data.write(sell_id)
+
+    def bbo(
+        self,
+        lanes: i64,
+        symbol: str,
+        bid: i64,
+        bid_qty: i64,
+        ask: i64,
+        ask_qty: i64,
+        bid_firm: bool,
+        ask_firm: bool,
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 43)
+        write_u16_le(data, u16(BBO | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i64_le(data, bid)
+        write_i64_le(data, bid_qty)
+        write_i64_le(data, ask)
+        write_i64_le(data, ask_qty)
+        data.append(u8(bid_firm) << 0 | u8(ask_firm) << 1)
+
+    def event(self, lanes: i64, by: str | None, other: str | None, body: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 14 + len(body))
+        write_u16_le(data, u16(EVENT | lanes << 8))
+        write_i32_le(data, self.maybe_place(by))
+        write_i32_le(data, self.maybe_place(other))
+        data.write(body)
+
+    def answered(self, lanes: i64) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 6)
+        write_u16_le(data, u16(ANSWERED | lanes << 8))
+
+    def fired(self, lanes: i64, started_ns: i64, cause: i64, listed: i64) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 30)
+        write_u16_le(data, u16(FIRED | lanes << 8))
+        write_i64_le(data, started_ns)
+        write_i64_le(data, cause)
+        write_i64_le(data, listed)
+
+    def away_note(
+        self, lanes: i64, symbol: str, venue: str, bid: i64, bid_qty: i64, ask: i64, ask_qty: i64
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 38)
+        write_u16_le(data, u16(AWAY_NOTE | lanes << 8))
+        write_i32_le(data, self.place(symbol))
+        write_i32_le(data, self.place(venue))
+        write_i64_le(data, bid)
+        write_i32_le(data, i32(bid_qty))
+        write_i64_le(data, ask)
+        write_i32_le(data, i32(ask_qty))
+
+    def note(self, lanes: i64, body: bytes) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 6 + len(body))
+        write_u16_le(data, u16(NOTE | lanes << 8))
+        data.write(body)

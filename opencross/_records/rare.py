@@ -1,0 +1,139 @@
+"""The rare records, which ride along as MessagePack. A new field goes last and has a default."""
+
+from typing import Final
+
+from msgspec import Struct, msgpack
+
+from opencross import commands
+from opencross.commands import Name
+from opencross.events import Event
+
+# The market rules that this release applies. A correction that would change a replay is a new version.
+RULES_VERSION: Final = 1
+
+
+class Disconnected(Struct, tag="disconnected", gc=False):
+    """From the gateway: a participant's last connection has gone, or with no name, everybody's."""
+
+    by: Name | None = None
+
+
+class Pull(Struct, tag="pull", gc=False):
+    """Risk's decision to pull a maker's quotes in all classes."""
+
+    by: str
+    reason: str
+
+
+class Recycle(Struct, tag="recycle", gc=False):
+    """Risk's decision to complete a pending delivery or transfer."""
+
+    id: str
+
+
+class Fire(Struct, tag="fire", gc=False):
+    """In a scenario: fire one timer, on the way to `target_ns`."""
+
+    target_ns: int
+
+
+class Rules(Struct, tag="rules", gc=False):
+    """This version of the rules holds from here on. Until a journal's first, version 1 does."""
+
+    version: int
+
+
+class Checkpoint(Struct, tag="checkpoint", gc=False):
+    """Every role stores its state as it is at this position. A `lasting` one is kept until it is pruned."""
+
+    lasting: bool
+
+
+Query = (
+    commands.BookQuery
+    | commands.ListingsQuery
+    | commands.AccountQuery
+    | commands.PositionsQuery
+    | commands.ArmQuery
+)
+Instruction = commands.Command | Disconnected | Pull | Recycle | Fire | Rules | Checkpoint
+
+# When a timer was started, by the command at which position, and the position that listed its underlying.
+Rank = tuple[int, int, int]
+
+
+class NextTimer(Struct, array_like=True, order=True, gc=False):
+    deadline_ns: int
+    rank: Rank
+    underlying: str
+
+
+class _Note(Struct, array_like=True, gc=False):
+    pass
+
+
+class OpenOrder(_Note, tag=1):
+    """Tells risk of an order that was open when its owner was given limits. A market order's price is 0."""
+
+    by: str
+    id: str
+    symbol: str
+    buy: bool
+    price: int
+    total: int
+    left: int
+
+
+class Listed(_Note, tag=3):
+    symbol: str
+    ticks: str
+
+
+class Reached(_Note, tag=4):
+    """The shard has come to a checkpoint."""
+
+    lasting: bool
+
+
+class Settled(_Note, tag=5):
+    """On a scenario's clock: the shard has done all that it was sent, and this is its next timer."""
+
+    timer: NextTimer | None
+
+
+class Heard(_Note, tag=6):
+    """In the journal: how far risk had read each shard's events, in the form of a `Cursor`."""
+
+    cursor: list[list[int]]
+
+
+Note = OpenOrder | Listed | Reached | Settled | Heard
+
+
+class Answer(Struct, array_like=True, gc=False):
+    """One role's answer to a query. It travels beside a log, and is never written into one."""
+
+    position: int
+    session: str
+    number: int
+    events: list[bytes]
+
+
+_instructions: Final[msgpack.Decoder[Instruction]] = msgpack.Decoder(Instruction)
+_queries: Final[msgpack.Decoder[Query]] = msgpack.Decoder(Query)
+_events: Final[msgpack.Decoder[Event]] = msgpack.Decoder(Event)
+_notes: Final[msgpack.Decoder[Note]] = msgpack.Decoder(Note)
+decode_instruction: Final = _instructions.decode
+decode_query: Final = _queries.decode
+decode_event: Final = _events.decode
+decode_note: Final = _notes.decode
+
+
+class UnknownRules(Exception):
+    """The journal was written by a later release."""
+
+    def __init__(self, version: int) -> None:
+        super().__init__(
+            f"the journal uses version {version} of the rules, and this opencross knows up to "
+            f"{RULES_VERSION}; run the release that wrote it"
+        )

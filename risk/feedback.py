@@ -1,0 +1,129 @@
+"""What risk learns from the shards' events: fills, the ends of orders, quotes, and ARM engagements."""
+
+from typing import final
+
+from mypy_extensions import i64
+
+from opencross._records import flat
+from opencross._records.flat import Reader, Writer
+from opencross._records.lanes import RISK
+from opencross._records.rare import Heard, NextTimer, OpenOrder, Settled, decode_event, decode_note
+from opencross.events import ArmEngaged, Routed
+from opencross.risk.pretrade.checks import Checks
+from opencross.risk.pretrade.makers import Request
+
+
+@final
+class Feedback:
+    """Whatever changes risk's state is copied into the journal, so that a restart needs only the journal."""
+
+    def __init__(self, checks: Checks) -> None:
+        self.journal: Writer | None = None  # None in a replay, and where no journal is kept.
+        self.has_noted = False
+        self.at_ns: i64 = 0  # Of the latest outcome.
+        self.next_timer: NextTimer | None = None  # As a shard last gave it, on a scenario's clock.
+        self.cursor: list[list[int]] = []  # As the journal last gave it, in a replay.
+        self._checks = checks
+        self._ledger = checks.ledger
+        self._reservations = checks.reservations
+        self._head: i64 = 0  # Where the present outcome begins.
+        self._is_head_noted = False
+        self._is_first = False
+        self._session = ""
+        self._number: i64 = 0
+
+    def hear_all(self, reader: Reader, batch: bytes) -> None:
+        reader.open(batch)
+        while reader.next():
+            if reader.lanes & RISK:
+                self.hear(reader)
+
+    def hear(self, reader: Reader) -> None:
+        """The record that the reader stands on."""
+        if reader.kind == flat.BBO:
+            bbo = reader.bbo
+            security = self._ledger.securities[bbo.symbol]
+            security.bid, security.ask = max(bbo.bid, i64(0)), max(bbo.ask, i64(0))
+        elif reader.kind == flat.OUTCOME:
+            self._begin(reader)
+        else:
+            answers = self._is_first and self._hear_answer(reader)
+            self._is_first = False
+            if self._hear_event(reader) or answers:
+                self._note(reader)
+
+    def _begin(self, reader: Reader) -> None:
+        outcome = reader.outcome
+        self._head, self._is_head_noted, self._is_first = reader.at, False, True
+        self._session, self._number, self.at_ns = outcome.session, outcome.number, outcome.at_ns
+        if len(self._checks.reengaging) and self._hear_reengaged(outcome.underlying):
+            self._note(reader)
+
+    def _request(self) -> Request:
+        return self._session, self._number
+
+    def _hear_reengaged(self, underlying: str) -> bool:
+        maker = self._checks.reengaging.pop(self._request(), None)
+        if maker is not None and maker.reengaging.get(underlying) == self._request():
+            del maker.reengaging[underlying]
+        return maker is not None
+
+    def _hear_answer(self, reader: Reader) -> bool:
+        """The first event of an order or a replace says how it went."""
+        kind, session, number = reader.kind, self._session, self._number
+        may_be_order = kind == flat.ACCEPTED or kind == flat.REJECTED
+        if may_be_order and self._reservations.order_answered(session, number, kind == flat.REJECTED):
+            return True
+        return self._reservations.replace_answered(
+            session, number, reader.replaced if kind == flat.REPLACED else None
+        )
+
+    def _hear_event(self, reader: Reader) -> bool:
+        """True if it changed anything."""
+        if reader.kind == flat.TRADE:
+            trade = reader.trade
+            security = self._ledger.securities[trade.symbol]
+            self._ledger.trade(trade.buyer, trade.seller, security, trade.price, trade.qty)
+            self._reservations.fill(trade.buyer, trade.buy_id, security, trade.qty)
+            self._reservations.fill(trade.seller, trade.sell_id, security, trade.qty)
+            return True
+        if reader.kind == flat.CANCELLED:
+            cancelled = reader.cancelled
+            return self._reservations.cancel(
+                cancelled.by, cancelled.id, self._ledger.securities[cancelled.symbol]
+            )
+        if reader.kind == flat.EVENT:
+            self._hear_rare(decode_event(reader.event.body))
+            return True
+        return reader.kind == flat.NOTE and self._hear_note(decode_note(reader.note.body))
+
+    def _hear_rare(self, event: object) -> None:
+        if isinstance(event, Routed):
+            self._ledger.route(event)
+            self._reservations.fill(
+                event.by, event.id.encode(), self._ledger.securities[event.symbol], event.qty
+            )
+        elif isinstance(event, ArmEngaged):
+            self._checks.maker(event.by).hear_engagement(event, self.at_ns)
+            self._ledger.changed[self._ledger.account(event.by)] = None
+
+    def _hear_note(self, note: object) -> bool:
+        if isinstance(note, OpenOrder):
+            self._reservations.adopt(note)
+        elif isinstance(note, Settled):
+            self.next_timer = note.timer
+        elif isinstance(note, Heard):
+            self.cursor = note.cursor
+        return isinstance(note, OpenOrder)
+
+    def _note(self, reader: Reader) -> None:
+        journal, at = self.journal, reader.at
+        if journal is None:
+            return
+        if not self._is_head_noted:
+            self._is_head_noted = self.has_noted = True
+            reader.move_to(self._head)
+            journal.copy(reader, RISK)
+            reader.move_to(at)
+        if at != self._head:
+            journal.copy(reader, RISK)

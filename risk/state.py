@@ -1,0 +1,162 @@
+"""All that risk knows, and what each command does to it.
+
+The journal holds, in order, all that risk admitted and all that it heard from the shards. A restart replays
+that without judging, so a verdict once given stands.
+"""
+
+from itertools import islice
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from opencross import commands
+from opencross._records import flat
+from opencross._records.flat import Reader
+from opencross._records.lanes import ALL_SHARDS, NO_SHARD
+from opencross._records.rare import RULES_VERSION, Instruction, Pull, Rules, UnknownRules
+from opencross.events import Event
+from opencross.refusal import Refusal
+from opencross.risk import arm
+from opencross.risk.clearing import commands as clearing
+from opencross.risk.clearing.deliveries import CDS, Deliveries
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.money import to_cash
+from opencross.risk.clearing.securities import Security
+from opencross.risk.pretrade.checks import NO_COLLAR, Checks
+from opencross.risk.pretrade.listings import Listings
+
+_MOST_ENGAGEMENTS: Final = 1000
+_MOST_SHOWN: Final = 200
+
+
+def sets_limits(command: Instruction) -> bool:
+    """From then on, a verdict can depend on what risk has heard from the shards."""
+    return isinstance(command, commands.Participant) and (
+        command.net_debit_cap is not None or bool(command.lock_after)
+    )
+
+
+@final
+class RiskState:
+    """If applying a command raises Refusal, nothing has changed."""
+
+    def __init__(self) -> None:
+        self.ledger = Ledger()
+        self.listings = Listings(self.ledger)
+        self.checks = Checks(self.ledger, self.listings)
+        self.deliveries = Deliveries(self.ledger)
+        self.sessions: dict[str, int] = {}  # The last number of each.
+        self.cancel_on_disconnect: dict[str, bool] = {}
+        self.rules_version = 0  # Until the journal has given one.
+        self.has_limits = False
+        self.in_hours = False
+        self.collar = NO_COLLAR  # Of the latest order.
+
+    def apply_flat(self, reader: Reader, session: str, number: i64, judge: bool) -> Security:
+        """The order, cancel, replace or quote that the reader stands on. Returns what it trades."""
+        kind, listings = reader.kind, self.listings
+        if kind == flat.ORDER:
+            order = reader.order
+            security = listings.security(order.symbol)
+            self.collar = self.checks.order(order, security, session, number, self.collar, judge)
+        elif kind == flat.QUOTE:
+            quote = reader.quote
+            security = listings.security(quote.symbol)
+            self.checks.quote(quote.by, security, judge)
+        elif kind == flat.CANCEL:
+            security = listings.security(reader.cancel.symbol)
+        elif kind == flat.AWAY:
+            away = reader.away
+            security = listings.security(away.symbol)
+            security.away_bid, security.away_ask = max(away.bid, i64(0)), max(away.ask, i64(0))
+        elif kind == flat.REPLACE:
+            replace = reader.replace
+            security = listings.security(replace.symbol)
+            self.checks.replace(replace, security, session, number, judge)
+        else:
+            by = reader.bulk_quote.by
+            security = self._class_of_bulk_quote(reader)
+            self.checks.quote(by, security, judge)
+        return security
+
+    def apply(
+        self, command: Instruction, session: str, number: int, pended: bool | None
+    ) -> tuple[str, list[Event]]:
+        """Any other command. Returns where it goes, and risk's own events.
+
+        In a replay, `pended` is the verdict that a delivery was given.
+        """
+        if isinstance(command, commands.Series):
+            return self.listings.add_series(command), []
+        if isinstance(command, commands.Underlying):
+            return self.listings.add_underlying(command), []
+        underlying = self.listings.scope(command)
+        if type(command) in clearing.COMMANDS:
+            return NO_SHARD, clearing.clear(self.ledger, self.deliveries, command, pended)
+        if isinstance(command, commands.Unlock):
+            self.checks.maker(command.by).unlock()
+            return NO_SHARD, []
+        if isinstance(command, commands.Reinstate):
+            self.checks.killed.discard(command.by)
+            return NO_SHARD, []
+        self._administer(command, underlying, session, number)
+        return underlying, []
+
+    def account(self, name: str) -> Event:
+        maker = self.checks.makers.get(name)
+        return self.ledger.statement(name, maker is not None and maker.locked, name in self.checks.killed)
+
+    def limited_accounts(self, name: str) -> list[Event]:
+        """For the console: that participant's, or with no name the first few."""
+        names = (
+            each.name for each in self.ledger.accounts.values() if each.cap >= 0 and name in ("", each.name)
+        )
+        return [self.account(each) for each in islice(names, _MOST_SHOWN)]
+
+    def _class_of_bulk_quote(self, reader: Reader) -> Security:
+        start = reader.at
+        stocks: set[Security] = set()
+        for _ in range(reader.bulk_quote.count):
+            reader.next()
+            stocks.add(self.listings.security(reader.quote.symbol).underlying())
+        reader.move_to(start)
+        if len(stocks) != 1:
+            raise Refusal("bad_order", "the quotes of a bulk quote must all be in one class")
+        return stocks.pop()
+
+    def _administer(self, command: Instruction, underlying: str, session: str, number: int) -> None:
+        if isinstance(command, commands.Kill):
+            self.checks.killed.add(command.by)
+        elif isinstance(command, Pull):
+            self.checks.maker(command.by).quoting = False
+        elif isinstance(command, commands.Arm):
+            arm.check_settings(command)
+        elif isinstance(command, commands.Reengage):
+            self.checks.reengage(command, (session, number))
+        elif isinstance(command, commands.Participant):
+            self._configure(command)
+        elif isinstance(command, Rules):
+            if command.version > RULES_VERSION:
+                raise UnknownRules(command.version)
+            self.rules_version = command.version
+        elif underlying == ALL_SHARDS and isinstance(command, (commands.Open, commands.Close)):
+            self.in_hours = isinstance(command, commands.Open)
+
+    def _configure(self, command: commands.Participant) -> None:
+        if min(command.max_order_qty or 0, command.lock_after or 0, command.lock_ms or 0) < 0:
+            raise Refusal("bad_setting", "max_order_qty, lock_after and lock_ms cannot be negative")
+        if (command.lock_after or 0) > _MOST_ENGAGEMENTS:
+            raise Refusal("bad_setting", f"lock_after is at most {_MOST_ENGAGEMENTS:,}")
+        if command.net_debit_cap is not None:
+            if command.id == CDS:
+                raise Refusal("bad_setting", "CDS has no limits")
+            try:
+                cap = to_cash(command.net_debit_cap)
+            except Refusal as refusal:
+                raise Refusal("bad_setting", f"net_debit_cap: {refusal.text}") from None
+            account = self.ledger.account(command.id)
+            account.cap, self.ledger.changed[account] = cap, None
+        self.has_limits = self.has_limits or sets_limits(command)
+        self.checks.maker(command.id).configure(command)
+        if command.cancel_on_disconnect is not None:
+            self.cancel_on_disconnect[command.id] = command.cancel_on_disconnect
