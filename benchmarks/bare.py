@@ -15,7 +15,8 @@ from msgspec import Raw, Struct, msgpack
 from opencross import Deposit, Mark, Open, Participant, Underlying
 from opencross.clients.session import split_address
 from opencross.cluster.run.datadir import DataDir
-from opencross.protocol import VERSION, Commands, Frames, Login, frame
+from opencross.frames import Frames, frame
+from opencross.protocol import VERSION, Commands, Login
 
 _STOCKS = ("AAA", "BBB", "DDD", "EEE")  # Two on each of two shards.
 _FRAME_COMMANDS = 500

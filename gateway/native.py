@@ -8,6 +8,7 @@ from msgspec import Raw, Struct, msgpack
 from opencross._records.commands import QUERIES
 from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack
 from opencross.commands import Command, Order
+from opencross.frames import Frames, FrameTooLarge, frame
 from opencross.gateway.inbox import Inbox
 from opencross.gateway.node import LOGIN_WITHIN_S, GatewayNode, Transport
 from opencross.gateway.permissions import check_permitted
@@ -17,14 +18,11 @@ from opencross.protocol import (
     MAX_LOGIN_BYTES,
     VERSION,
     Commands,
-    Frames,
-    FrameTooLarge,
     Goodbye,
     Login,
     PackedReports,
     Role,
     Welcome,
-    frame,
 )
 from opencross.refusal import Refusal
 from opencross.sequencer.stream.wire import NEVER, SECOND

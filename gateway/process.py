@@ -43,7 +43,10 @@ class _Gateway:
             wake_ns = min(wake_ns, self.node.step(now_ns))
         if self._listening == self.node.full:
             self._listening = not self._listening
-            self._shell.watch(self.server.selector.fileno(), self.server.poll if self._listening else None)
+            if self._listening:
+                self._shell.watch(self.server.epoll.fileno(), self.server.poll)
+            else:
+                self._shell.unwatch(self.server.epoll.fileno())
         return wake_ns
 
     def health(self) -> Health:

@@ -1,6 +1,6 @@
 """Client sockets. None is ever waited for, and none may hold more than a bounded backlog."""
 
-import selectors
+import select
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +16,8 @@ STALLED_S: Final = 30
 _READ_BYTES: Final = 32 * 1024  # From each client in turn, so that a flood gets only its share.
 _TICK_NS: Final = 250 * MS
 _LINGER_S: Final = 1
+_READ: Final = select.EPOLLIN
+_WRITE: Final = select.EPOLLOUT
 
 Greeter = Callable[[Transport], Conversation]
 
@@ -35,7 +37,7 @@ class Connection:
         self._closing = False
         self._waiting_ns = 0  # Since when it has been closing, or congested with no byte taken.
         self._mask = 0
-        self._watch(selectors.EVENT_READ)
+        self._watch(_READ)
         self._conversation = greet(self)
 
     def write(self, data: bytes) -> None:
@@ -52,9 +54,10 @@ class Connection:
         self._server.unflushed.add(self)
 
     def ready(self, mask: int) -> None:
-        if mask & selectors.EVENT_WRITE:
+        if mask & _WRITE:
             self._server.unflushed.add(self)
-        if mask & selectors.EVENT_READ and not self._server.is_full():
+        # An error or a hang-up is found by reading.
+        if mask & ~_WRITE and not self._server.is_full():
             try:
                 data = self._socket.recv(_READ_BYTES)
             except BlockingIOError:
@@ -83,8 +86,8 @@ class Connection:
         if congested != self._congested:
             self._congested = congested
             self._conversation.congested(congested)
-        reads = 0 if congested or self._paused else selectors.EVENT_READ
-        self._watch(reads | selectors.EVENT_WRITE if self._backlog else reads)
+        reads = 0 if congested or self._paused else _READ
+        self._watch(reads | _WRITE if self._backlog else reads)
 
     def tick(self, now_ns: int) -> None:
         if self._closing or self._congested:
@@ -104,19 +107,17 @@ class Connection:
 
     def _watch(self, mask: int) -> None:
         if mask != self._mask:
-            if self._mask:
-                self._server.selector.unregister(self._socket)
-            if mask:
-                self._server.selector.register(self._socket, mask, self.ready)
+            self._server.watch(self._socket.fileno(), mask, self.ready)
             self._mask = mask
 
 
 class TcpServer:
-    """`selector` is itself a descriptor, readable whenever `poll` has work."""
+    """`epoll` is itself a descriptor, readable whenever `poll` has work."""
 
     def __init__(self, is_full: Callable[[], bool]) -> None:
         self.is_full = is_full
-        self.selector = selectors.DefaultSelector()
+        self.epoll = select.epoll()
+        self._handlers: dict[int, Callable[[int], None]] = {}
         self.connections: set[Connection] = set()
         self.unflushed: set[Connection] = set()
         self._tick_ns = 0
@@ -127,14 +128,23 @@ class TcpServer:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family, backlog=MAX_CONNECTIONS)
         listener.setblocking(False)
-        self.selector.register(listener, selectors.EVENT_READ, lambda _: self._accept(listener, greet))
+        self.watch(listener.fileno(), _READ, lambda _: self._accept(listener, greet))
+
+    def watch(self, descriptor: int, mask: int, handler: Callable[[int], None]) -> None:
+        """With a mask of 0, no longer."""
+        if self._handlers.pop(descriptor, None) is not None:
+            self.epoll.unregister(descriptor)
+        if mask:
+            self._handlers[descriptor] = handler
+            self.epoll.register(descriptor, mask)
 
     def poll(self) -> None:
-        ready = self.selector.select(0)
+        ready: list[tuple[int, int]] = self.epoll.poll(0)
         # The intake can fill part way through, so a different client goes first each time.
         self._turn = (self._turn + 1) % max(1, len(ready))
-        for key, mask in ready[self._turn :] + ready[: self._turn]:
-            key.data(mask)
+        for descriptor, mask in ready[self._turn :] + ready[: self._turn]:
+            if descriptor in self._handlers:
+                self._handlers[descriptor](mask)
 
     def tick(self, now_ns: int) -> int:
         if now_ns >= self._tick_ns:

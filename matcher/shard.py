@@ -8,6 +8,7 @@ from opencross import commands
 from opencross._records import flat
 from opencross._records.flat import Reader
 from opencross._records.lanes import ALL_SHARDS, EVERY_SHARD, FEED, NO_SHARD, REPORTS, RISK, SHARDS
+from opencross._records.names import ByName
 from opencross._records.rare import (
     RULES_VERSION,
     Answer,
@@ -52,6 +53,7 @@ class Shard:
         self._blocks: list[Block] = []
         self._out = self.common.out
         self._reader = Reader()
+        self._underlyings = ByName(self.underlyings)
 
     def __del__(self) -> None:
         for underlying in self.underlyings.values():
@@ -106,7 +108,8 @@ class Shard:
         if reader.kind == flat.QUERY:
             self._query(reader, symbol, session, number)
         elif reader.kind != flat.INSTRUCTION:
-            underlying = self.underlyings[symbol]
+            underlying = self._underlyings.get(symbol)
+            assert underlying is not None
             self._begin(underlying, REPORTS, session, number, True)
             underlying.take(reader)
         elif symbol == ALL_SHARDS:

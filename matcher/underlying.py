@@ -8,6 +8,7 @@ from opencross import commands
 from opencross._records import flat
 from opencross._records.commands import read_command
 from opencross._records.flat import OrderRecord, QuoteRecord, Reader, Writer
+from opencross._records.names import ByName
 from opencross._records.rare import Disconnected, Instruction, Pull
 from opencross.matcher.book.book import Book, Market, in_listing_order
 from opencross.matcher.book.clock import Clock, Timer
@@ -57,6 +58,8 @@ class Underlying:
         self.indicator = Indicator(self.market)
         self.day = Day(self.stock, self.owners)
         self._common = common
+        self._books = ByName(self.market.books)
+        self._owners = ByName(self.owners)
 
     def take(self, reader: Reader) -> None:
         """The order, cancel, replace or quote that the reader stands on."""
@@ -90,13 +93,13 @@ class Underlying:
             self._recover(error, timer)
 
     def book(self, symbol: str) -> Book:
-        book = self.market.books.get(symbol)
+        book = self._books.get(symbol)
         if book is None:
             raise Refusal("unknown_symbol", f"{symbol} is not listed in {self.symbol}")
         return book
 
     def owner(self, name: str) -> Owner:
-        owner = self.owners.get(name)
+        owner = self._owners.get(name)
         if owner is None:
             owner = self.owners[name] = Owner(name, self._common.profile(name))
         return owner

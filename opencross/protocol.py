@@ -4,7 +4,6 @@ from typing import Annotated, Final, Generic, Literal, TypeVar
 
 from msgspec import Meta, Raw, Struct
 
-from opencross.codec import encode
 from opencross.commands import Name
 from opencross.events import Event
 
@@ -78,37 +77,3 @@ class Goodbye(Struct, tag="error"):
 
     reason: str
     text: str
-
-
-class FrameTooLarge(ValueError):
-    pass
-
-
-def frame(message: Struct) -> bytes:
-    body = encode(message)
-    return len(body).to_bytes(4, "big") + body
-
-
-class Frames:
-    """Cuts a byte stream into frames."""
-
-    def __init__(self, limit: int) -> None:
-        self.limit = limit
-        self._buffer = bytearray()
-
-    def feed(self, data: bytes) -> None:
-        self._buffer += data
-
-    def pop(self) -> bytes | None:
-        """The next whole frame. An oversized one is refused by its length, before its body has come."""
-        buffer = self._buffer
-        if len(buffer) < 4:
-            return None
-        length = int.from_bytes(buffer[:4], "big")
-        if length > self.limit:
-            raise FrameTooLarge(f"a frame of {length:,} bytes is over the limit of {self.limit:,}")
-        if len(buffer) < 4 + length:
-            return None
-        body = bytes(buffer[4 : 4 + length])
-        del buffer[: 4 + length]
-        return body

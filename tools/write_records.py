@@ -101,7 +101,8 @@ class Record:
         yield f"@final\nclass {self.view}:"
         yield "    def __init__(self, reader: BatchReader) -> None:\n        self._reader = reader"
         for field in eager:
-            yield f"        self.{field.attribute()}: {'bool = False' if field.storage == 'flag' else 'i64 = 0'}"
+            declaration = "bool = False" if field.storage == "flag" else "i64 = 0"
+            yield f"        self.{field.attribute()}: {declaration}"
         yield f"    def load(self) -> {self.view!r}:"
         if eager:
             yield "        data, at = self._reader.data, self._reader.at"
@@ -182,7 +183,8 @@ def source() -> Iterator[str]:
     for record in with_fields:
         if record.layout.__base__ is layouts.Layout:
             yield from record.reader()
-    yield '@final\nclass Reader(BatchReader):\n    """`kind` says which view fits the record. A view is good until the reader moves."""'
+    yield "@final\nclass Reader(BatchReader):"
+    yield '    """`kind` says which view fits the record. A view is good until the reader moves."""'
     yield "    def __init__(self) -> None:\n        super().__init__()"
     yield from (f"        self._{record.name} = {record.view}(self)" for record in with_fields)
     for record in with_fields:

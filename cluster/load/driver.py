@@ -18,6 +18,9 @@ PATIENCE_S: Final = 15.0
 
 _SECOND: Final = 1_000_000_000
 _BURST: Final = 1000  # Commands made between two looks at the sockets.
+_HANDFUL: Final = (
+    50  # Of those, how many exist as objects at once. More would not stay in the processor's cache.
+)
 _POLL_NS: Final = 50_000_000
 
 
@@ -114,10 +117,12 @@ class Driver:
         audit, links = self.audit, self._links
         if audit.sent == audit.answered:
             audit.answered_at_ns = monotonic_ns()  # Patience runs only while something is owed.
-        commands = self._source.take(count)
-        for index, (client, command) in enumerate(commands):
-            audit.expect(client, links[client].submit(command), first_ns + int(index * gap_ns))
-        return bool(commands)
+        made = 0
+        while made < count and (commands := self._source.take(min(count - made, _HANDFUL))):
+            for client, command in commands:
+                audit.expect(client, links[client].submit(command), first_ns + int(made * gap_ns))
+                made += 1
+        return made > 0
 
     def _given_up(self, patience_ns: int) -> bool:
         audit = self.audit

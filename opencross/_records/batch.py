@@ -18,13 +18,14 @@ from librt.strings import BytesWriter, read_i32_le, write_i32_le
 from msgspec import msgpack
 from mypy_extensions import i32, i64, mypyc_attr, u8
 
+from opencross._records.names import SLOTS, slot_of
+
 FORMAT: Final = 2
 PREFIX_BYTES: Final = 6  # Of a batch, and also of a record.
 NAME_BYTES: Final = 4
 KIND_AT: Final = 4
 LANES_AT: Final = 5
 _NO_NAME: Final = -1
-_RECENT_NAMES: Final = 256
 
 _encode: Final = msgpack.Encoder().encode
 _decode_names: Final = msgpack.Decoder(list[str]).decode
@@ -81,7 +82,7 @@ class BatchReader:
 class _Place:
     """Where a name is in the table of one batch."""
 
-    def __init__(self, name: str, batch: i64, number: i32) -> None:
+    def __init__(self, name: object, batch: i64, number: i32) -> None:
         self.name = name
         self.batch = batch
         self.number = number
@@ -93,7 +94,7 @@ class BatchWriter:
         self._batch: i64 = 1
         self._places: dict[str, _Place] = {}
         # By the string's address. A core passes the same few again and again, and this spares it a lookup.
-        self._recent = [_Place("", 0, 0)] * _RECENT_NAMES
+        self._recent = [_Place("", 0, 0)] * SLOTS
         self._head: i64 = -1  # Where the latest head begins.
         self._head_end: i64 = -1
         self._head_lanes: i64 = 0
@@ -145,14 +146,16 @@ class BatchWriter:
                 self.data[self._head + LANES_AT] = u8(self._head_lanes)
 
     def place(self, name: str) -> i32:
-        slot = (i64(id(name)) >> 4) & (_RECENT_NAMES - 1)
-        recent = self._recent[slot]
-        if recent.name is name and recent.batch == self._batch:
+        recent = self._recent[slot_of(name)]
+        if recent.batch == self._batch and recent.name is name:
             return recent.number
+        return self._find_place(name)
+
+    def _find_place(self, name: str) -> i32:
         place = self._places.get(name)
         if place is None:
             place = self._places[name] = _Place(name, self._batch, len(self._places))
-        place.name, self._recent[slot] = name, place
+        place.name, self._recent[slot_of(name)] = name, place
         return place.number
 
     def maybe_place(self, name: str | None) -> i32:

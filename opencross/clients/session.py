@@ -12,13 +12,12 @@ from opencross.codec import UNREADABLE, encode
 from opencross.commands import Command
 from opencross.errors import Refused
 from opencross.events import Event
+from opencross.frames import Frames, FrameTooLarge, frame
 from opencross.protocol import (
     HEARTBEAT_S,
     MAX_FRAME_BYTES,
     MAX_LOGIN_BYTES,
     VERSION,
-    Frames,
-    FrameTooLarge,
     Goodbye,
     Login,
     PackedCommands,
@@ -26,7 +25,6 @@ from opencross.protocol import (
     Reports,
     Role,
     Welcome,
-    frame,
 )
 from opencross.tls import Tls
 

@@ -10,7 +10,7 @@ from msgspec import msgpack
 
 from opencross.codec import encode
 from opencross.sequencer.process.curve import ClusterKey
-from opencross.sequencer.process.shell import context_for, dial
+from opencross.sequencer.process.sockets import context_for, dial
 from opencross.sequencer.stream.wire import AskCheckpoint, Health, Look, Message, Probe, Seen
 
 

@@ -1,46 +1,75 @@
 """The process around a node: ZeroMQ sockets, the clock and the loop."""
 
 import gc
+import select
 import time
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Final, NoReturn
+from typing import Any, Final, NoReturn, final
 
 import zmq
 from msgspec import msgpack
-from zmq.backend import zmq_poll
+from zmq import backend
 
 from opencross.codec import encode
 from opencross.sequencer.log.block import Block
 from opencross.sequencer.process.curve import ClusterKey
+from opencross.sequencer.process.sockets import context_for, dial, listen
 from opencross.sequencer.stream.wire import MS, SECOND, Message, Node, Peer, Probe
 
 _MOST_PER_TURN: Final = 64  # Messages from one socket, so that a busy peer cannot starve the others.
-_SLEPT_NS: Final = 60_000
-_VANISHED_MS: Final = 2000
-_QUEUED: Final = 300  # Messages for a peer that is away: a sender's window, and a few more.
 _DONTWAIT: Final = int(zmq.DONTWAIT)
 _MORE: Final = int(zmq.DONTWAIT | zmq.SNDMORE)
+_POLLIN: Final = int(zmq.POLLIN)
+_EVENTS: Final = zmq.EVENTS
 _decode: Final = msgpack.Decoder(Message).decode
+_send: Final[Any] = backend.Socket.send  # Without the Python wrapper around it.
 
 
+@final
+class _Socket:
+    """A ZeroMQ socket, and what to do when it can be read.
+
+    Its descriptor signals only a change, and any call on the socket may swallow the signal. So one that has
+    been signalled or used is `unsure`, until it has been asked and has said that it is empty. Asking every
+    socket on every turn, as ZeroMQ's own poll does, costs more than the turn's work.
+    """
+
+    def __init__(self, socket: Any) -> None:
+        self.socket = socket
+        self.handler: Callable[[], None] | None = None
+        self.is_shared = False  # Its owner also uses it, unknown to the shell.
+        self.unsure = True
+
+    def send(self, data: bytes, flags: int) -> None:
+        self.unsure = True
+        _send(self.socket, data, flags)
+
+    def read(self) -> bool:
+        """True if there was anything."""
+        has_read = False
+        for _ in range(1 if self.is_shared else _MOST_PER_TURN):
+            events: int = self.socket.get(_EVENTS)
+            self.unsure = events & _POLLIN != 0
+            if not self.unsure or self.handler is None:
+                break
+            self.handler()
+            has_read = True
+        return has_read
+
+
+@final
 class Shell:
     """A node's `Network`. It listens at `address` and calls `peers`; a name can have several addresses."""
 
     def __init__(self, address: str, peers: Mapping[str, list[str]], key: ClusterKey | None = None) -> None:
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._watched: list[tuple[Any, int]] = []
-        self._most = _MOST_PER_TURN
-        self._handlers: dict[Any, Callable[[], None]] = {}
-        self._router = _socket(self.context, zmq.ROUTER, address)
-        if key is not None:
-            key.guard(self._router)
-        try:
-            self._router.bind(address)
-        except zmq.ZMQError as error:
-            raise OSError(f"cannot listen on {address}: {error.strerror}") from None
+        self._poll = select.poll()
+        self._sockets: dict[int, _Socket] = {}  # By descriptor, as are the others' handlers.
+        self._handlers: dict[int, Callable[[], None]] = {}
+        self._router = self._add(listen(self.context, address, key))
         self._dealers = {
-            name: [dial(context_for(each, self.context), each, key) for each in where]
+            name: [self._add(dial(context_for(each, self.context), each, key)) for each in where]
             for name, where in peers.items()
         }
         self._syncs = 0
@@ -70,77 +99,67 @@ class Shell:
 
         return timed_store
 
-    def watch(self, source: "zmq.Socket[bytes] | int", handler: Callable[[], None] | None) -> None:
+    def watch(self, source: "zmq.Socket[bytes] | int", handler: Callable[[], None]) -> None:
         """Calls `handler`, before the node's next step, whenever a socket or descriptor is readable."""
-        self._watched = [each for each in self._watched if each[0] != source]
-        if handler is not None:
-            self._watched.append((source, int(zmq.POLLIN)))
+        if isinstance(source, int):
             self._handlers[source] = handler
+            self._poll.register(source, select.POLLIN)
+        else:
+            watched = self._add(source)
+            watched.handler, watched.is_shared = handler, True
+
+    def unwatch(self, descriptor: int) -> None:
+        del self._handlers[descriptor]
+        self._poll.unregister(descriptor)
 
     def run(self, node: Node) -> NoReturn:
-        self.watch(self._router, partial(self._read_callers, node))
+        self._router.handler = partial(self._read_caller, node)
         for name, dealers in self._dealers.items():
             for dealer in dealers:
-                self.watch(dealer, partial(self._read_peer, node, name, dealer))
+                dealer.handler = partial(self._read_peer, node, name, dealer)
         gc.freeze()
         # The cores make almost no cycles, and a full collection of a large market would be a long pause.
         gc.set_threshold(50_000, 20, 1000)
         while True:
             wake_ns = node.step(time.monotonic_ns())
-            now_ns = time.monotonic_ns()
-            ready = zmq_poll(self._watched, -(-max(0, min(wake_ns - now_ns, 60 * SECOND)) // MS))
-            # Woken from sleep, it has one message, and finding out that there is no second costs as much as
-            # the first.
-            self._most = 1 if time.monotonic_ns() - now_ns > _SLEPT_NS else _MOST_PER_TURN
-            for source, _ in ready:
-                self._handlers[source]()
+            self._wait(wake_ns)
 
-    def _read_callers(self, node: Node) -> None:
-        try:
-            for _ in range(self._most):
-                peer = self._router.recv(_DONTWAIT)
-                message = _decode(self._router.recv())
-                if type(message) is Probe:
-                    health = node.health()
-                    health.cpu_s, health.syncs, health.sync_s = time.process_time(), self._syncs, self._sync_s
-                    self.send(peer, health)
+    def _add(self, socket: "zmq.Socket[bytes]") -> _Socket:
+        added = self._sockets[socket.fileno()] = _Socket(socket)
+        self._poll.register(socket.fileno(), select.POLLIN)
+        return added
+
+    def _wait(self, wake_ns: int) -> None:
+        """Until something has been read, or that time. A signal alone is not yet a message."""
+        has_read = self._read_sockets()
+        while True:
+            wait_ns = 0 if has_read else max(0, min(wake_ns - time.monotonic_ns(), 60 * SECOND))
+            ready: list[tuple[int, int]] = self._poll.poll(-(-wait_ns // MS))
+            for descriptor, _ in ready:
+                if descriptor in self._sockets:
+                    self._sockets[descriptor].unsure = True
                 else:
-                    node.receive(peer, message)
-        except zmq.Again:
-            return
+                    self._handlers[descriptor]()
+                    has_read = True
+            if self._read_sockets() or has_read or not ready:
+                return
 
-    def _read_peer(self, node: Node, name: str, dealer: "zmq.Socket[bytes]") -> None:
-        try:
-            for _ in range(self._most):
-                node.receive(name, _decode(dealer.recv(_DONTWAIT)))
-        except zmq.Again:
-            return
+    def _read_sockets(self) -> bool:
+        has_read = False
+        for socket in self._sockets.values():
+            if (socket.unsure or socket.is_shared) and socket.read():
+                has_read = True
+        return has_read
 
+    def _read_caller(self, node: Node) -> None:
+        router = self._router.socket
+        peer, message = router.recv(), _decode(router.recv())
+        if type(message) is Probe:
+            health = node.health()
+            health.cpu_s, health.syncs, health.sync_s = time.process_time(), self._syncs, self._sync_s
+            self.send(peer, health)
+        else:
+            node.receive(peer, message)
 
-def context_for(address: str, shared: "zmq.Context[zmq.Socket[bytes]]") -> "zmq.Context[zmq.Socket[bytes]]":
-    """A name lookup stalls every socket of its context, and that of a dead peer can take many seconds."""
-    return zmq.Context() if address.startswith("tcp://") else shared
-
-
-def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int, address: str) -> "zmq.Socket[bytes]":
-    socket = context.socket(kind)
-    # Before it connects: set only at the close, it can miss a connection that is failing, and hang.
-    socket.setsockopt(zmq.LINGER, 0)
-    socket.setsockopt(zmq.IPV6, "[" in address)
-    # The streams' heartbeats then reveal a peer that has vanished, and the connection is made anew.
-    socket.setsockopt(zmq.TCP_MAXRT, _VANISHED_MS)
-    socket.setsockopt(zmq.CONNECT_TIMEOUT, _VANISHED_MS)
-    return socket
-
-
-def dial(
-    context: "zmq.Context[zmq.Socket[bytes]]", address: str, key: ClusterKey | None
-) -> "zmq.Socket[bytes]":
-    dealer = _socket(context, zmq.DEALER, address)
-    dealer.setsockopt(zmq.RECONNECT_IVL, 20)
-    dealer.setsockopt(zmq.RECONNECT_IVL_MAX, 200)
-    dealer.setsockopt(zmq.SNDHWM, _QUEUED)
-    if key is not None:
-        key.present(dealer)
-    dealer.connect(address)
-    return dealer
+    def _read_peer(self, node: Node, name: str, dealer: _Socket) -> None:
+        node.receive(name, _decode(dealer.socket.recv()))

@@ -12,7 +12,8 @@ from opencross import Report, Tick, Trade
 from opencross.clients.session import Session
 from opencross.cluster.load.audit import Audit
 from opencross.cluster.load.driver import Driver
-from opencross.protocol import MAX_FRAME_BYTES, Frames, Reports, Welcome, frame
+from opencross.frames import Frames, frame
+from opencross.protocol import MAX_FRAME_BYTES, Reports, Welcome
 
 CALL, PUT = "XYZ270115C00050000", "XYZ270115P00050000"
 

@@ -18,7 +18,7 @@ CLASSES = {
     "Shard": (
         [records.ShardState],
         {
-            "derived": "index count common clock says_settled answers_after _published",
+            "derived": "index count common clock says_settled answers_after _published _underlyings",
             "passing": "checkpoint answers _blocks _out _reader",
         },
     ),
@@ -29,7 +29,10 @@ CLASSES = {
     ),
     "Profile": ([records.ProfileState], {}),
     "ArmSettings": ([records.ArmSettingsState], {}),
-    "Underlying": ([records.UnderlyingState], {"kept": "symbol", "derived": "tape market arm day _common"}),
+    "Underlying": (
+        [records.UnderlyingState],
+        {"kept": "symbol", "derived": "tape market arm day _common _books _owners"},
+    ),
     "Market": (
         [records.UnderlyingState],
         {"kept": "underlying books", "derived": "clock tape", "passing": "to_publish to_review"},
