@@ -16,7 +16,6 @@ _INTEGER_BYTES = {"i32": 4, "u32": 4, "i64": 8}
 _LENGTH_BYTES = 2
 _PREAMBLE = '''"""Readers and writers of the flat records. `make records` writes this file from layouts.py."""
 
-from pathlib import Path
 from typing import Final, final
 
 from librt.strings import (

@@ -15,7 +15,7 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -92,13 +92,14 @@ def unpacked(name, folder, nats_program):
     """The path of a copy of the fixture's data directory. One on JetStream gets a server with its stream."""
     shutil.unpack_archive(FIXTURES / name / "data.tar.xz", folder)
     path, stream = folder / "venue", folder / "stream.json"
-    if not stream.exists():
-        yield path
-        return
-    with nats_server(nats_program, folder / "nats") as url:
-        asyncio.run(_load_stream(url, json.loads(stream.read_text())))
-        layout = read_layout(path)
-        layout["config"]["jetstream"]["servers"] = [url]
+    layout = read_layout(path)
+    # Copies that start side by side would race for the ports of the last run.
+    layout["endpoints"] = dict.fromkeys(layout["endpoints"], "127.0.0.1:0")
+    with ExitStack() as servers:
+        if stream.exists():
+            url = servers.enter_context(nats_server(nats_program, folder / "nats"))
+            asyncio.run(_load_stream(url, json.loads(stream.read_text())))
+            layout["config"]["jetstream"]["servers"] = [url]
         (path / "cluster.json").write_text(json.dumps(layout))
         yield path
 
