@@ -41,7 +41,7 @@ $(FAST)/.built: pyproject.toml setup.py $(SOURCE)
 	test -d .venv-compiled || $(PYTHON) -m venv .venv-compiled
 	@echo "Compiling the cores with mypyc. This takes a minute or two."
 	rm -rf build
-	$(FAST)/pip install -q .
+	$(FAST)/pip install -q --no-compile .
 	touch $@
 
 # Installing an extra by name finds the package there already, and so does not compile it again.
