@@ -1,12 +1,13 @@
 """Reads a configuration from TOML, and says what is wrong with one that cannot be used."""
 
 import difflib
+import json
 import re
 import tomllib
 from collections.abc import Iterator
 from datetime import date, datetime, time
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Final, get_args
 
 import msgspec
 from msgspec import Struct
@@ -17,6 +18,8 @@ from opencross.cluster.run.config import Config
 from opencross.codec import clip, nearest
 from opencross.risk.schedule import Weekday
 from opencross.settings import Settings
+
+_NOT_UTF8: Final = re.compile("[\udc80-\udcff]")
 
 
 class _BadKey(ValueError):
@@ -83,6 +86,8 @@ def _check_keys(table: dict[str, Any], section: type[Struct], prefix: str) -> No
             raise _BadKey(prefix + key, f"unknown key {clip(prefix + key, 64)!r}; {_advice(key, prefix)}")
         if isinstance(value, dict) and (inner := fields[key]):
             _check_keys(value, inner, f"{prefix}{key}.")
+        elif _NOT_UTF8.search(json.dumps(value, ensure_ascii=False, default=str)):
+            raise _BadKey(prefix + key, f"{prefix}{key} is not valid UTF-8; save the file as UTF-8")
 
 
 def _advice(key: str, prefix: str) -> str:

@@ -75,7 +75,8 @@ class Retention(_Section, frozen=True):
     """History is kept for at least `days`. After that it moves to `archive` or, with none, is dropped."""
 
     days: Annotated[float, Meta(ge=0, le=MAX_DAYS)]
-    archive: str = ""
+    # An empty one is refused: it looks like a path that went missing, and dropping cannot be undone.
+    archive: Annotated[str, Meta(min_length=1)] | None = None
 
     def archive_in(self, data: Path) -> Path | None:
         """A relative path is from the data directory."""

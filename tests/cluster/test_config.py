@@ -43,6 +43,7 @@ def test_init_writes_every_key_and_never_overwrites(tmp_path, read):
         ("[ports]\n\nfix = 70000", "line 3: ports.fix: Expected `int` <= 65535"),
         ('[schedule]\nopen = "9h"', "line 2: schedule.open: '9h' is not a time of day"),
         ("[ports]\nfix = 7001\nnative = 7001", "native and fix are both 7001"),
+        ('[retention]\ndays = 1\narchive = ""', "line 3: retention.archive: Expected `str` of length >= 1"),
         ("host = localhost", "needs straight quotation marks"),
         ('[schedule]\ndays = ["thrusday"]', "the nearest is 'thu'"),
         ('[schedule]\nholidays = ["01/02/2027"]', "2027-01-02 or 2027-02-01; write it as year-month-day"),
@@ -51,6 +52,12 @@ def test_init_writes_every_key_and_never_overwrites(tmp_path, read):
 def test_a_mistake_names_the_key_and_the_way_out(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_code_page_is_refused_in_a_value_and_passed_over_in_a_comment(read):
+    with pytest.raises(InputError, match=r"line 3: retention\.archive is not valid UTF-8"):
+        read('[retention]\ndays = 1\narchive = "données"', "cp1252")
+    assert read("shards = 3  # données", "cp1252").shards == 3
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
