@@ -107,7 +107,9 @@ class Underlying:
     def stake(self, book: Book, name: str) -> Stake:
         stake = book.stakes.get(name)
         if stake is None:
-            stake = book.stakes[name] = Stake(self.owner(name), book.symbol)
+            owner = self.owner(name)
+            # Every book then shares one copy of the name, which stays in the processor's cache.
+            stake = book.stakes[owner.name] = Stake(owner, book.symbol)
         return stake
 
     def add_series(self, symbol: str) -> Series:

@@ -1,6 +1,7 @@
 """The cores wired together in one process, on a clock that moves only when told."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import Final, final
 
 from opencross._records.batch import lanes_of
@@ -10,7 +11,10 @@ from opencross._records.decoder import Decoder
 from opencross._records.flat import Reader, Writer
 from opencross._records.lanes import REPORTS
 from opencross._records.rare import Answer, decode_event
+from opencross.cluster.files.scenario import check_time
+from opencross.codec import command_from_msgpack, encode
 from opencross.commands import Command
+from opencross.events import Event
 from opencross.matcher.shard import Shard
 from opencross.risk.core import Risk
 from opencross.risk.lockstep import Lockstep
@@ -33,6 +37,19 @@ class Engine:
         self._decoder = Decoder()
         self.risk.adopt_rules()
         self._play()
+
+    def now(self) -> Decimal:
+        return Decimal(self.lockstep.now_ns).scaleb(-9)
+
+    def send(self, commands: tuple[Command, ...]) -> list[Event]:
+        """Checks them all before it runs any."""
+        # Through the codec, as at a gateway: it checks each field, and leaves the caller's object alone.
+        checked = [command_from_msgpack(encode(command)) for command in commands]
+        clock: Decimal | None = None
+        for command in checked:
+            if command.at is not None:
+                clock = check_time(command.at, self.now() if clock is None else clock)
+        return [event for command in checked for outcome in self.run(command) for event in outcome.events]
 
     def run(self, command: Command) -> list[Outcome]:
         self._open(command)

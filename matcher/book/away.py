@@ -1,5 +1,6 @@
 """Other venues' quotes in one book."""
 
+import sys
 from typing import final
 
 from mypy_extensions import i64, mypyc_attr
@@ -13,7 +14,7 @@ class VenueQuote:
     """Prices are signed as in the books: the offer is negated."""
 
     def __init__(self, venue: str) -> None:
-        self.venue = venue
+        self.venue = sys.intern(venue)  # One copy for all books.
         self.bid: i64 = ABSENT
         self.bid_qty: i64 = 0
         self.ask: i64 = ABSENT

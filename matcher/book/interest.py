@@ -147,6 +147,13 @@ class Interest:
     """An order, or one side of a Standard quote, which has an empty id."""
 
     def __init__(self, stake: Stake, id: bytes, sign: i64, origin: Origin, tif: TimeInForce) -> None:
+        # These come first, so that linking a neighbour touches only the head of it in memory.
+        self.ahead: Interest | None = None  # Its neighbours in its level.
+        self.behind: Interest | None = None
+        self.older: Interest | None = None  # Its neighbours in its stake.
+        self.newer: Interest | None = None
+        self.priority: i64 = 0
+        self.level: Level | None = None
         self.stake = stake
         self.owner = stake.owner
         self.id = id
@@ -158,7 +165,6 @@ class Interest:
         self.total: i64 = 0
         self.left: i64 = 0
         self.arrival: i64 = 0
-        self.priority: i64 = 0
         self.protection_ticks: i64 = -1  # The class's.
         self.bound: i64 = UNLIMITED
         self.range_holds: i64 = 0
@@ -173,11 +179,6 @@ class Interest:
         self.alo = False
         self.ndr = False
         self.stepped = False  # Shown one tick below its booked price.
-        self.level: Level | None = None
-        self.ahead: Interest | None = None  # Its neighbours in its level.
-        self.behind: Interest | None = None
-        self.older: Interest | None = None  # Its neighbours in its stake.
-        self.newer: Interest | None = None
 
     def reach(self) -> i64:
         return min(self.limit, self.bound)
