@@ -42,7 +42,11 @@ _GLUE = re.compile(
 _SHARD = re.compile(
     r"_compiled|___(batch|flat|lanes|names|ticks|arm|matcher___(book|rules|shard|underlying))"
 )
-_EAGER_INLINING = ["-finline-limit=400", "--param=inline-unit-growth=100"]
+# Optimising takes most of the build's time. It pays in a shard; the other roles spend theirs inside CPython.
+_GCC_FLAGS = {
+    "shard.c": ["-finline-limit=400", "--param=inline-unit-growth=100"],
+    "rest.c": ["-O1"],
+}
 COMPILER = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
 
 
@@ -81,7 +85,7 @@ def extensions() -> list[Extension]:
     )
     library = built[0]
     # Hidden symbols cannot be interposed, so the C compiler may inline one function into another.
-    flags = ["-fvisibility=hidden", "-fno-plt"]
+    flags = ["-fvisibility=hidden", "-fno-plt", "-w"]
     # It inlines only within a file. So what a shard runs is one file, and the rest is compiled beside it.
     shard = [path for path in library.sources if _SHARD.search(path) or "__native" not in path]
     rest = [path for path in library.sources if path not in shard]
@@ -107,8 +111,9 @@ class SideBySide(build_ext):
         compile_files = self.compiler.compile
 
         def compile_one(source: str, options: dict) -> str:
-            if source.endswith("shard.c") and is_gcc():
-                options = options | {"extra_postargs": [*options["extra_postargs"], *_EAGER_INLINING]}
+            if Path(source).name in _GCC_FLAGS and is_gcc():
+                flags = [*options["extra_postargs"], *_GCC_FLAGS[Path(source).name]]
+                options = options | {"extra_postargs": flags}
             return compile_files([source], **options)[0]
 
         def compile_all(sources: list[str], **options: object) -> list[str]:

@@ -6,7 +6,7 @@ from mypy_extensions import i64
 
 from opencross import commands
 from opencross._records import flat
-from opencross._records.flat import Reader
+from opencross._records.flat import Reader, Writer
 from opencross._records.lanes import ALL_SHARDS, EVERY_SHARD, FEED, NO_SHARD, REPORTS, RISK, SHARDS
 from opencross._records.names import ByName
 from opencross._records.rare import (
@@ -59,6 +59,10 @@ class Shard:
         for underlying in self.underlyings.values():
             for owner in underlying.owners.values():
                 owner.unlink()
+
+    def read_from(self, source: Writer) -> None:
+        """Risk's writer, where both are in one process."""
+        self._reader.source = source
 
     def start_at(self, position: int, published: int) -> None:
         """After a restore. The events up to `published` are not given again."""

@@ -10,7 +10,7 @@ from typing import Final, final
 from opencross import commands
 from opencross._records import flat
 from opencross._records.commands import read_command
-from opencross._records.flat import Reader
+from opencross._records.flat import Reader, Writer
 from opencross._records.rare import Fire, NextTimer
 from opencross.risk.clearing import commands as clearing
 from opencross.risk.core import Risk
@@ -22,10 +22,12 @@ NEED_THE_LEDGER: Final = clearing.COMMANDS | {
 
 @final
 class Lockstep:
-    def __init__(self, risk: Risk) -> None:
+    def __init__(self, risk: Risk, source: Writer | None = None) -> None:
+        """`source` writes the requests, if that is done in this process."""
         self.now_ns = 0
         self._risk = risk
         self._requests = Reader()
+        self._requests.source = source
         self._number = 0
         risk.state.checks.reservations.racing = False
 

@@ -9,7 +9,7 @@ from opencross._records.commands import write_request
 from opencross._records.decoded import Outcome
 from opencross._records.decoder import Decoder
 from opencross._records.flat import Reader, Writer
-from opencross._records.lanes import REPORTS
+from opencross._records.lanes import REPORTS, RISK
 from opencross._records.rare import Answer, decode_event
 from opencross.cluster.files.scenario import check_time
 from opencross.codec import command_from_msgpack, encode
@@ -29,12 +29,14 @@ class Engine:
     def __init__(self, state: RiskState | None = None, shard: Shard | None = None) -> None:
         self.risk = Risk(state or RiskState())
         self.shard = shard or Shard()
-        self.lockstep = Lockstep(self.risk)
+        self.shard.read_from(self.risk.out)
+        self._requests = Writer()
+        self.lockstep = Lockstep(self.risk, self._requests)
         self.lockstep.now_ns = self.shard.clock.now_ns
         self.number = 0  # Commands are numbered from 1, as a client's are.
-        self._requests = Writer()
         self._reader = Reader()
-        self._decoder = Decoder()
+        self._reader.source = self.shard.common.out
+        self._decoder = Decoder(self.shard.common.out)
         self.risk.adopt_rules()
         self._play()
 
@@ -49,7 +51,11 @@ class Engine:
         for command in checked:
             if command.at is not None:
                 clock = check_time(command.at, self.now() if clock is None else clock)
-        return [event for command in checked for outcome in self.run(command) for event in outcome.events]
+        events: list[Event] = []
+        for command in checked:
+            for outcome in self.run(command):
+                events += outcome.events
+        return events
 
     def run(self, command: Command) -> list[Outcome]:
         self._open(command)
@@ -76,7 +82,8 @@ class Engine:
         shard.play(block)
         outcomes: list[Outcome] = []
         for published in shard.take():
-            self.risk.feedback.hear_all(self._reader, published.payload)
+            if lanes_of(published.payload) & RISK:
+                self.risk.feedback.hear_all(self._reader, published.payload)
             outcomes += self._decoder.outcomes(published.payload)
         if lanes_of(batch) & REPORTS:
             # The sort is stable, so the timers that fire at a position stay ahead of its entry.

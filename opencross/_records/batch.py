@@ -26,6 +26,7 @@ NAME_BYTES: Final = 4
 KIND_AT: Final = 4
 LANES_AT: Final = 5
 _NO_NAME: Final = -1
+_MOST_PLACES: Final = 256
 
 _encode: Final = msgpack.Encoder().encode
 _decode_names: Final = msgpack.Decoder(list[str]).decode
@@ -45,11 +46,16 @@ class BatchReader:
         self.end: i64 = 0
         self.kind: i64 = 0
         self.lanes: i64 = 0
+        # A writer in the same process. The table of its latest batch needs no decoding.
+        self.source: BatchWriter | None = None
 
     def open(self, batch: bytes) -> None:
         """Stands just before the first record."""
         self.open_without_names(batch)
-        if len(batch):
+        source = self.source
+        if source is not None and source.taken is batch:
+            self.names = source.taken_names
+        elif len(batch):
             self.names = _decode_names(batch[PREFIX_BYTES : self.end])
 
     def open_without_names(self, batch: bytes) -> None:
@@ -80,7 +86,7 @@ class BatchReader:
 @final
 @mypyc_attr(acyclic=True)
 class _Place:
-    """Where a name is in the table of one batch."""
+    """Where a name is in the table of the latest batch that used it."""
 
     def __init__(self, name: object, batch: i64, number: i32) -> None:
         self.name = name
@@ -91,7 +97,11 @@ class _Place:
 class BatchWriter:
     def __init__(self) -> None:
         self.data = BytesWriter()
+        self.taken: object = None  # The latest batch, and its table.
+        self.taken_names: list[str] = []
+        self._whole = BytesWriter()
         self._batch: i64 = 1
+        self._names: list[str] = []
         self._places: dict[str, _Place] = {}
         # By the string's address. A core passes the same few again and again, and this spares it a lookup.
         self._recent = [_Place("", 0, 0)] * SLOTS
@@ -107,19 +117,24 @@ class BatchWriter:
         """The batch, or no bytes if it has no records. The writer starts afresh."""
         if not len(self.data):
             return b""
-        table: bytes = _encode(list(self._places))
-        prefix = BytesWriter()
-        prefix.append(FORMAT)
-        prefix.append(u8(self._lanes))
-        write_i32_le(prefix, len(table))
-        batch = b"".join([prefix.getvalue(), table, self.data.getvalue()])
+        table: bytes = _encode(self._names)
+        whole = self._whole
+        whole.truncate(0)
+        whole.append(FORMAT)
+        whole.append(u8(self._lanes))
+        write_i32_le(whole, len(table))
+        whole.write(table)
+        batch = whole.getvalue() + self.data.getvalue()
+        self.taken, self.taken_names = batch, self._names
         self.clear()
         return batch
 
     def clear(self) -> None:
         self.data.truncate(0)
         self._batch += 1
-        self._places.clear()
+        self._names = []
+        if len(self._places) > _MOST_PLACES:
+            self._places.clear()
         self._head = self._head_end = -1
         self._head_lanes = self._lanes = 0
 
@@ -154,7 +169,10 @@ class BatchWriter:
     def _find_place(self, name: str) -> i32:
         place = self._places.get(name)
         if place is None:
-            place = self._places[name] = _Place(name, self._batch, len(self._places))
+            place = self._places[name] = _Place(name, 0, 0)
+        if place.batch != self._batch:
+            place.batch, place.number = self._batch, len(self._names)
+            self._names.append(name)
         place.name, self._recent[slot_of(name)] = name, place
         return place.number
 

@@ -7,15 +7,16 @@ from opencross._records import flat
 from opencross._records.commands import read_command
 from opencross._records.decoded import Entry, Outcome, decode_events
 from opencross._records.events import is_event, put_event
-from opencross._records.flat import Reader
+from opencross._records.flat import Reader, Writer
 from opencross._records.lanes import NO_SHARD
 from opencross._records.messagepack import close_array, open_array
 from opencross.events import Event
 
 
 class Decoder:
-    def __init__(self) -> None:
+    def __init__(self, source: Writer | None = None) -> None:
         self._reader = Reader()
+        self._reader.source = source
         self._packed = BytesWriter()
 
     def outcomes(self, batch: bytes) -> list[Outcome]:
