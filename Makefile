@@ -3,6 +3,8 @@ PYTHON ?= python3
 DEV := .venv/bin
 FAST := .venv-compiled/bin
 SOURCE := $(shell find compat opencross sequencer risk matcher marketdata gateway cluster -type f -not -name '*.pyc')
+# Each process of each cluster would otherwise compile its modules again as it starts.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-compiled lint records bench clean
 

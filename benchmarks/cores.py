@@ -39,7 +39,7 @@ def core() -> None:
         "plain lanes": partial(engines.opencross, steps, True),
         "options lanes": partial(options, True),
     }
-    rates, volumes = side_by_side(runs | {"options": options} | by_lane, len(steps))
+    rates, volumes = side_by_side(runs | {"options": options} | by_lane, len(steps), 11)
     others, more = side_by_side(
         {engine: partial(prepare, steps) for engine, prepare in slower.items()}, len(steps), 3
     )
@@ -79,7 +79,7 @@ def scale() -> None:
     }
     for name, (prepare, small, large) in cases.items():
         rates, _ = side_by_side(
-            {"small": partial(prepare, small), "large": partial(prepare, large)}, count, 3
+            {"small": partial(prepare, small), "large": partial(prepare, large)}, count, 9
         )
         row(
             name,

@@ -3,6 +3,7 @@
 import random
 import sys
 from bisect import bisect_left
+from collections.abc import Callable
 
 from clusters import cluster, latency, listing, soak
 from console import console
@@ -21,7 +22,7 @@ def levels() -> None:
     draw = random.Random(1)
     prices = [draw.randrange(200) for _ in range(200_000)]
 
-    def in_list() -> int:
+    def in_list() -> Callable[[], int]:
         ladder: list[int] = [-1]
         for price in prices:
             index = bisect_left(ladder, price)
@@ -30,9 +31,9 @@ def levels() -> None:
             else:
                 ladder.insert(index, price)
             best = ladder[-1]
-        return best
+        return lambda: best
 
-    def in_sorted_dict() -> int:
+    def in_sorted_dict() -> Callable[[], int]:
         ladder = SortedDict({-1: -1})
         for price in prices:
             if price in ladder:
@@ -40,7 +41,7 @@ def levels() -> None:
             else:
                 ladder[price] = price
             best = ladder.peekitem()[0]
-        return best
+        return lambda: best
 
     rates, _ = side_by_side(
         {"sorted list": lambda: in_list, "SortedDict": lambda: in_sorted_dict}, len(prices), 3
