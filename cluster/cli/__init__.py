@@ -7,6 +7,7 @@ from typing import Any, Final
 
 import click
 
+from opencross._records.errors import BadBatch
 from opencross._records.rare import UnknownRules
 from opencross.cluster.files.text import InputError
 from opencross.cluster.run.errors import ClusterError
@@ -19,7 +20,7 @@ _MODULES: Final = {
     "up": "lifecycle",
     "down": "lifecycle",
     "status": "lifecycle",
-    "login": "lifecycle",
+    "login": "login",
     "send": "scenario",
     "feed": "feed",
     "load": "load",
@@ -60,7 +61,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             # The reader has what it wanted. Python would complain again as it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        except (DamagedLog, UnknownRules) as error:
+        except (DamagedLog, BadBatch, UnknownRules) as error:
             raise _Failure(error, 1) from None
         except (InputError, ClusterError, OpencrossError, OSError) as error:
             raise _Failure(error, 2) from None

@@ -24,7 +24,7 @@ from opencross.sequencer.process.curve import ClusterKey
 @data_option
 def node(role: str, config_file: str, data: DataDir) -> None:
     """Run one process: gateway, risk, sequencer, sequencer-standby, matcher-N, marketdata or monitor."""
-    from opencross.cluster.run.node import Process
+    from opencross.cluster.run.node import run_node
 
     layout = across_hosts(read_config(config_file))
     if role not in [*layout.inner, MONITOR]:
@@ -35,7 +35,7 @@ def node(role: str, config_file: str, data: DataDir) -> None:
         if not data.has_run():
             data.save_layout(layout)
         healthcheck.remember(role, layout)
-        Process(role, data, layout).run()
+        run_node(role, data, layout)
 
 
 @click.command()

@@ -1,4 +1,4 @@
-"""`opencross up`, `down`, `status` and `login`."""
+"""`opencross up`, `down` and `status`."""
 
 import sys
 from collections.abc import Callable
@@ -17,14 +17,13 @@ from opencross.cluster.cli.common import (
     shards_option,
 )
 from opencross.cluster.run import launch
-from opencross.cluster.run.datadir import OPERATOR, DataDir
+from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.pipeline import pipeline
 from opencross.cluster.run.status import status as status_of
 from opencross.cluster.run.supervisor import Supervisor
 from opencross.cluster.run.waiting import WAITING_FOR
 from opencross.codec import to_json
 from opencross.marketdata.destinations import UdpFeeds
-from opencross.protocol import Role
 
 
 @click.command()
@@ -129,25 +128,3 @@ def status(data: DataDir, as_json: bool) -> None:
         for group in found.unopened:
             cause = WAITING_FOR[group.waiting_for]
             click.echo(f"{group.series:,} unopened series, such as {group.example}: waiting for {cause}")
-
-
-@click.command()
-@data_option
-@click.argument("id")
-@click.option(
-    "--role", type=click.Choice(["trader", "maker", "operator"]), help="Default: its last role, or trader."
-)
-@click.option("--drop-copy-of", "copy_of", metavar="ID", help="Make it a FIX drop copy of that participant.")
-def login(data: DataDir, id: str, role: Role | None, copy_of: str | None) -> None:
-    """Give a participant a new secret and print it."""
-    if id == OPERATOR and (role not in (None, "operator") or copy_of):
-        raise click.UsageError(f"the name {OPERATOR!r} is kept for the operator")
-    try:
-        copy_of = copy_of or (None if role else data.logins.copy_of(id))
-        role = role or ("operator" if id == OPERATOR else data.logins.role(id)) or "trader"
-        secret = data.logins.issue({id: role}, copy_of)[id]
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
-    if id == OPERATOR:
-        data.save_operator_secret(secret)
-    click.echo(secret)

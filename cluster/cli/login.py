@@ -1,0 +1,29 @@
+"""`opencross login`."""
+
+import click
+
+from opencross.cluster.cli.common import data_option
+from opencross.cluster.run.datadir import OPERATOR, DataDir
+from opencross.protocol import Role
+
+
+@click.command()
+@data_option
+@click.argument("id")
+@click.option(
+    "--role", type=click.Choice(["trader", "maker", "operator"]), help="Default: its last role, or trader."
+)
+@click.option("--drop-copy-of", "copy_of", metavar="ID", help="Make it a FIX drop copy of that participant.")
+def login(data: DataDir, id: str, role: Role | None, copy_of: str | None) -> None:
+    """Give a participant a new secret and print it."""
+    if id == OPERATOR and (role not in (None, "operator") or copy_of):
+        raise click.UsageError(f"the name {OPERATOR!r} is kept for the operator")
+    try:
+        copy_of = copy_of or (None if role else data.logins.copy_of(id))
+        role = role or ("operator" if id == OPERATOR else data.logins.role(id)) or "trader"
+        secret = data.logins.issue({id: role}, copy_of)[id]
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    if id == OPERATOR:
+        data.save_operator_secret(secret)
+    click.echo(secret)
