@@ -38,6 +38,9 @@ class Inbox:
         self.watch = watch
         self.journal = journal
         self.shards = shards
+        # A position and its time, from the cursor that it came with. Another history has another time there.
+        self.witness: tuple[int, int] | None = None
+        self.lost_to: dict[int, int] = {}  # By source, the end of a damaged file that it has come to.
         self.inquiries: dict[int, Inquiry] = {}  # By number.
         self.to_ask_again: list[int] = []
         self.reports: i64 = 0

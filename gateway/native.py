@@ -55,6 +55,7 @@ class NativeConversation:
         self._opened_ns = 0
         self._beat_ns = 0
         self._congested = False
+        self._is_checking = False
         self._over = False
 
     def receive(self, data: bytes) -> None:
@@ -87,7 +88,7 @@ class NativeConversation:
                 self._read_frames()
 
     def strand(self, pruned_to: int) -> None:
-        text = f"the reports up to position {pruned_to:,} have been pruned; log in without a cursor"
+        text = f"the reports up to position {pruned_to:,} are no longer kept; log in without a cursor"
         self._end("cursor_pruned", text)
 
     def displace(self) -> None:
@@ -153,7 +154,12 @@ class NativeConversation:
         except ValueError as error:
             self._end("bad_cursor", str(error))
             return
-        if dispatch.pruned_to(inbox):
+        is_ours = dispatch.is_of_this_history(inbox)
+        if is_ours is None:
+            self._wait_for_check(last_chance)
+        elif not is_ours:
+            self._end("bad_cursor", "the cursor is from history that this exchange's journal does not have")
+        elif dispatch.pruned_to(inbox):
             self.strand(dispatch.pruned_to(inbox))
         elif not dispatch.is_ahead(inbox):
             self._inbox = inbox
@@ -164,9 +170,21 @@ class NativeConversation:
         elif last_chance:
             self._end("bad_cursor", "the cursor is beyond the end of this exchange's journal")
 
+    def _wait_for_check(self, last_chance: bool) -> None:
+        if last_chance:
+            self._hang_up()
+        elif not self._is_checking:
+            self._is_checking = True
+            self._gateway.when_time_is_known.append(self._checked)
+
+    def _checked(self) -> None:
+        self._is_checking = False
+        if self._inbox is None and not self._over:
+            self._welcome(False)
+
     def _forward_all(self, inbox: Inbox, commands: Sequence[tuple[int, Command | BadCommand]]) -> None:
         for index, (number, command) in enumerate(commands):
-            if len(inbox.inquiries) >= MAX_QUERIES:
+            if len(inbox.inquiries) >= MAX_QUERIES or (number <= self._resent_to and self._gateway.is_jammed):
                 self._waiting = list(commands[index:])
                 self._transport.pause_reading(True)
                 return

@@ -10,8 +10,9 @@ from opencross._records.rare import Disconnected, Instruction, Query
 from opencross.gateway.inbox import Inbox, Inquiry
 from opencross.gateway.reports import Dispatch
 from opencross.protocol import Role
+from opencross.sequencer.process.trouble import Trouble
 from opencross.sequencer.stream.submit import Sender
-from opencross.sequencer.stream.wire import RISK, Ack, Blocks, Health, Message, Network, Peer
+from opencross.sequencer.stream.wire import RISK, Ack, Blocks, Health, Message, Network, Peer, Time
 
 LOGIN_WITHIN_S: Final = 4
 _BATCH_COMMANDS: Final = 1024
@@ -65,6 +66,10 @@ class GatewayNode:
         self.token = token
         self.before_sending: Callable[[int], None] | None = None
         self.dispatch = Dispatch(network, shards)
+        self.trouble = Trouble()
+        self.when_time_is_known: list[
+            Callable[[], None]
+        ] = []  # For the logins whose cursors are being checked.
         self._session = token()
         self._number = 0
         self._risk = Sender(network, RISK, int(self._session, 16) >> 2)
@@ -77,8 +82,16 @@ class GatewayNode:
 
     @property
     def full(self) -> bool:
-        """While it is, no client is read. That is how overload slows the clients down."""
-        return self._risk.full
+        """While it is, no client is read. That is how overload slows the clients down.
+
+        While the journal takes nothing they are read all the same, to be told so.
+        """
+        return self._risk.full and not self.dispatch.trouble
+
+    @property
+    def is_jammed(self) -> bool:
+        """The journal takes nothing, and no more can wait for it here."""
+        return len(self.dispatch.trouble) > 0 and self._risk.full
 
     def attach(self, inbox: Inbox, recipient: Recipient) -> None:
         if inbox.session in self._recipients:
@@ -120,6 +133,11 @@ class GatewayNode:
             self.dispatch.receive(peer, message)
         elif type(message) is Ack:
             self._risk.receive(message)
+        elif type(message) is Time:
+            self.dispatch.hear_time(message)
+            waiting, self.when_time_is_known = self.when_time_is_known, []
+            for carry_on in waiting:
+                carry_on()
 
     def step(self, now_ns: int) -> int:
         told, stranded = self.dispatch.told, self.dispatch.stranded
@@ -140,6 +158,7 @@ class GatewayNode:
             self.dispatch.ready,
             queued=self._risk.commands,
             behind=self.dispatch.behind(),
+            trouble=self.trouble.text(),
         )
 
     def _recipient(self, inbox: Inbox) -> Recipient | None:

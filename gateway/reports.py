@@ -7,18 +7,28 @@ that has resumed, or was too slow, gets a follower of its own until it is level 
 
 from typing import Final, final
 
-from msgspec import msgpack
-
 from opencross._records.batch import lanes_of
 from opencross._records.lanes import REPORTS, RISK
-from opencross.codec import UNREADABLE, encode
+from opencross.codec import encode
 from opencross.gateway.audience import Audience
 from opencross.gateway.inbox import JOURNAL, Inbox
+from opencross.gateway.place import Place, read_place
 from opencross.sequencer.stream.cursor import Cursor
 from opencross.sequencer.stream.follow import Follower
-from opencross.sequencer.stream.wire import NEVER, SEQUENCER, Blocks, Network, Peer, matcher_name
+from opencross.sequencer.stream.wire import (
+    MS,
+    NEVER,
+    SEQUENCER,
+    AskTime,
+    Blocks,
+    Network,
+    Peer,
+    Time,
+    matcher_name,
+)
 
-_decode_place: Final = msgpack.Decoder(tuple[int, list[list[int]]]).decode
+_ASK_AGAIN_NS: Final = 50 * MS
+_MOST_TIMES: Final = 4096
 
 
 @final
@@ -31,6 +41,7 @@ class _Tap:
         self.follower = follower
         self.audience = audience
         self.position = follower.position
+        self.at_ns = 0
         self.risk_must_reach = 0
 
     def receive(self, message: Blocks) -> None:
@@ -39,7 +50,7 @@ class _Tap:
                 self.audience.hand_out(block, self.position)
             if lanes_of(block.payload) & RISK:
                 self.risk_must_reach = block.last
-            self.position = block.last
+            self.position, self.at_ns = block.last, block.at_ns
 
 
 @final
@@ -50,8 +61,9 @@ class Dispatch:
         self.stranded: list[Inbox] = []  # Those whose place has been pruned.
         self._network = network
         self._shards = shards
-        # Asking from the far future brings nothing but the journal's head, which is where we start.
-        self._first_look: Follower | None = Follower(network, SEQUENCER, NEVER, REPORTS)
+        self._times: dict[int, Time] = {}  # By the position that was asked about.
+        self._asking = {NEVER: 0}  # And when to ask again. The first answer gives the head, where we start.
+        self._witness: tuple[int, int] | None = None
         self._shared: dict[int, _Tap] = {}
         self._taps: dict[int, _Tap] = {}  # By channel.
         self._feeding: dict[Inbox, dict[int, _Tap]] = {}  # Each one's, by source.
@@ -60,7 +72,7 @@ class Dispatch:
 
     @property
     def ready(self) -> bool:
-        return self._first_look is None
+        return len(self._shared) > 0
 
     @property
     def position(self) -> int:
@@ -80,21 +92,44 @@ class Dispatch:
 
     def inbox(self, name: str, session: str, operator: bool, watch: bool, place: bytes | None) -> Inbox:
         """Starts at `place`, or now. Raises ValueError if that is not a place."""
-        journal, rows = self.position, [[self.position]]
-        if place is not None:
-            try:
-                journal, rows = _decode_place(place)
-            except UNREADABLE:
-                rows = []
-            if not rows or not all(
-                row and 0 <= min(journal, *row) <= max(journal, *row) < NEVER for row in rows
-            ):
-                raise ValueError("the cursor is not one that a gateway gave out")
-        return Inbox(name, session, operator, watch, journal, Cursor(self._shards, rows))
+        start = Place(self.position, [[self.position]]) if place is None else read_place(place)
+        inbox = Inbox(name, session, operator, watch, start.journal, Cursor(self._shards, start.rows))
+        inbox.witness = start.witness
+        return inbox
+
+    def is_of_this_history(self, inbox: Inbox) -> bool | None:
+        """False if its cursor is from a journal that a restore or a repair has since cut back.
+
+        None until the sequencer has answered.
+        """
+        if inbox.witness is None:
+            return True
+        position, at_ns = inbox.witness
+        found = self._times.get(position)
+        if found is None:
+            self._asking.setdefault(position, 0)
+            return None
+        if found.position < position:
+            del self._times[position]  # The journal will grow.
+            return False
+        return found.at_ns is None or found.at_ns == at_ns
+
+    def hear_time(self, message: Time) -> None:
+        if self._asking.pop(message.asked, None) is None:
+            return
+        if len(self._times) >= _MOST_TIMES:
+            del self._times[next(iter(self._times))]
+        self._times[message.asked] = message
+        if not self.ready:
+            self._floors[JOURNAL] = message.floor
+            self._witness = None if message.at_ns is None else (message.position, message.at_ns)
+            self._shared = {
+                source: self._open(source, message.position) for source in range(JOURNAL, self._shards)
+            }
 
     def place(self, inbox: Inbox) -> bytes:
         self._catch_up(inbox)
-        return encode((inbox.journal, inbox.shards.rows()))
+        return encode((inbox.journal, inbox.shards.rows(), self._witness))
 
     def is_ahead(self, inbox: Inbox) -> bool:
         """Whether it has seen more than the journal is known to hold."""
@@ -102,13 +137,13 @@ class Dispatch:
 
     def pruned_to(self, inbox: Inbox) -> int:
         """The position up to which reports that it has not had are gone; 0 if none are."""
-        return max(
-            [floor for source, floor in self._floors.items() if inbox.position(source) < floor], default=0
-        )
+        floors = self._floors | inbox.lost_to
+        return max([floor for source, floor in floors.items() if inbox.position(source) < floor], default=0)
 
     def skip_pruned(self, inbox: Inbox) -> None:
-        for source, floor in self._floors.items():
+        for source, floor in (self._floors | inbox.lost_to).items():
             inbox.advance(source, floor)
+        inbox.lost_to.clear()
 
     def resume(self, inbox: Inbox) -> None:
         for source, shared in self._shared.items():
@@ -123,21 +158,22 @@ class Dispatch:
     def receive(self, peer: Peer, message: Blocks) -> None:
         tap = self._taps.get(message.channel)
         if tap is not None:
-            self._floors[tap.source] = message.floor
+            if not message.damage:
+                self._floors[tap.source] = message.floor
             if tap.source == JOURNAL:
                 self.trouble = message.trouble
             tap.receive(message)
+            if tap.at_ns and (self._witness is None or tap.position > self._witness[0]):
+                self._witness = (tap.position, tap.at_ns)
             self._review(tap)
-        elif self._first_look is not None and peer == SEQUENCER:
-            self._first_look.stop()
-            self._first_look = None
-            self._floors[JOURNAL] = message.floor
-            self._shared = {
-                source: self._open(source, message.head) for source in range(JOURNAL, self._shards)
-            }
 
     def step(self, now_ns: int) -> int:
-        wake_ns = NEVER if self._first_look is None else self._first_look.step(now_ns)
+        wake_ns = NEVER
+        for position, due_ns in self._asking.items():
+            if now_ns >= due_ns:
+                due_ns = self._asking[position] = now_ns + _ASK_AGAIN_NS
+                self._network.send(SEQUENCER, AskTime(position))
+            wake_ns = min(wake_ns, due_ns)
         for tap in self._taps.values():
             wake_ns = min(wake_ns, tap.follower.step(now_ns))
         return wake_ns
@@ -149,6 +185,7 @@ class Dispatch:
         elif tap.follower.is_pruned:
             for inbox in list(tap.audience.sessions.values()):
                 self.pause(inbox)
+                inbox.lost_to[tap.source] = tap.follower.floor
                 self.stranded.append(inbox)
         elif tap.position >= shared.position:
             for inbox in list(tap.audience.sessions.values()):

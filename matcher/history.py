@@ -60,6 +60,10 @@ class EventLogs:
                     return list(sets[name.shards].values())
         return None
 
+    def name_of(self, log: Log) -> LogName | None:
+        """Of one that was opened to be read."""
+        return next((name for name, each in self._opened.items() if each is log), None)
+
     def is_pruned_to(self, position: int) -> bool:
         """If so, nobody can ask for the events up to it."""
         return any(pruned_to(self._folder.child(str(name))) >= position for name in log_names(self._folder))
@@ -87,8 +91,13 @@ class EventLogs:
 
 
 class History(Readable):
-    def __init__(self, logs: EventLogs, own: Log, shard: int, shards: int) -> None:
-        self.own = own
+    def __init__(
+        self, logs: EventLogs, own: Log, shard: int, shards: int, latest: Readable | None = None
+    ) -> None:
+        """`latest` is `own` with whatever has yet to be written to it."""
+        self._own = latest or own
+        self._folder = own.folder
+        self._start = own.start
         self._logs = logs
         self._shard = shard
         self._shards = shards
@@ -96,15 +105,15 @@ class History(Readable):
 
     @property
     def head(self) -> int:
-        return self.own.head
+        return self._own.head
 
     def floor(self) -> int:
-        return max(self._earliest, pruned_to(self.own.folder))
+        return max(self._earliest, pruned_to(self._folder))
 
     def read(self, after: int, most_bytes: int) -> list[Block]:
         try:
-            if after >= self.own.start:
-                return self.own.read(after, most_bytes)
+            if after >= self._start:
+                return self._own.read(after, most_bytes)
             return [self._read_earlier(after, most_bytes)]
         except (Pruned, FileNotFoundError):
             # A prune goes from log to log, and may not have come to ours yet.
@@ -114,7 +123,7 @@ class History(Readable):
             raise Pruned(f"the events up to position {self.floor():,} have been pruned") from None
 
     def _find_earliest(self) -> int:
-        earliest = self.own.start
+        earliest = self._start
         while earliest and (earlier := self._logs.holding(earliest)):
             earliest = max(log.floor() for log in earlier)
         return earliest
@@ -124,26 +133,28 @@ class History(Readable):
         if logs is None:
             raise Pruned(f"the events after position {after:,} are gone")
         runs = [log.read(after, most_bytes // len(logs)) for log in logs]
-        return self._gather(runs, after, min(self.own.start, *[blocks[-1].last for blocks in runs]))
+        last = min(self._start, *[blocks[-1].last for blocks in runs])
+        return gather(runs, after, last, runs[0][-1].at_ns, self._shard, self._shards)
 
-    def _gather(self, runs: list[list[Block]], after: int, last: int) -> Block:
-        """Our own outcomes in these blocks, which are by shard, as one block in journal order."""
-        found: list[tuple[int, bool, Reader, int]] = []
-        for shard, blocks in enumerate(runs):
-            for block in blocks:
-                reader = Reader()
-                reader.open(block.payload)
-                while reader.next():
-                    if reader.kind == flat.OUTCOME and after < reader.outcome.position <= last:
-                        symbol = reader.outcome.underlying
-                        # Each shard ended a command for all shards with one of these, and we need just one.
-                        is_end = symbol == ALL_SHARDS
-                        if shard == 0 if is_end else shard_of(symbol, self._shards) == self._shard:
-                            found.append((reader.outcome.position, is_end, reader, reader.at))
-        out = Writer()
-        for _, _, reader, at in sorted(found, key=lambda each: each[:2]):
-            reader.move_to(at)
+
+def gather(runs: list[list[Block]], after: int, last: int, at_ns: int, own: int, shards: int) -> Block:
+    """One shard's outcomes in these blocks, which are by shard, as one block in journal order."""
+    found: list[tuple[int, bool, Reader, int]] = []
+    for shard, blocks in enumerate(runs):
+        for block in blocks:
+            reader = Reader()
+            reader.open(block.payload)
+            while reader.next():
+                if reader.kind == flat.OUTCOME and after < reader.outcome.position <= last:
+                    symbol = reader.outcome.underlying
+                    # Each shard ended a command for all shards with one of these, and we need just one.
+                    is_end = symbol == ALL_SHARDS
+                    if shard == 0 if is_end else shard_of(symbol, shards) == own:
+                        found.append((reader.outcome.position, is_end, reader, reader.at))
+    out = Writer()
+    for _, _, reader, at in sorted(found, key=lambda each: each[:2]):
+        reader.move_to(at)
+        out.copy(reader, reader.lanes)
+        while reader.next() and reader.kind > flat.LAST_HEAD:
             out.copy(reader, reader.lanes)
-            while reader.next() and reader.kind > flat.LAST_HEAD:
-                out.copy(reader, reader.lanes)
-        return Block(after + 1, last, runs[0][-1].at_ns, out.take())
+    return Block(after + 1, last, at_ns, out.take())

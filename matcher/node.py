@@ -5,7 +5,9 @@ from typing import Final
 
 from opencross._records.lanes import SHARDS
 from opencross.matcher.book.interest import BUY, SELL
+from opencross.matcher.event_log import EventLog
 from opencross.matcher.history import EventLogs, History, LogName
+from opencross.matcher.mending import Mending
 from opencross.matcher.queries import depth
 from opencross.matcher.shard import Shard
 from opencross.matcher.snapshot.capture import capture
@@ -13,7 +15,9 @@ from opencross.matcher.snapshot.records import ShardState
 from opencross.matcher.snapshot.restore import restore
 from opencross.matcher.views import view
 from opencross.sequencer.log.checkpoints import Checkpoints
+from opencross.sequencer.log.log import DamagedFile
 from opencross.sequencer.log.segment import DamagedLog
+from opencross.sequencer.process.trouble import Trouble
 from opencross.sequencer.stream.follow import Follower
 from opencross.sequencer.stream.serve import LogServer
 from opencross.sequencer.stream.wire import (
@@ -57,11 +61,18 @@ class MatcherNode:
         self._scenario_clock = scenario_clock
         self._asked_ns = NEVER
         self._ask_again_ns = 0
+        self._write_again_ns = 0
+        self._trouble = Trouble()
+        self._mending: Mending | None = None
+        self._mendings = 0
         self._start(checkpoints.load(ShardState, self._restore_with_history) or Shard(index, shards))
 
     def receive(self, peer: Peer, message: Message) -> None:
         if isinstance(message, Blocks):
-            self._read_journal(message)
+            if message.channel == 0:
+                self._read_journal(message)
+            elif self._mending is not None and message.channel == self._mending.channel:
+                self._mending.receive(message)
         elif isinstance(message, (Follow, Unfollow)):
             self._server.receive(peer, message)
         elif isinstance(message, Look):
@@ -75,13 +86,18 @@ class MatcherNode:
     def step(self, now_ns: int) -> int:
         self._publish()
         wake_ns = min(self._server.step(now_ns), self._journal.step(now_ns))
+        if self._events.unwritten and now_ns >= self._write_again_ns:
+            self._write_again_ns = now_ns + HEARTBEAT_NS
+            self._events.try_again()
+        if self._server.damaged:
+            wake_ns = min(wake_ns, self._mend(self._server.damaged[0], now_ns))
         faults = self._shard.common.faults
         while faults:
             logger.error("a command or timer failed", exc_info=faults.pop())
         return min(wake_ns, self._ask_for_tick(now_ns))
 
     def health(self) -> Health:
-        return Health(self._shard.position, self._journal.caught_up)
+        return Health(self._shard.position, self._journal.caught_up, trouble=self._trouble.text())
 
     def _restore(self, states: list[ShardState]) -> Shard:
         return restore(states, self._index, self._shards)
@@ -97,15 +113,44 @@ class MatcherNode:
     def _start(self, shard: Shard) -> None:
         index, shards, position = self._index, self._shards, shard.position
         name = self._logs.reaching(index, shards, position) or LogName(index, shards, position)
-        self._events = self._logs.open_to_write(name)
+        log = self._logs.open_to_write(name)
+        self._name, self._events, self._mending = name, EventLog(log, self._trouble), None
         shard.start_at(position, self._events.head)
         shard.says_settled = self._scenario_clock
         self._shard = shard
         self._journal = Follower(self._network, SEQUENCER, position, SHARDS, 0, (index, shards))
-        self._server = LogServer(self._network, History(self._logs, self._events, index, shards))
+        self._server = LogServer(self._network, History(self._logs, log, index, shards, self._events))
+
+    def _mend(self, damage: DamagedFile, now_ns: int) -> int:
+        subject, mending = f"the events from position {damage.first}", self._mending
+        if mending is None:
+            self._trouble.report(subject, f"{damage}; it is being written again")
+            self._mendings += 1
+            name = self._logs.name_of(damage.log) or self._name
+            mending = self._mending = Mending(self._network, self._checkpoints, name, damage, self._mendings)
+        if mending.is_done:
+            try:
+                mending.write()
+            except OSError as error:
+                self._trouble.report(
+                    subject, f"{damage}; it cannot be written yet: {error.strerror or error}"
+                )
+                return now_ns + HEARTBEAT_NS
+            self._trouble.clear(subject)
+        elif mending.journal.is_pruned:
+            self._server.lost.append(damage)
+            self._trouble.report(subject, f"{damage}, and the journal that could give it again is gone")
+        else:
+            return mending.journal.step(now_ns)
+        mending.journal.stop()
+        self._server.damaged.remove(damage)
+        self._mending = None
+        return now_ns
 
     def _read_journal(self, message: Blocks) -> None:
         shard = self._shard
+        if self._events.is_full:
+            return
         if self._journal.head < 0:
             if message.head < max(shard.position, self._events.head):
                 raise DamagedLog(
@@ -122,18 +167,20 @@ class MatcherNode:
 
     def _start_after_pruned(self) -> None:
         """As after a restore from a backup, with no event logs. They begin again where the journal does."""
-        shard = self._checkpoints.load(ShardState, self._restore, self._journal.floor)
+        # Damage is not skipped: with the file put back, no event is lost.
+        floor = self._journal.floor
+        shard = None if self._journal.damage else self._checkpoints.load(ShardState, self._restore, floor)
         if shard is None:
             self._journal.check_not_pruned()
         else:
-            self._events.close()
+            self._events.log.close()
             self._start(shard)
 
     def _publish(self) -> None:
         shard = self._shard
         blocks = shard.take()
         if blocks:
-            self._events.append(blocks, sync=False)
+            self._events.append(blocks)
         if shard.answers:
             for answer in shard.answers:
                 self._server.attach(answer)
@@ -141,13 +188,15 @@ class MatcherNode:
 
     def _save(self, lasting: bool) -> None:
         self._publish()
+        if self._events.unwritten:
+            return  # A restart from the checkpoint would never give those again.
         if self._events.head == self._shard.position:
-            self._events.end_file()
+            self._events.log.end_file()
         self._checkpoints.save(self._shard.position, lasting, self._capture)
 
     def _capture(self) -> ShardState:
         # A restart from the checkpoint will not publish the earlier events again.
-        self._events.sync()
+        self._events.log.sync()
         return capture(self._shard)
 
     def _ask_for_tick(self, now_ns: int) -> int:

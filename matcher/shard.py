@@ -50,6 +50,7 @@ class Shard:
         self.answers: list[Answer] = []
         self.answers_after = 0  # Nobody is waiting for the queries up to this position.
         self._published: i64 = 0  # The events up to this position are in blocks already.
+        self._at_ns: i64 = 0  # Of the journal block that holds the position.
         self._blocks: list[Block] = []
         self._out = self.common.out
         self._reader = Reader()
@@ -73,7 +74,7 @@ class Shard:
         reader = self._reader
         first: i64 = block.first
         at_ns: i64 = block.at_ns
-        self.checkpoint = None
+        self.checkpoint, self._at_ns = None, at_ns
         reader.open(block.payload)
         while reader.next():
             if reader.kind == flat.ENTRY and reader.lanes & SHARDS:
@@ -202,7 +203,7 @@ class Shard:
             self._out.note(RISK, encode(Settled(self.next_timer())))
         batch = self._out.take()
         if batch and self.position > self._published:
-            self._blocks.append(Block(self._published + 1, self.position, self.clock.now_ns, batch))
+            self._blocks.append(Block(self._published + 1, self.position, self._at_ns, batch))
             self._published = self.position
 
 

@@ -1,6 +1,6 @@
 """The risk core: gives each command its verdict and its way, and writes both as the journal's next batch."""
 
-from typing import Final, final
+from typing import final
 
 from mypy_extensions import i64
 
@@ -26,10 +26,8 @@ from opencross.events import Event
 from opencross.refusal import Refusal, internal_error
 from opencross.risk.feedback import Feedback
 from opencross.risk.pretrade.checks import NO_COLLAR
+from opencross.risk.sessions import SCHEDULE
 from opencross.risk.state import RiskState
-
-_SCHEDULE: Final = "schedule"
-_MOST_SESSIONS: Final = 200_000
 
 
 @final
@@ -96,21 +94,14 @@ class Risk:
         if self.state.rules_version < RULES_VERSION:
             self.decide(Rules(RULES_VERSION))
 
-    def ring(self, bell_ns: int, opens: bool) -> None:
-        """The schedule's latest bell. Its time is its number, so it rings only once."""
-        if bell_ns > self.state.sessions.get(_SCHEDULE, 0):
-            if opens and self.state.in_hours:
+    def ring(self, before_ns: int, bell_ns: int, opens: bool) -> None:
+        """The schedule's latest bell, after the one before. Its time is its number, so it rings only once."""
+        rung_ns = self.state.sessions.get(SCHEDULE, 0)
+        if bell_ns > rung_ns:
+            if opens and (self.state.in_hours or 0 < rung_ns < before_ns):
                 # The cluster was down over the last close.
-                self._admit_rare(commands.Close(), _SCHEDULE, bell_ns - 1)
-            self._admit_rare(commands.Open() if opens else commands.Close(), _SCHEDULE, bell_ns)
-
-    def forget_old_sessions(self) -> None:
-        """Bounds the table. A session that is still in use is back in it with its next command."""
-        sessions = self.state.sessions
-        if len(sessions) > _MOST_SESSIONS:
-            for session in list(sessions)[: _MOST_SESSIONS // 10]:
-                if session != _SCHEDULE:
-                    del sessions[session]
+                self._admit_rare(commands.Close(), SCHEDULE, bell_ns - 1)
+            self._admit_rare(commands.Open() if opens else commands.Close(), SCHEDULE, bell_ns)
 
     def write(
         self, underlying: str, session: str, number: int, command: Instruction, events: list[Event]
@@ -125,7 +116,7 @@ class Risk:
     def _is_new(self, session: str, number: int) -> bool:
         if number <= self.state.sessions.get(session, 0):
             return False
-        self.state.sessions[session] = number
+        self.state.note_use(session, number)
         return True
 
     def _admit_flat(self, reader: Reader, session: str, number: i64) -> None:

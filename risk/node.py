@@ -8,6 +8,7 @@ from opencross.risk.core import Risk
 from opencross.risk.intake import Intake
 from opencross.risk.lockstep import Lockstep
 from opencross.risk.schedule import Bells
+from opencross.risk.sessions import forget_old_sessions
 from opencross.risk.shard_events import ShardEvents
 from opencross.risk.takeover import Takeover
 from opencross.sequencer.log.checkpoints import Checkpoints
@@ -95,7 +96,7 @@ class RiskNode:
             wake_ns = self._ring(now_ns)
             intake.admit(self._gateways, now_ns)
             checkpointer.step(bool(self._checkpoint_askers))
-        self._risk.forget_old_sessions()
+        forget_old_sessions(self._risk.state.sessions)
         while self._risk.faults:
             logger.error("a command failed", exc_info=self._risk.faults.pop())
         intake.tell_gateways()
@@ -135,8 +136,8 @@ class RiskNode:
     def _ring(self, now_ns: int) -> int:
         if self._bells is None:
             return NEVER
-        bell_ns, opens, wait_ns = self._bells.read()
-        self._risk.ring(bell_ns, opens)
+        before_ns, bell_ns, opens, wait_ns = self._bells.read()
+        self._risk.ring(before_ns, bell_ns, opens)
         return now_ns + wait_ns
 
     def _tell_askers(self, position: int) -> None:

@@ -49,7 +49,7 @@ class Replay:
         session, number, went_on = entry.session, entry.number, entry.underlying != NO_SHARD
         reader.next()
         if session and reader.kind != flat.QUERY:
-            state.sessions[session] = number
+            state.note_use(session, number)
         state.collar = NO_COLLAR
         if reader.kind == flat.COLLAR:
             state.collar = (reader.collar.worst, reader.collar.highest)

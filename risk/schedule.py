@@ -56,14 +56,16 @@ class Bells:
         self._schedule = schedule
         self._clock = clock
         self._around = (0, False, 0)
+        self._before_ns = 0
 
-    def read(self) -> tuple[int, bool, int]:
-        """The latest bell, whether it was an opening one, and how long until the next."""
+    def read(self) -> tuple[int, int, bool, int]:
+        """The bell before the latest; the latest, and whether it opened; and how long until the next."""
         now_ns = self._clock()
-        if now_ns >= self._around[2]:
+        if not self._around[0] <= now_ns < self._around[2]:
             self._around = self._schedule.bells_around(now_ns)
+            self._before_ns = self._schedule.bells_around(self._around[0] - 1)[0]
         latest_ns, opens, next_ns = self._around
-        return latest_ns, opens, next_ns - now_ns
+        return self._before_ns, latest_ns, opens, next_ns - now_ns
 
 
 def _time_of_day(text: str) -> time:

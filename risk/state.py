@@ -50,7 +50,15 @@ class RiskState:
         self.rules_version = 0  # Until the journal has given one.
         self.has_limits = False
         self.in_hours = False
+        self._latest_session = ""
         self.collar = NO_COLLAR  # Of the latest order.
+
+    def note_use(self, session: str, number: int) -> None:
+        """It keeps `sessions` in order of last use."""
+        if session is not self._latest_session:
+            self._latest_session = session
+            self.sessions.pop(session, None)
+        self.sessions[session] = number
 
     def apply_flat(self, reader: Reader, session: str, number: i64, judge: bool) -> Security:
         """The order, cancel, replace or quote that the reader stands on. Returns what it trades."""

@@ -12,6 +12,7 @@ from typing import Final, TypeVar
 from msgspec import Struct, msgpack
 
 from opencross.codec import encode
+from opencross.gateway.place import read_place
 
 FORMAT: Final = 1
 T = TypeVar("T")
@@ -33,9 +34,9 @@ def oldest_place(path: Path) -> tuple[int, str] | None:
     except sqlite3.DatabaseError as error:
         raise OSError(f"{path} cannot be read: {error}") from None
     cursors = {login: msgpack.decode(value, type=_Placed).cursor for login, value in rows}
-    places = {login: msgpack.decode(cursor) for login, cursor in cursors.items() if cursor is not None}
+    places = {login: read_place(cursor) for login, cursor in cursors.items() if cursor is not None}
     return min(
-        ((min(at, max(map(min, by_shard))), login) for login, (at, by_shard) in places.items()), default=None
+        ((min(at.journal, max(map(min, at.rows))), login) for login, at in places.items()), default=None
     )
 
 

@@ -18,7 +18,9 @@ from librt.strings import BytesWriter, read_i32_le, write_i32_le
 from msgspec import msgpack
 from mypy_extensions import i32, i64, mypyc_attr, u8
 
+from opencross._records.errors import BadBatch
 from opencross._records.names import SLOTS, slot_of
+from opencross.codec import UNREADABLE
 
 FORMAT: Final = 2
 PREFIX_BYTES: Final = 6  # Of a batch, and also of a record.
@@ -33,7 +35,7 @@ _decode_names: Final = msgpack.Decoder(list[str]).decode
 
 
 def lanes_of(batch: bytes) -> i64:
-    return batch[1] if len(batch) else 0
+    return batch[1] if len(batch) > 1 else 0
 
 
 class BatchReader:
@@ -56,13 +58,20 @@ class BatchReader:
         if source is not None and source.taken is batch:
             self.names = source.taken_names
         elif len(batch):
-            self.names = _decode_names(batch[PREFIX_BYTES : self.end])
+            try:
+                self.names = _decode_names(batch[PREFIX_BYTES : self.end])
+            except UNREADABLE as error:
+                raise BadBatch(f"its names: {error}") from None
 
     def open_without_names(self, batch: bytes) -> None:
         self.data = batch
         self.end = 0
         if len(batch):
+            if len(batch) < PREFIX_BYTES or batch[0] != FORMAT:
+                raise BadBatch(f"it does not begin as one of format {FORMAT} does")
             self.end = PREFIX_BYTES + i64(read_i32_le(batch, 2))
+            if self.end < PREFIX_BYTES or self.end > len(batch):
+                raise BadBatch("its names run past its end")
 
     def next(self) -> bool:
         """Moves on. At the end it returns False, and `kind` is 0."""
@@ -74,8 +83,12 @@ class BatchReader:
 
     def move_to(self, at: i64) -> None:
         data = self.data
+        size: i64 = len(data)
+        end = at + i64(read_i32_le(data, at)) if at + PREFIX_BYTES <= size else at
+        if end < at + PREFIX_BYTES or end > size:
+            raise BadBatch("a record runs past its end")
         self.at = at
-        self.end = at + i64(read_i32_le(data, at))
+        self.end = end
         self.kind = data[at + KIND_AT]
         self.lanes = data[at + LANES_AT]
 

@@ -6,6 +6,7 @@ from mypy_extensions import i64
 from opencross._records import flat
 from opencross._records.commands import read_command
 from opencross._records.decoded import Entry, Outcome, decode_events
+from opencross._records.errors import BAD_FIELD, BadBatch
 from opencross._records.events import is_event, put_event
 from opencross._records.flat import Reader, Writer
 from opencross._records.lanes import NO_SHARD
@@ -25,7 +26,7 @@ class Decoder:
         outcomes: list[Outcome] = []
         while reader.kind:
             if reader.kind == flat.OUTCOME:
-                outcomes.append(self._outcome())
+                outcomes.append(self._read_outcome())
             else:
                 reader.next()
         return outcomes
@@ -40,9 +41,9 @@ class Decoder:
         found: list[Entry | Outcome] = []
         while reader.kind:
             if reader.kind == flat.ENTRY:
-                found.append(self._entry(first, at_ns))
+                found.append(self._read_entry(first, at_ns))
             elif reader.kind == flat.OUTCOME:
-                found.append(self._outcome())
+                found.append(self._read_outcome())
             else:
                 reader.next()
         return found
@@ -52,15 +53,30 @@ class Decoder:
         reader = self._start(batch)
         outcomes: list[Outcome] = []
         while reader.kind:
-            if reader.kind == flat.ENTRY and reader.entry.underlying == NO_SHARD:
-                entry = reader.entry
-                outcome = Outcome(
-                    first + entry.slot, at_ns, NO_SHARD, 0, entry.session, entry.number, True, []
-                )
-                outcomes.append(self._fill(outcome))
-            else:
-                reader.next()
+            try:
+                if reader.kind == flat.ENTRY and reader.entry.underlying == NO_SHARD:
+                    entry = reader.entry
+                    outcome = Outcome(
+                        first + entry.slot, at_ns, NO_SHARD, 0, entry.session, entry.number, True, []
+                    )
+                    outcomes.append(self._fill(outcome))
+                else:
+                    reader.next()
+            except BAD_FIELD as error:
+                raise BadBatch(error) from None
         return outcomes
+
+    def _read_entry(self, first: int, at_ns: int) -> Entry:
+        try:
+            return self._entry(first, at_ns)
+        except BAD_FIELD as error:
+            raise BadBatch(error) from None
+
+    def _read_outcome(self) -> Outcome:
+        try:
+            return self._outcome()
+        except BAD_FIELD as error:
+            raise BadBatch(error) from None
 
     def _start(self, batch: bytes) -> Reader:
         self._reader.open(batch)

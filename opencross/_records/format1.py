@@ -9,6 +9,7 @@ from opencross import events
 from opencross._records.batch import FORMAT
 from opencross._records.commands import QUERIES, write_command
 from opencross._records.entries import begin_entry, write_verdict
+from opencross._records.errors import BAD_FIELD, BadBatch
 from opencross._records.events import write_rare_event
 from opencross._records.flat import Writer
 from opencross._records.lanes import NO_SHARD, RISK
@@ -60,6 +61,13 @@ def upgraded(payload: bytes) -> bytes:
     """A payload of format 1 is an array, so it never begins with a format's number."""
     if not payload or payload[0] == FORMAT:
         return payload
+    try:
+        return _translated(payload)
+    except BAD_FIELD as error:
+        raise BadBatch(error) from None
+
+
+def _translated(payload: bytes) -> bytes:
     batch, out = _decode(payload), Writer()
     for outcome in batch.heard:
         _write_heard(out, outcome)

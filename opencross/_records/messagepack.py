@@ -37,9 +37,11 @@ def opening(type: str, fields: int) -> bytes:
 
 
 def put_int(out: BytesWriter, field: bytes, value: i64) -> None:
-    """`field` is its key, or no bytes in an array. The value is not negative."""
+    """`field` is its key, or no bytes in an array."""
     out.write(field)
     if value < 1 << 7:
+        if value < 0:
+            raise ValueError("a size or a count is negative")
         out.append(u8(value))
     elif value < 1 << 8:
         out.append(_UINT8)
@@ -87,6 +89,8 @@ def put_price(out: BytesWriter, field: bytes, units: i64) -> None:
     if units == NO_PRICE:
         out.append(NIL)
         return
+    if units < 0:
+        raise ValueError("a price is negative")
     dollars = units // DOLLAR
     fraction = units - dollars * DOLLAR
     places: i64 = 2

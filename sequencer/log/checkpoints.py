@@ -90,16 +90,25 @@ class Checkpoints:
         self._shards = shards
         self._fork = fork
 
+    def of_shard(self, shard: int, shards: int) -> "Checkpoints":
+        return Checkpoints(self._folder, self._role, shard, shards, self._fork)
+
     def load(
-        self, kind: type[S], restore: Callable[[list[S]], T], oldest_from: int | None = None
+        self,
+        kind: type[S],
+        restore: Callable[[list[S]], T],
+        oldest_from: int | None = None,
+        newest_to: int | None = None,
     ) -> T | None:
-        """Restores the newest that can be, or else the oldest from that position on.
+        """Restores the newest that can be; or the oldest from one position on, or the newest up to another.
 
         `restore` is given this shard's own part or, from another shard count, the parts of all shards.
         """
         choices = sorted(self._choices(), key=lambda parts: (parts[0].position, -len(parts)), reverse=True)
         if oldest_from is not None:
             choices = [parts for parts in reversed(choices) if parts[0].position >= oldest_from]
+        if newest_to is not None:
+            choices = [parts for parts in choices if parts[0].position <= newest_to]
         for parts in choices:
             try:
                 return restore([msgpack.decode(read_part(self._folder, part), type=kind) for part in parts])

@@ -25,6 +25,20 @@ class Pruned(DamagedLog):
     """What was asked for has been pruned."""
 
 
+class DamagedFile(DamagedLog):
+    """One that should hold the positions `first` to `last`. The rest of its log can still be read."""
+
+    def __init__(self, text: str, log: "Log", first: int, last: int) -> None:
+        super().__init__(text)
+        self.log = log
+        self.first = first
+        self.last = last
+
+    def rewrite(self, blocks: list[Block]) -> None:
+        assert (blocks[0].first, blocks[-1].last) == (self.first, self.last)
+        self.log.rewrite(blocks)
+
+
 class Readable:
     """What it takes to serve a log."""
 
@@ -74,9 +88,14 @@ class Log(Readable):
         if not self._firsts and writable and first == start + 1:
             folder.create(segment_name(first), PREAMBLE)
             self._firsts = [first]
+        if expendable and self._firsts and self._firsts[0] > first:
+            self._firsts.insert(0, first)  # It is found to be missing if it is read.
         if not self._firsts or self._firsts[0] > first:
             raise DamagedLog(f"{folder.describe(segment_name(first))} is missing")
-        self._tail = Segment(folder, self._firsts[-1], writable, _always if expendable else is_torn)
+        self._writable = writable
+        self._tail = (
+            self._expendable_tail() if expendable else Segment(folder, self._firsts[-1], writable, is_torn)
+        )
         if writable:
             self._mend_tail()
 
@@ -129,7 +148,7 @@ class Log(Readable):
     def read(self, after: int, most_bytes: int) -> list[Block]:
         recent = self._recent
         if not recent or after + 1 < recent[0].first:
-            return self._segment(after + 1).read(after, most_bytes)
+            return self._read_stored(after, most_bytes)
         start = len(recent) - 1
         while recent[start].first > after + 1:
             start -= 1
@@ -138,9 +157,59 @@ class Log(Readable):
             end, size = end + 1, size + len(recent[end].payload)
         return recent[start:end]
 
+    def rewrite(self, blocks: list[Block]) -> None:
+        """Puts these in the place of the file that begins with them."""
+        first = blocks[0].first
+        if first == self._tail.first and self._writable:
+            self._roll()
+        self.folder.create(segment_name(first), PREAMBLE + b"".join([block.pack() for block in blocks]))
+        if first in self._older:
+            self._older.pop(first).file.close()
+        if first == self._tail.first:
+            self._tail.file.close()
+            self._tail = Segment(self.folder, first, False, _always)
+
     def close(self) -> None:
         for segment in [self._tail, *self._older.values()]:
             segment.file.close()
+
+    def _expendable_tail(self) -> Segment:
+        """The last file that is a log at all. Those after it are dropped."""
+        while True:
+            name = segment_name(self._firsts[-1])
+            try:
+                return Segment(self.folder, self._firsts[-1], self._writable, _always)
+            except (DamagedLog, FileNotFoundError) as error:
+                if not self._writable and len(self._firsts) == 1:
+                    raise
+                if self._writable:
+                    logger.warning("%s; it will be written again", error)
+                    self.folder.remove(name)
+            if len(self._firsts) == 1:
+                self.folder.create(name, PREAMBLE)
+            else:
+                self._firsts.pop()
+
+    def _read_stored(self, after: int, most_bytes: int) -> list[Block]:
+        try:
+            return self._segment(after + 1).read(after, most_bytes)
+        except Pruned:
+            raise
+        except (DamagedLog, OSError) as error:
+            self._check_not_pruned(after + 1)
+            if after + 1 >= self._tail.first and self._writable:
+                self.end_file()  # So that the damaged file no longer grows.
+            index = bisect_right(self._firsts, after + 1)
+            first = self._firsts[index - 1]
+            last = self._firsts[index] - 1 if index < len(self._firsts) else self.head
+            text = str(error)
+            if isinstance(error, OSError):
+                text = f"{self.folder.describe(segment_name(first))} cannot be read: {error.strerror}"
+            raise DamagedFile(text, self, first, last) from None
+
+    def _check_not_pruned(self, position: int) -> None:
+        if position <= self.floor():
+            raise Pruned(f"{self.folder.describe('')} has been pruned up to position {self.floor():,}")
 
     def _mend_tail(self) -> None:
         tail = self._tail
@@ -174,8 +243,7 @@ class Log(Readable):
     def _segment(self, position: int) -> Segment:
         if position >= self._tail.first:
             return self._tail
-        if position <= self.floor():
-            raise Pruned(f"{self.folder.describe('')} has been pruned up to position {self.floor():,}")
+        self._check_not_pruned(position)
         index = bisect_right(self._firsts, position) - 1
         segment = self._older.get(self._firsts[index])
         if segment is None:

@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import logging
+import mmap
 import os
 import signal
 import sys
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from typing import Final
 
 _PR_SET_PDEATHSIG: Final = 1
+_TEXT_BYTES: Final = 256
 
 
 class Forker:
@@ -18,6 +20,7 @@ class Forker:
 
     def __init__(self) -> None:
         self._child = 0
+        self._failure = mmap.mmap(-1, _TEXT_BYTES)  # Shared with the copies.
         self._prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         # The system then reaps the children.
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
@@ -37,6 +40,13 @@ class Forker:
             self._run(job)
         return True
 
+    def trouble(self) -> str:
+        """Why the last job failed, if it did."""
+        return self._failure[:].rstrip(b"\0").decode(errors="ignore")
+
+    def _tell_parent(self, text: str) -> None:
+        self._failure[:] = text.encode()[:_TEXT_BYTES].ljust(_TEXT_BYTES, b"\0")
+
     def _run(self, job: Callable[[], None]) -> None:
         try:
             if self._prctl is not None:
@@ -45,7 +55,10 @@ class Forker:
             gc.disable()
             os.nice(10)
             job()
+            self._tell_parent("")
         except Exception as error:
-            logging.getLogger("opencross").error("a checkpoint failed: %r", error)
+            text = f"the last checkpoint failed: {getattr(error, 'strerror', None) or repr(error)}"
+            self._tell_parent(text)
+            logging.getLogger("opencross").error("%s", text)
         finally:
             os._exit(0)

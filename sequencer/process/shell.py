@@ -72,6 +72,7 @@ class Shell:
             name: [self._add(dial(context_for(each, self.context), each, key)) for each in where]
             for name, where in peers.items()
         }
+        self._troubles: list[Callable[[], str]] = []
         self._syncs = 0
         self._sync_s = 0.0
 
@@ -98,6 +99,10 @@ class Shell:
             self._sync_s += time.perf_counter() - start
 
         return timed_store
+
+    def also_report(self, trouble: Callable[[], str]) -> None:
+        """Adds to this process's health what is wrong outside its node."""
+        self._troubles.append(trouble)
 
     def watch(self, source: "zmq.Socket[bytes] | int", handler: Callable[[], None]) -> None:
         """Calls `handler`, before the node's next step, whenever a socket or descriptor is readable."""
@@ -157,6 +162,8 @@ class Shell:
         if type(message) is Probe:
             health = node.health()
             health.cpu_s, health.syncs, health.sync_s = time.process_time(), self._syncs, self._sync_s
+            texts = [health.trouble, *[trouble() for trouble in self._troubles]]
+            health.trouble = "; ".join(dict.fromkeys([text for text in texts if text]))
             self.send(peer, health)
         else:
             node.receive(peer, message)

@@ -4,12 +4,13 @@ from typing import Final
 
 from opencross.sequencer.log.block import Block
 from opencross.sequencer.log.log import Pruned
+from opencross.sequencer.log.segment import DamagedLog
 from opencross.sequencer.stream.wire import HEARTBEAT_NS, Blocks, Follow, Network, Peer, Unfollow, size_of
 
 CREDIT_FRAMES: Final = 32
 CREDIT_BYTES: Final = 1024 * 1024
 _CONFIRMED_BYTES: Final = CREDIT_BYTES // 4
-_CONFIRMED_POSITIONS: Final = 4000
+CONFIRMED_POSITIONS: Final = 4000
 _RETRY_NS: Final = HEARTBEAT_NS // 10
 
 
@@ -29,6 +30,7 @@ class Follower:
         self.position = position
         self.head = -1  # Until the peer has answered.
         self.floor = 0
+        self.damage = ""
         self._network = network
         self._peer = peer
         self._channel = channel
@@ -57,6 +59,8 @@ class Follower:
         return self.position < self.floor
 
     def check_not_pruned(self) -> None:
+        if self.damage:
+            raise DamagedLog(self.damage)
         if self.is_pruned:
             raise Pruned(
                 f"the log of {self._peer!s} has been pruned up to position {self.floor:,}, and no checkpoint "
@@ -69,7 +73,7 @@ class Follower:
         A shard that lost its tail may cut its blocks differently the second time, so the first of them
         can also hold old positions.
         """
-        self.head, self.floor = message.head, message.floor
+        self.head, self.floor, self.damage = message.head, message.floor, message.damage
         self._answered = True
         fresh: list[Block] = []
         blocks: list[tuple[int, int, int, bytes]] = message.blocks
@@ -114,5 +118,5 @@ class Follower:
         return (
             self._frames_owed >= CREDIT_FRAMES // 2
             or self._bytes_owed >= _CONFIRMED_BYTES
-            or (self._paces and self.position - self._confirmed >= _CONFIRMED_POSITIONS)
+            or (self._paces and self.position - self._confirmed >= CONFIRMED_POSITIONS)
         )

@@ -5,10 +5,11 @@ from typing import Final, final
 
 from opencross._records.lanes import OWN_SHARD, REPORTS, Lane
 from opencross._records.rare import Answer
-from opencross.sequencer.log.log import Pruned, Readable
-from opencross.sequencer.stream.follow import CREDIT_BYTES, CREDIT_FRAMES
+from opencross.sequencer.log.log import DamagedFile, Pruned, Readable
+from opencross.sequencer.stream.follow import CONFIRMED_POSITIONS, CREDIT_BYTES, CREDIT_FRAMES
 from opencross.sequencer.stream.wire import (
     HEARTBEAT_NS,
+    MS,
     NEVER,
     Blocks,
     Follow,
@@ -20,6 +21,7 @@ from opencross.sequencer.stream.wire import (
 
 FRAME_BYTES: Final = 256 * 1024
 _MOST_HELD: Final = 1000  # Positions with nothing in a follower's lane, before it is sent them anyway.
+_BUSY_NS: Final = 250 * MS
 _GONE_NS: Final = 4 * HEARTBEAT_NS
 _NS_PER_BYTE: Final = 100  # The time allowed for a large frame to arrive, before it counts as lost.
 _ANSWER_BYTES: Final = 256 * 1024 * 1024
@@ -71,6 +73,9 @@ class LogServer:
 
     def __init__(self, network: Network, log: Readable, eager: bool = False) -> None:
         self.trouble = ""
+        # Files that followers have come to. They wait at those that the owner has yet to mend or give up.
+        self.damaged: list[DamagedFile] = []
+        self.lost: list[DamagedFile] = []
         self._network = network
         self._log = log
         self._eager = eager
@@ -109,6 +114,12 @@ class LogServer:
         self._answers.append(answer)
         self._answer_bytes += size_of(answer)
 
+    def announce(self, trouble: str) -> None:
+        """Tells every follower at once why the log cannot grow, or that it can again."""
+        self.trouble = trouble
+        for each in self._subscriptions:
+            each.asked = True
+
     def wake(self, shard: int) -> None:
         """Sends it the latest blocks, though nothing in them is for it."""
         for each in self._subscriptions:
@@ -134,8 +145,17 @@ class LogServer:
                 self._subscriptions.remove(each)
             else:
                 self._serve(each, now_ns)
-                wake_ns = min(wake_ns, now_ns + _GONE_NS)
+                wake_ns = min(wake_ns, now_ns + _GONE_NS, self._stop_waiting_if_busy(each, now_ns))
         return wake_ns
+
+    def _stop_waiting_if_busy(self, follower: _Subscription, now_ns: int) -> int:
+        """A slow one paces the intake. One that is silent, on a long command, must not stop the rest."""
+        if not follower.paces or not follower.in_flight:
+            return NEVER
+        if now_ns < follower.heard_ns + _BUSY_NS or now_ns < follower.moved_ns + _BUSY_NS:
+            return max(follower.heard_ns, follower.moved_ns) + _BUSY_NS
+        follower.paces = self._log.head - follower.confirmed < CONFIRMED_POSITIONS
+        return NEVER
 
     def _find(self, peer: Peer, channel: int) -> _Subscription | None:
         for each in self._subscriptions:
@@ -155,7 +175,7 @@ class LogServer:
             # It is there, yet confirms nothing: the last frames were lost, with none after to show the gap.
             follower.start_from(follower.confirmed)
             follower.moved_ns = now_ns
-        while self._floor <= follower.scanned < head and follower.has_credit():
+        while self._floor <= follower.scanned < head and follower.has_credit() and self._is_sound(follower):
             self._scan(follower)
             if follower.held_bytes or self._eager or follower.scanned - follower.sent >= _MOST_HELD:
                 self._send(follower, head)
@@ -164,12 +184,20 @@ class LogServer:
         if follower.sent >= head:
             follower.woken = False
 
+    def _is_sound(self, follower: _Subscription) -> bool:
+        if not self.damaged and not self.lost:
+            return True
+        return _holding(self.damaged + self.lost, follower.scanned + 1) is None
+
     def _scan(self, follower: _Subscription) -> None:
         try:
             blocks = self._log.read(follower.scanned, FRAME_BYTES)
         except Pruned:
             self._floor = self._log.floor()
             assert follower.scanned < self._floor
+            return
+        except DamagedFile as damage:
+            self.damaged.append(damage)
             return
         for block in blocks:
             payload = follower.lane.select(block.payload)
@@ -186,5 +214,15 @@ class LogServer:
             follower.in_flight.append((follower.scanned, size))
             follower.in_flight_bytes += size
         blocks = Blocks(follower.channel, head, self._floor, follower.held, answers, self.trouble)
+        lost = _holding(self.lost, follower.scanned + 1) if self.lost and not follower.in_flight else None
+        if lost is not None:
+            blocks.floor, blocks.damage = lost.last, str(lost)
         follower.sent, follower.held, follower.held_bytes, follower.asked = follower.scanned, [], 0, False
         self._network.send(follower.peer, blocks)
+
+
+def _holding(files: list[DamagedFile], position: int) -> DamagedFile | None:
+    for file in files:
+        if file.first <= position <= file.last:
+            return file
+    return None

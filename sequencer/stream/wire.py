@@ -62,6 +62,8 @@ class Blocks(_Message, tag=3):
     answers: list[Answer] = []
     trouble: str = ""
     """Why the log cannot grow, while it cannot."""
+    damage: str = ""
+    """If it is damage, and not pruning, that has raised this follower's floor: what and where."""
 
 
 class Submit(_Message, tag=4):
@@ -161,9 +163,25 @@ class AskCheckpoint(_Message, tag=15):
     """Asks risk for a checkpoint now. It answers with `Seen` and the position."""
 
 
+class AskTime(_Message, tag=16):
+    position: int
+
+
+class Time(_Message, tag=17):
+    """When the position that was asked about was journalled, or the head if that comes first."""
+
+    asked: int
+    position: int
+    at_ns: int | None
+    """None if that part of the journal is gone."""
+    floor: int
+
+
 Message = (
     AskCheckpoint
     | AskDepth
+    | AskTime
+    | Time
     | Depth
     | Follow
     | Unfollow

@@ -336,7 +336,7 @@ def test_a_backup_of_a_pruned_directory_is_restored_without_its_event_logs(data,
         shutil.copy(data.path / name, restored.path)
     with started(restored):
         assert_has_traded(restored, 3)
-        with pytest.raises(Refused, match=f"up to position {past.checkpoint:,} have been pruned"):
+        with pytest.raises(Refused, match=f"up to position {past.checkpoint:,} are no longer kept"):
             restored.operator(cursor=past.cursor)
         take_checkpoint(restored)
         trade(restored, "fourth")

@@ -46,10 +46,13 @@ def test_a_bell_rings_once_and_a_missed_close_is_made_up():
         return [entry.command for entry in Decoder().entries(1, 0, risk.take()[1])]
 
     def ring(at_ns, opens):
-        risk.ring(at_ns, opens)
+        risk.ring(at_ns - 5, at_ns, opens)
         return journalled()
 
     assert [ring(10, True), ring(10, True), ring(30, True)] == [[Open()], [], [Close(), Open()]]
+    # Down over the whole of one day's session, and then up for the next's close and open.
+    assert [ring(35, False), ring(50, True)] == [[Close()], [Close(), Open()]]
+    assert [ring(55, False), ring(60, True)] == [[Close()], [Open()]]
     write_request(requests, "s", 1, Underlying("X"), None)
     risk.admit_all(Reader(), requests.take())
     assert journalled() == [Underlying("X"), Open("X")]
