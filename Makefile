@@ -6,7 +6,7 @@ SOURCE := $(shell find compat opencross sequencer risk matcher marketdata gatewa
 # Each process of each cluster would otherwise compile its modules again as it starts.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-compiled lint records bench clean
+.PHONY: demo test test-compiled lint records bench soak clean
 
 demo: $(FAST)/.built
 	$(FAST)/opencross demo
@@ -30,6 +30,9 @@ records: $(DEV)/.installed
 
 bench: $(FAST)/.built $(FAST)/.bench
 	$(FAST)/python benchmarks/main.py $(ARGS)
+
+soak: $(FAST)/.built $(FAST)/.dev
+	$(FAST)/python tests/support/soak.py $(ARGS)
 
 clean:
 	rm -rf .venv .venv-compiled build dist *.egg-info

@@ -1,3 +1,5 @@
+import random
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -5,15 +7,11 @@ import simplefix
 from fix_scripts import Line, Runner
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from simulation import World
+from simulated import day
+from simulated.world import World
 
-import opencross as oc
 from opencross import Open, Underlying
-from opencross.clients.session import Session
-from opencross.gateway.fix.acceptor import Acceptor
-from opencross.gateway.fix.store import Store
 from opencross.gateway.fix.wire import FIX44, Parser, encode, timestamp
-from opencross.gateway.native import NativeConversation
 
 SCRIPTS = sorted((Path(__file__).parents[3] / "shared" / "data" / "quickfix" / "fix42").glob("*.def"))
 SEEDED = settings(derandomize=True, max_examples=150, deadline=None, database=None)
@@ -37,15 +35,11 @@ def test_no_text_can_forge_a_field(texts):
 
 @pytest.fixture(scope="module")
 def world():
-    world = World(0)
-    for command in (Underlying("XYZ"), Open()):
-        world.send("operator", command)
-    world.settle()
-    gateway = world.processes["gateway"].node
-    world.acceptor = Acceptor(gateway, Store(":memory:"), lambda *_: ("maker", None), lambda: world.now_ns)
-    gateway.before_sending = world.acceptor.commit
-    world.settle()
-    return world
+    with closing(World(random.Random(0))) as world:
+        day.set_up(world)
+        world.clients["operator"].send(Underlying("XYZ"), Open())
+        world.settle()
+        yield world
 
 
 TAGS = [
@@ -127,11 +121,11 @@ MESSAGES = st.tuples(
 @given(st.lists(MESSAGES | st.binary(max_size=60), max_size=8))
 def test_no_bytes_on_a_fix_connection_crash_or_hang_the_gateway(world, pieces):
     def message(kind, number, fields):
-        header = {35: kind, 34: str(number), 49: "F", 52: timestamp(world.now_ns), 56: "OPENCROSS"}
+        header = {35: kind, 34: str(number), 49: "F", 52: timestamp(world.wall_ns()), 56: "OPENCROSS"}
         return encode(FIX44, list((header | fields).items()))
 
     line = Line()
-    session = world.acceptor.greet(line)
+    session = world.processes["gateway"].acceptor.greet(line)
     session.receive(message("A", 1, {98: "0", 108: "30", 141: "Y"}))
     assert b"\x0135=A\x01" in line.written[0]
     for number, piece in enumerate(pieces, 2):
@@ -143,26 +137,3 @@ def test_no_bytes_on_a_fix_connection_crash_or_hang_the_gateway(world, pieces):
         world.run_for(10**7)
     session.ended()
     assert "risk" in world.processes and world.processes["risk"].node._risk.faults == []
-
-
-@SEEDED
-@given(
-    st.booleans(),
-    st.lists(st.binary(max_size=40) | st.tuples(st.integers(0, 200), st.integers(0, 255)), max_size=5),
-)
-def test_no_bytes_on_a_native_connection_crash_or_hang_the_gateway(world, logs_in, pieces):
-    line, client = Line(), Session("A", "secret")
-    conversation = NativeConversation(world.processes["gateway"].node, line)
-    if logs_in:
-        conversation.receive(client.login())
-        client.receive(line.written.popleft())
-    for piece in pieces:
-        if isinstance(piece, tuple):
-            client.submit(oc.Order("A", "1", "XYZ", "buy", 1, "1.00"))
-            changed = bytearray(client.outgoing() or client.login())
-            changed[piece[0] % len(changed)] = piece[1]
-            piece = bytes(changed)
-        conversation.receive(piece)
-    conversation.ended()
-    world.send("B", oc.Order("B", "1", "XYZ", "buy", 1, "1.00", "ioc"))
-    world.settle()

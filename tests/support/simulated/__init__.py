@@ -1,0 +1,27 @@
+"""The real nodes, cores and clients over a fake network, disk and clock. A seed decides everything."""
+
+import random
+from contextlib import closing
+
+from simulated import checks, day
+from simulated.faults import FAULTS, Storm
+from simulated.world import World
+
+__all__ = ["FAULTS", "simulate"]
+
+
+def simulate(seed, faults=None):
+    """Returns a count of what the run came across. Each seed has its own few kinds of fault, unless given."""
+    draw = random.Random(seed)
+    if faults is None:
+        faults = [name for name, share in FAULTS.items() if draw.random() < share]
+    with closing(World(draw, from_format_1="migration" in faults)) as world:
+        storm = Storm(world, faults)
+        day.set_up(world)
+        for _ in range(draw.choice([10, 20, 40])):
+            day.trade(world)
+            storm.blow()
+        storm.pass_over()
+        day.wind_down(world)
+        checks.check(world)
+        return world.seen
