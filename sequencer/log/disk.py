@@ -70,9 +70,7 @@ class DiskFolder:
         return DiskFile(self.path / name, os.O_RDWR if writable else os.O_RDONLY)
 
     def create(self, name: str, data: bytes) -> None:
-        if not self.path.is_dir():
-            self.path.mkdir(parents=True, exist_ok=True)
-            _sync_folder(self.path.parent)
+        make_folder(self.path)
         draft = self.path / f"{name}.{os.urandom(4).hex()}.draft"
         file = DiskFile(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC)
         try:
@@ -90,6 +88,14 @@ class DiskFolder:
 
     def remove(self, name: str) -> None:
         (self.path / name).unlink(missing_ok=True)
+
+
+def make_folder(path: Path, mode: int = 0o777) -> None:
+    """With any parents that it lacks. A folder survives a power cut only once its parent has been synced."""
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(mode, exist_ok=True)
+        _sync_folder(path.parent)
 
 
 def read_whole(folder: Folder, name: str) -> bytes:
