@@ -8,7 +8,9 @@ from opencross._records.commands import write_request
 from opencross._records.flat import Writer
 from opencross._records.rare import Disconnected, Instruction, Query
 from opencross.gateway.inbox import Inbox, Inquiry
+from opencross.gateway.limits import Limits
 from opencross.gateway.reports import Dispatch
+from opencross.gateway.seats import Seats
 from opencross.protocol import Role
 from opencross.sequencer.process.trouble import Trouble
 from opencross.sequencer.stream.submit import Sender
@@ -61,7 +63,10 @@ class GatewayNode:
         shards: int,
         authenticate: Callable[[str, str], Role | None],
         token: Callable[[], str],
+        limits: Limits | None = None,
     ) -> None:
+        self.limits = limits or Limits()
+        self.seats = Seats(self.limits)
         self.authenticate = authenticate
         self.token = token
         self.before_sending: Callable[[int], None] | None = None
@@ -140,6 +145,7 @@ class GatewayNode:
                 carry_on()
 
     def step(self, now_ns: int) -> int:
+        self.seats.now_ns = now_ns
         told, stranded = self.dispatch.told, self.dispatch.stranded
         while told:
             self._tell(told.pop())
