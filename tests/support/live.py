@@ -15,6 +15,7 @@ from opencross.clients.session import split_address
 
 OPENCROSS = str(Path(sys.executable).with_name("opencross"))
 _serial = itertools.count(1)
+_secrets = {}
 
 
 def cli(*arguments, status=0, **options):
@@ -50,9 +51,12 @@ def unique(prefix):
 
 
 def credentials(data, name=None, role="trader"):
-    """Address, name and a new secret: the arguments of either client."""
+    """Address, name and secret: the arguments of either client. A new secret would end its connections."""
     name = name or unique("P")
-    return data.endpoint("native"), name, data.logins.issue({name: role})[name]
+    key = (data.path, name, role)
+    if key not in _secrets or data.logins.find(name, _secrets[key]) is None:
+        _secrets[key] = data.logins.issue({name: role})[name]
+    return data.endpoint("native"), name, _secrets[key]
 
 
 def log_in(data, name, role="trader", **options):

@@ -59,7 +59,7 @@ class NativeClient(_Connected):
 
     @property
     def is_settled(self):
-        return self.session.logged_in and not self.session.unanswered
+        return self.conversation is not None and self.session.logged_in and not self.session.unanswered
 
     def send(self, *commands):
         for command in commands:
@@ -101,7 +101,11 @@ class FixClient(_Connected):
     @property
     def is_settled(self):
         answered = {each[11] for each in self.reports} | self._stale
-        return self._logged_on and all(order[11] in answered for order in self.orders)
+        return (
+            self.conversation is not None
+            and self._logged_on
+            and all(order[11] in answered for order in self.orders)
+        )
 
     def order(self, symbol, side, qty, price):
         fields = {

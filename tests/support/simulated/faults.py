@@ -24,6 +24,7 @@ class Storm:
     def __init__(self, world, faults):
         self._world, self._draw = world, world.draw
         self._is_lossy = "loss" in faults
+        self._has_spoilt = False
         self._originals = []  # Of the journal's files, as a backup has them.
         upsets = {
             "crash": self._crash,
@@ -52,10 +53,10 @@ class Storm:
         world = self._world
         world.is_lossy = world.root.disk.is_full = False
         world.cut_links.clear()
-        if world.is_journal_corrupt:
-            for file, original in reversed(self._originals):
-                file.data[:] = original
-            world.lose_power(world.shards)
+        for file, original in reversed(self._originals):
+            file.data[:] = original
+        if self._has_spoilt:
+            world.lose_power(world.shards)  # So that no file is served from memory.
             world.is_journal_corrupt = False
 
     def _lasting(self):
@@ -100,7 +101,7 @@ class Storm:
             self._spoil(file)
 
     def _spoil(self, file):
-        at = self._draw.randrange(len(file.data))
+        self._has_spoilt, at = True, self._draw.randrange(len(file.data))
         start = at - at % SECTOR_BYTES
         size = min(SECTOR_BYTES, len(file.data) - start)
         if self._draw.random() < 0.5:

@@ -46,9 +46,9 @@ class Process:
 
 
 class World:
-    def __init__(self, draw, from_format_1=False):
+    def __init__(self, draw, from_format_1=False, shards=None):
         self.draw, self.serials, self.seen = draw, count(1), Counter()
-        self.shards, self.checkpoint_every = draw.randint(1, 3), draw.choice([8, 20, 60])
+        self.shards, self.checkpoint_every = shards or draw.randint(1, 3), draw.choice([8, 20, 60])
         self.now_ns, self.epoch_ns = SECOND, format1.expected()["saved"]["end_ns"]
         self.root, self.agenda, self.processes, self.clients = FakeFolder(), [], {}, {}
         self.is_lossy = self.is_journal_corrupt = False
