@@ -30,7 +30,7 @@ class Mending:
         self._shard.start_at(self._shard.position, before)
         self._shard.answers_after = damage.last
         self._blocks: list[Block] = []
-        self.journal = Follower(network, SEQUENCER, self._shard.position, SHARDS, channel, name[:2])
+        self.journal = Follower(network, SEQUENCER, self._shard.position, SHARDS, channel, name[:2], True)
 
     @property
     def is_done(self) -> bool:

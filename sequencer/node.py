@@ -6,8 +6,7 @@ from typing import Final
 from opencross.sequencer.clock import JournalClock
 from opencross.sequencer.journal import Journal
 from opencross.sequencer.log.block import Block
-from opencross.sequencer.log.log import DamagedFile, Log
-from opencross.sequencer.log.segment import DamagedLog
+from opencross.sequencer.log.log import DamagedFile, Log, Pruned
 from opencross.sequencer.process.trouble import Trouble
 from opencross.sequencer.stream.serve import LogServer
 from opencross.sequencer.stream.submit import Receiver
@@ -111,9 +110,13 @@ class SequencerNode:
         if position >= self._last.first:
             return self._last.at_ns
         try:
-            return self._journal.read(position - 1, 0)[0].at_ns if position > 0 else None
-        except DamagedLog:
-            return None
+            if position > 0 and self._server.is_readable(position):
+                return self._journal.read(position - 1, 0)[0].at_ns
+        except DamagedFile as damage:
+            self._server.damaged.append(damage)
+        except Pruned:
+            pass
+        return None
 
     def _mend_or_give_up(self, damage: DamagedFile) -> None:
         if self._mend is None or not self._mend(damage):

@@ -12,7 +12,7 @@ from opencross.sequencer.log.segment import FORMAT, PREAMBLE, DamagedLog, Segmen
 
 # Small, because a segment is checked whole when it is opened: at start, and for a follower far behind.
 SEGMENT_BYTES: Final = 8 * 1024 * 1024
-_OPEN_SEGMENTS: Final = 8
+_OPEN_SEGMENTS: Final = 64
 # The latest blocks stay in memory, so that a follower that is level costs no read of the disk.
 _RECENT_BLOCKS: Final = 1024
 _RECENT_BYTES: Final = 2 * 1024 * 1024
@@ -271,9 +271,10 @@ def pruned_to(folder: Folder) -> int:
         text = read_whole(folder, _PRUNED)
     except FileNotFoundError:
         return 0
-    if not text.strip().isdigit():
-        raise DamagedLog(f"{folder.describe(_PRUNED)} is damaged: it does not hold a position")
-    return int(text)
+    if text.strip().isdigit():
+        return int(text)
+    # It is damaged, but it does show that there was a prune. The files that are left show how far.
+    return min(segment_firsts(folder), default=1) - 1
 
 
 def mark_pruned(folder: Folder, position: int) -> None:

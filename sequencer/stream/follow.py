@@ -25,8 +25,12 @@ class Follower:
         lanes: int,
         channel: int = 0,
         shard: tuple[int, int] | None = None,
+        background: bool = False,
     ) -> None:
-        """A `shard`, which is an index and a count, also slows the intake down when it falls behind."""
+        """A `shard`, which is an index and a count, also slows the intake down when it falls behind.
+
+        One in the `background` never does, and is served only as there is time.
+        """
         self.position = position
         self.head = -1  # Until the peer has answered.
         self.floor = 0
@@ -35,7 +39,8 @@ class Follower:
         self._peer = peer
         self._channel = channel
         self._lanes = lanes
-        self._paces = shard is not None
+        self._paces = shard is not None and not background
+        self._background = background
         self._shard, self._shards = shard or (0, 1)
         self._confirmed = position
         self._frames_owed = 0
@@ -105,7 +110,14 @@ class Follower:
     def ask(self) -> None:
         """Gives back its credit, and draws the head."""
         follow = Follow(
-            self._channel, self.position, self._rewind, self._paces, self._lanes, self._shard, self._shards
+            self._channel,
+            self.position,
+            self._rewind,
+            self._paces,
+            self._lanes,
+            self._shard,
+            self._shards,
+            self._background,
         )
         self._network.send(self._peer, follow)
         self._confirmed, self._frames_owed, self._bytes_owed = self.position, 0, 0

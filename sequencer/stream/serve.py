@@ -41,6 +41,7 @@ class _Subscription:
         self.held_bytes = 0
         self.in_flight: deque[tuple[int, int]] = deque()  # Each frame's last position and size.
         self.in_flight_bytes = 0
+        self.background: bool = follow.background
         self.paces = False
         self.asked = False
         self.woken = False
@@ -82,6 +83,7 @@ class LogServer:
         self._floor = 0
         self._floor_ns = 0
         self._subscriptions: list[_Subscription] = []
+        self._turn = 0
         self._answers: deque[Answer] = deque()
         self._answer_bytes = 0
 
@@ -95,7 +97,8 @@ class LogServer:
         if found is None:
             found = _Subscription(peer, message)
             # The gateway is served first, since clients are waiting on it.
-            self._subscriptions.insert(0 if message.lanes == REPORTS else len(self._subscriptions), found)
+            is_first = message.lanes == REPORTS and not message.background
+            self._subscriptions.insert(0 if is_first else len(self._subscriptions), found)
             self._floor_ns = 0
         elif message.position > found.confirmed:
             found.confirm(message.position)
@@ -136,6 +139,7 @@ class LogServer:
 
     def step(self, now_ns: int) -> int:
         wake_ns = NEVER
+        behind: list[_Subscription] = []
         for each in self._subscriptions.copy():
             if each.asked:
                 each.heard_ns = now_ns
@@ -146,7 +150,18 @@ class LogServer:
             else:
                 self._serve(each, now_ns)
                 wake_ns = min(wake_ns, now_ns + _GONE_NS, self._stop_waiting_if_busy(each, now_ns))
-        return wake_ns
+                if each.background and self._can_advance(each):
+                    behind.append(each)
+        if not behind:
+            return wake_ns
+        # One frame for one of them, and then the process reads its sockets again.
+        self._turn += 1
+        self._advance(behind[self._turn % len(behind)])
+        return now_ns
+
+    def is_readable(self, position: int) -> bool:
+        """False if it is in a file that is known to be damaged."""
+        return not (self.damaged or self.lost) or _holding(self.damaged + self.lost, position) is None
 
     def _stop_waiting_if_busy(self, follower: _Subscription, now_ns: int) -> int:
         """A slow one paces the intake. One that is silent, on a long command, must not stop the rest."""
@@ -175,19 +190,26 @@ class LogServer:
             # It is there, yet confirms nothing: the last frames were lost, with none after to show the gap.
             follower.start_from(follower.confirmed)
             follower.moved_ns = now_ns
-        while self._floor <= follower.scanned < head and follower.has_credit() and self._is_sound(follower):
-            self._scan(follower)
-            if follower.held_bytes or self._eager or follower.scanned - follower.sent >= _MOST_HELD:
-                self._send(follower, head)
+        while not follower.background and self._can_advance(follower):
+            self._advance(follower)
         if follower.asked or (follower.woken and follower.held):
             self._send(follower, head)
         if follower.sent >= head:
             follower.woken = False
 
-    def _is_sound(self, follower: _Subscription) -> bool:
-        if not self.damaged and not self.lost:
-            return True
-        return _holding(self.damaged + self.lost, follower.scanned + 1) is None
+    def _can_advance(self, follower: _Subscription) -> bool:
+        scanned = follower.scanned
+        return (
+            self._floor <= scanned < self._log.head
+            and follower.has_credit()
+            and self.is_readable(scanned + 1)
+        )
+
+    def _advance(self, follower: _Subscription) -> None:
+        self._scan(follower)
+        is_level = follower.background and follower.scanned >= self._log.head
+        if follower.held_bytes or self._eager or is_level or follower.scanned - follower.sent >= _MOST_HELD:
+            self._send(follower, self._log.head)
 
     def _scan(self, follower: _Subscription) -> None:
         try:

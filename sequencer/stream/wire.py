@@ -44,6 +44,8 @@ class Follow(_Message, tag=1):
     shard: int = 0
     shards: int = 1
     """Which records it reads, as for a `Lane`. It is not woken for blocks that have none of them."""
+    background: bool = False
+    """It is catching up for one client, or mending a file, and the others must not wait for it."""
 
 
 class Unfollow(_Message, tag=2):

@@ -1,6 +1,8 @@
 """The real nodes over the simulation's disk and clock, with one fault at a time."""
 
 import random
+import subprocess
+import sys
 from contextlib import closing
 from decimal import Decimal
 
@@ -12,14 +14,14 @@ from simulated.clients import NativeClient
 from simulated.world import World
 
 import opencross as oc
-from opencross._records.lanes import SHARDS
+from opencross._records.lanes import REPORTS, SHARDS
 from opencross.risk.sessions import SCHEDULE, forget_old_sessions
 from opencross.risk.state import RiskState
 from opencross.sequencer.clock import JournalClock
 from opencross.sequencer.log.block import Block
 from opencross.sequencer.log.log import Log
 from opencross.sequencer.log.segment import segment_name
-from opencross.sequencer.stream.serve import LogServer
+from opencross.sequencer.stream.serve import FRAME_BYTES, LogServer
 from opencross.sequencer.stream.wire import MS, SECOND, Follow
 
 FROM_THE_START = msgpack.encode([0, [[0]]])
@@ -171,3 +173,42 @@ def test_one_login_cannot_push_out_the_sessions_of_another():
         f"{0:016x}quiet",
         *[f"{number:016x}busy" for number in range(112, 200)],
     ]
+
+
+def test_clients_that_catch_up_take_turns_and_a_live_follower_waits_for_none():
+    class Peers:
+        def send(self, peer, message):
+            served.extend([peer] * bool(message.blocks))
+
+    log, served = Log(FakeFolder()), []
+    log.append(
+        [Block(first, first + 999, 0, bytes(FRAME_BYTES)) for first in range(1, 8000, 1000)], sync=False
+    )
+    server = LogServer(Peers(), log)
+    for peer in (b"one", b"other"):
+        server.receive(peer, Follow(0, 0, True, False, REPORTS, background=True))
+    server.receive(b"live", Follow(0, 7000, True, False, REPORTS))
+    assert [server.step(MS) for _ in range(4)] == [MS] * 4
+    assert served == [b"live", b"other", b"one", b"other", b"one"]
+
+
+def test_a_damaged_mark_of_a_prune_is_read_from_the_files_that_are_left():
+    folder = FakeFolder()
+    Log(folder, start=40).append([Block(41, 41, 0, b"")], sync=True)
+    folder.create("pruned", b"\0\0\0")
+    assert Log(folder).floor() == 40
+
+
+def test_a_checkpoint_that_fails_is_named_until_one_succeeds():
+    program = """if True:
+        from opencross.sequencer.process.fork import Forker
+        fork = Forker()
+        for job, wanted in ((lambda: open("/dev/full", "wb", 0).write(b"x"), True), (lambda: None, False)):
+            while not fork(job):
+                pass
+            while bool(fork.trouble()) != wanted:
+                pass
+            print(repr(fork.trouble()))
+    """
+    said = subprocess.check_output([sys.executable, "-P", "-c", program], text=True, timeout=60)
+    assert said.splitlines() == ["'the last checkpoint failed: No space left on device'", "''"]
