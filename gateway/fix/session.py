@@ -67,6 +67,7 @@ class FixSession:
         clock: Callable[[], int],
     ) -> None:
         self.version = FIX44
+        self.login = ""  # Until a Logon is accepted.
         self._transport = transport
         self._comp_id = comp_id
         self._admit = admit
@@ -161,7 +162,7 @@ class FixSession:
         if peer is None:
             self._hang_up()
             return
-        self._peer, self._interval_ns = peer, logon.number(108) * SECOND
+        self._peer, self.login, self._interval_ns = peer, peer.name, logon.number(108) * SECOND
         if logon.number(34) < peer.next_in:
             self._too_low(peer, logon)
             return
