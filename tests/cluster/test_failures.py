@@ -8,7 +8,8 @@ import urllib.request
 
 import pytest
 from chaos import under_load
-from live import cli, drain, events_of, list_market, log_in, of_type, order, wait_for
+from live import cli, drain, events_of, list_market, log_in, of_type, order, receive_events, wait_for
+from msgspec import msgpack
 
 import opencross as oc
 from opencross._records.lanes import shard_of
@@ -18,6 +19,7 @@ from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.status import status
 from opencross.cluster.run.supervisor import Supervisor
 from opencross.sequencer.log.checkpoints import complete, parts_in
+from opencross.sequencer.log.segment import segment_name
 
 SMALL = Config(shards=2, snapshot_every=200)
 
@@ -84,6 +86,20 @@ def test_bad_checkpoints_and_a_torn_tail_are_reported_and_lose_nothing(data):
     said = " ".join(json.loads(line)["message"] for line in data.log_path.read_text().splitlines())
     assert "fails its checksum); falling back" in said
     assert "cut a torn tail of 7 bytes" in said
+
+
+def test_a_damaged_event_log_is_written_again_for_a_client_that_resumes(data):
+    fill_book(data)
+    (events,) = data.path.glob(f"events/{shard_of('XYZ', 2)}-of-2-after-0/{segment_name(1)}")
+    whole = events.read_bytes()
+    events.write_bytes(whole[:2000] + bytes([whole[2000] ^ 16]) + whole[2001:])
+    with Supervisor(data, SMALL):
+        pids = data.pids()
+        with log_in(data, "A", cursor=msgpack.encode([0, [[0]]])) as client:
+            assert [event.id for event in receive_events(client, 700)] == [str(id) for id in range(700)]
+        assert data.pids() == pids
+        cli("journal", "verify", "--data", data.path)
+    assert "it is being written again" in data.log_path.read_text()
 
 
 def test_damage_stops_the_start_with_the_file_and_offset(data):
