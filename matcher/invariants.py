@@ -6,9 +6,9 @@ The books assert what is cheap as they change. This walks everything, for `journ
 from itertools import pairwise
 
 from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import BUY, SELL, Interest, State
+from opencross.matcher.book.interest import ABSENT, BUY, SELL, Interest, State
 from opencross.matcher.book.ladder import Ladder
-from opencross.matcher.rules.midpoint import Stock
+from opencross.matcher.rules.midpoint import Stock, working_price
 from opencross.matcher.rules.series import Series
 from opencross.matcher.underlying import Underlying
 
@@ -32,7 +32,10 @@ def _check_book(book: Book, live: list[Interest]) -> None:
 
     assert all(0 < order.left <= order.total for order in live)
     assert not in_state(State.ENTERING, State.DONE)
-    assert in_state(State.MANAGED) == set(book.managed or ())
+    managed = (
+        [] if book.managed is None else book.managed.buys.above(ABSENT) + book.managed.sells.above(ABSENT)
+    )
+    assert in_state(State.MANAGED) == set(managed)
     ladders = [
         book.bids,
         book.asks,
@@ -41,6 +44,9 @@ def _check_book(book: Book, live: list[Interest]) -> None:
     assert in_state(*_BOOKED) == {order for ladder in ladders for order in _check_ladder(ladder)}
     if isinstance(book, Stock):
         assert set(book.hidden) == {order for order in live if order.hidden}
+        assert set(book.mispriced()) == {
+            each for each in book.hidden if each.booked() != working_price(book, each)
+        }
         assert all(order.midpoint for order in in_state(State.WAITING))
     if isinstance(book, Series):
         holds = [hold for hold in (book.hold(BUY), book.hold(SELL)) if hold is not None]

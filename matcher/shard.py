@@ -42,7 +42,6 @@ class Shard:
         self.index: i64 = index
         self.count: i64 = count
         self.position: i64 = 0
-        self.rules_version = 1
         self.common = Common()
         self.clock = self.common.clock
         self.underlyings: dict[str, Underlying] = {}
@@ -172,8 +171,8 @@ class Shard:
         elif isinstance(command, Rules):
             if command.version > RULES_VERSION:
                 raise UnknownRules(command.version)
-            self.rules_version = command.version
-        if not isinstance(command, (commands.Tick, Rules, Checkpoint)):
+            self.common.rules_version = command.version
+        if not isinstance(command, (commands.Tick, Checkpoint)):
             for underlying in self.underlyings.values():
                 self._begin(underlying, 0, session, number, False)
                 underlying.apply(command)

@@ -9,7 +9,7 @@ from opencross._records import flat
 from opencross._records.commands import read_command
 from opencross._records.flat import OrderRecord, QuoteRecord, Reader, Writer
 from opencross._records.names import ByName
-from opencross._records.rare import Disconnected, Instruction, Pull
+from opencross._records.rare import Disconnected, Instruction, Pull, Rules
 from opencross.matcher.book.book import Book, Market, in_listing_order
 from opencross.matcher.book.clock import Clock, Timer
 from opencross.matcher.book.interest import BUY, SELL, Owner, Profile, Stake, State
@@ -35,6 +35,7 @@ class Common:
     """What the underlyings of one shard share."""
 
     def __init__(self) -> None:
+        self.rules_version = 1
         self.clock = Clock()
         self.out = Writer()
         self.profiles: dict[str, Profile] = {}
@@ -51,6 +52,7 @@ class Underlying:
         self.symbol = symbol
         self.tape = Tape(common.out)
         self.market = Market(symbol, common.clock, self.tape)
+        self.market.rules_version = common.rules_version
         self.stock = Stock(self.market)
         self.market.books[symbol] = self.stock
         self.owners: dict[str, Owner] = {}
@@ -226,6 +228,8 @@ class Underlying:
             self.day.halt()
         elif isinstance(command, commands.Close):
             self.day.close()
+        elif isinstance(command, Rules):
+            self.market.rules_version = command.version
         else:
             self._apply_risk(command)
 
@@ -233,7 +237,7 @@ class Underlying:
         if isinstance(command, commands.Kill):
             self._cancel_all(command.by, "killed", None, BOTH_SIDES)
         elif isinstance(command, Pull) and command.by in self.owners:
-            pull_quotes(self.market, self.owners[command.by], command.reason, None, BOTH_SIDES)
+            pull_quotes(self.market, self.owners[command.by], command.reason)
         elif isinstance(command, commands.Reengage):
             self.arm.counter(self.owner(command.by)).engaged = False
         elif isinstance(command, commands.Arm) and (command.underlying or command.by in self.owners):

@@ -6,6 +6,7 @@ from typing import Annotated, Final, Literal
 from msgspec import Meta, Struct
 
 MAX_QTY: Final = 999_999
+MAX_OPEN_ORDERS: Final = 1_000_000  # Unless the participant has been given another limit.
 
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 # MessagePack carries no more. The exchange's own limits are narrower, and breaking one is a rejection.
@@ -80,6 +81,8 @@ class Participant(_Command, tag="participant"):
     """A participant that has one is checked for collateral."""
     lock_after: Whole | None = None
     lock_ms: Whole | None = None
+    max_open_orders: Whole | None = None
+    """In one underlying. 0 lifts the limit."""
 
 
 class Open(_Command, tag="open"):

@@ -153,6 +153,8 @@ class RiskState:
     def _configure(self, command: commands.Participant) -> None:
         if min(command.max_order_qty or 0, command.lock_after or 0, command.lock_ms or 0) < 0:
             raise Refusal("bad_setting", "max_order_qty, lock_after and lock_ms cannot be negative")
+        if (command.max_open_orders or 0) < 0:
+            raise Refusal("bad_setting", "max_open_orders cannot be negative")
         if (command.lock_after or 0) > _MOST_ENGAGEMENTS:
             raise Refusal("bad_setting", f"lock_after is at most {_MOST_ENGAGEMENTS:,}")
         if command.net_debit_cap is not None:

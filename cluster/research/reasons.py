@@ -27,6 +27,7 @@ REJECTIONS: Final = {
     "no_auction": RESPONSE,
     "no_midpoint": MIDPOINT,
     "killed": "kill switch",
+    "max_open_orders": "limit on open orders",
     **dict.fromkeys(("max_order_qty", "price_through"), "optional order checks"),
     **dict.fromkeys(("arm_engaged", "arm_locked"), ARM),
     **dict.fromkeys(("collateral", "debit_cap", "no_rate"), COLLATERAL),

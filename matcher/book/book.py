@@ -10,6 +10,7 @@ from mypy_extensions import i64
 from opencross.commands import Side
 from opencross.events import Opened
 from opencross.matcher.book.away import AwayMarket
+from opencross.matcher.book.by_price import BothSides
 from opencross.matcher.book.clock import Clock
 from opencross.matcher.book.interest import (
     ABSENT,
@@ -38,6 +39,7 @@ class Market:
         self.underlying = underlying
         self.clock = clock
         self.tape = tape
+        self.rules_version: i64 = 1
         self.settings = BookSettings(Settings())
         self.books: dict[str, Book] = {}  # In listing order, the stock first.
         self.stamps: i64 = 0
@@ -73,7 +75,7 @@ class Book:
         self.asks = Ladder()
         self.away = AwayMarket()
         self.stakes: dict[str, Stake] = {}  # By participant.
-        self.managed: dict[Interest, None] | None = None  # Most books never have any.
+        self.managed: BothSides | None = None  # Most books never have any.
         self.trading = False
         self.last_price: i64 = 0
         self.close_price: i64 = 0
@@ -142,8 +144,8 @@ class Book:
         if level is not None:
             self.ladder_of(order).remove(order, level)
             self.changed(order.sign, level.price)
-        if managed is not None and order.state is State.MANAGED:
-            del managed[order]
+            if managed is not None and order.state is State.MANAGED:
+                managed.side(order.sign).remove(order, level.price)
         order.state = State.ENTERING
 
     def lift_all(self) -> list[Interest]:
@@ -173,6 +175,8 @@ class Book:
         if len(order.id):
             del order.owner.orders[order.id]
             order.stake.remove(order)
+            if order.quote:
+                del order.owner.equotes[order]
 
     def cancel(self, order: Interest, reason: str) -> None:
         self.tape.cancelled(order, reason)

@@ -15,7 +15,7 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
-from opencross.commands import Origin, Participant, SelfTrade, Side, TimeInForce
+from opencross.commands import MAX_OPEN_ORDERS, Origin, Participant, SelfTrade, Side, TimeInForce
 from opencross.prices import NO_PRICE, to_decimal
 
 BUY: Final[i64] = 1
@@ -24,6 +24,12 @@ SELL: Final[i64] = -1
 # The limit of a market order; and, negated, the best price of a side that has none.
 UNLIMITED: Final[i64] = 1 << 60
 ABSENT: Final[i64] = -(1 << 60)
+
+# What a stake can have: orders or a side of a Standard quote, to buy or to sell.
+BUYS: Final[i64] = 0
+SELLS: Final[i64] = 1
+BID: Final[i64] = 2
+OFFER: Final[i64] = 3
 
 
 def side_name(sign: i64) -> Side:
@@ -62,6 +68,7 @@ class Profile:
         self.self_trade: SelfTrade = "allow"
         self.return_unopened = False
         self.max_order_qty: i64 = 0
+        self.max_open_orders: i64 = MAX_OPEN_ORDERS
         self.has_limits = False  # Risk then reserves for its orders, and must hear what becomes of them.
 
     def change(self, command: Participant) -> None:
@@ -71,6 +78,8 @@ class Profile:
             self.return_unopened = command.return_unopened
         if command.max_order_qty is not None:
             self.max_order_qty = command.max_order_qty
+        if command.max_open_orders is not None:
+            self.max_open_orders = command.max_open_orders
         if command.net_debit_cap is not None:
             self.has_limits = True
 
@@ -83,7 +92,18 @@ class Owner:
         self.name = name
         self.profile = profile
         self.orders: dict[bytes, Interest] = {}
+        self.equotes: dict[Interest, int] = {}  # Each with its place in the order of their acceptance.
         self.quotes: list[StandardQuote] = []
+        # For each thing that a stake can have, those that have had it since it was last taken from them all.
+        self.having: list[list[Stake]] = [[], [], [], []]
+
+    def take_having(self, what: i64) -> list[Stake]:
+        """For a caller that is about to take it from them all."""
+        stakes = self.having[what]
+        self.having[what] = []
+        for stake in stakes:
+            stake.had &= ~(1 << what)
+        return stakes
 
     def unlink(self) -> None:
         for each in [
@@ -91,7 +111,10 @@ class Owner:
             *[side for quote in self.quotes for side in (quote.bid, quote.ask)],
         ]:
             each.level = each.ahead = each.behind = each.older = each.newer = None
-            each.stake.quote = each.stake.newest = None
+            each.stake.quote = None
+            each.stake.newest_buy = each.stake.newest_sell = None
+        self.having.clear()
+        self.equotes.clear()
         self.orders.clear()
         self.quotes.clear()
 
@@ -105,33 +128,57 @@ class Stake:
         self.owner = owner
         self.symbol = symbol
         self.quote: StandardQuote | None = None
-        self.newest: Interest | None = None
+        self.newest_buy: Interest | None = None
+        self.newest_sell: Interest | None = None
+        self.had: i64 = 0  # A bit for each of its owner's `having` lists that it is in.
+
+    def has(self, what: i64) -> None:
+        if not self.had & (1 << what):
+            self.had |= 1 << what
+            self.owner.having[what].append(self)
 
     def add(self, order: Interest) -> None:
-        newest = order.older = self.newest
-        if newest is not None:
+        if order.sign == BUY:
+            newest, self.newest_buy = self.newest_buy, order
+        else:
+            newest, self.newest_sell = self.newest_sell, order
+        order.older = newest
+        if newest is None:
+            self.has(BUYS if order.sign == BUY else SELLS)
+        else:
             newest.newer = order
-        self.newest = order
 
     def remove(self, order: Interest) -> None:
         older, newer = order.older, order.newer
         if older is not None:
             older.newer = newer
-        if newer is None:
-            self.newest = older
-        else:
+        if newer is not None:
             newer.older = older
+        elif order.sign == BUY:
+            self.newest_buy = older
+        else:
+            self.newest_sell = older
         order.older = order.newer = None
 
-    def live(self) -> list[Interest]:
-        """Its orders, and the sides of its Standard quote."""
-        quote = self.quote
-        live = [] if quote is None else [side for side in (quote.bid, quote.ask) if side.left]
-        order = self.newest
+    def orders(self, sign: i64) -> list[Interest]:
+        """Its eQuotes too."""
+        orders: list[Interest] = []
+        order = self.newest_buy if sign == BUY else self.newest_sell
         while order is not None:
-            live.append(order)
+            orders.append(order)
             order = order.older
-        return live
+        return orders
+
+    def quoted(self, sign: i64) -> list[Interest]:
+        """That side of its Standard quote, if it is live."""
+        quote = self.quote
+        if quote is None:
+            return []
+        side = quote.bid if sign == BUY else quote.ask
+        return [side] if side.left else []
+
+    def live(self) -> list[Interest]:
+        return self.quoted(BUY) + self.quoted(SELL) + self.orders(BUY) + self.orders(SELL)
 
     def standard_quote(self) -> StandardQuote:
         quote = self.quote
@@ -194,6 +241,7 @@ class StandardQuote:
     """A maker's two sides in one series. A new quote reuses them."""
 
     def __init__(self, stake: Stake) -> None:
+        self.index = len(stake.owner.quotes)
         self.bid = _quote_side(stake, BUY)
         self.ask = _quote_side(stake, SELL)
 

@@ -35,6 +35,11 @@ class Ladder:
                 return
             yield level
 
+    def best_within(self, price: i64) -> Level | None:
+        """The best level that is no better than this price."""
+        index = self._index(price + 1)
+        return self.levels[index - 1] if index else None
+
     def add(self, interest: Interest, price: i64) -> None:
         index = self._index(price)
         if index < len(self.levels) and self.levels[index].price == price:

@@ -2,7 +2,7 @@
 
 from mypy_extensions import i64
 
-from opencross.matcher.book.interest import Interest
+from opencross.matcher.book.interest import Interest, by_rank
 from opencross.matcher.rules.midpoint import Stock
 from opencross.matcher.rules.self_trade import prevents
 
@@ -24,7 +24,6 @@ def offer_to_removers(book: Stock, alo: Interest, price: i64) -> None:
     """An order that is not shown, and is marked to, takes an ALO that comes to rest at its price."""
     if not alo.left or not book.can_be_taken(alo):
         return
-    for level in book.hidden_ladder(-alo.sign).down_to(-price):
-        for remover in level.queue():
-            if remover.ndr and level.price == -price and alo.left and not prevents(book, remover, alo):
-                book.take(remover, alo, price, min(remover.left, alo.left))
+    for remover in by_rank(book.removers.side(-alo.sign).at(-price)):
+        if alo.left and not prevents(book, remover, alo):
+            book.take(remover, alo, price, min(remover.left, alo.left))

@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from opencross.events import ArmEngaged
 from opencross.matcher.book.book import Market
 from opencross.matcher.book.interest import Interest, Owner
-from opencross.matcher.rules.pulls import BOTH_SIDES, pull_quotes
+from opencross.matcher.rules.pulls import pull_quotes
 from opencross.risk.arm import ArmCounter, ArmSettings, engaged_refusal
 
 
@@ -51,4 +51,4 @@ class Arm:
             percent = self.counter(maker).engages(market.clock.now_ns)
             if percent is not None:
                 market.tape.add(ArmEngaged(maker.name, market.underlying, percent))
-                pull_quotes(market, maker, "arm_engaged", None, BOTH_SIDES)
+                pull_quotes(market, maker, "arm_engaged")

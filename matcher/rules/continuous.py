@@ -7,7 +7,7 @@ from opencross.matcher.rules import holds, order_monitor, refresh_pause, routing
 from opencross.matcher.rules.allocation import take_in_time, take_pro_rata
 from opencross.matcher.rules.fillable import is_killed
 from opencross.matcher.rules.holds import USUAL, Terms
-from opencross.matcher.rules.managed import due_to_enter_again, manage
+from opencross.matcher.rules.managed import due_to_enter_again, has_managed, manage
 from opencross.matcher.rules.protection import clear_bound, set_bound
 from opencross.matcher.rules.series import Hold, Series
 from opencross.refusal import Refusal
@@ -156,7 +156,7 @@ def _meet_away(book: Series, order: Interest, away: i64, terms: Terms) -> None:
 
 
 def _follow_away(book: Series) -> None:
-    if book.managed:
+    if has_managed(book):
         for order in due_to_enter_again(book):
             enter_again(book, order, USUAL)
 

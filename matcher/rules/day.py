@@ -7,7 +7,7 @@ from opencross.matcher.book.interest import Owner
 from opencross.matcher.rules.halt import close, halt
 from opencross.matcher.rules.midpoint import Stock
 from opencross.matcher.rules.opening import start_opening
-from opencross.matcher.rules.pulls import BOTH_SIDES, pull_quotes
+from opencross.matcher.rules.pulls import pull_quotes
 from opencross.matcher.rules.series import Series
 from opencross.matcher.rules.stocks import open_stock
 
@@ -83,4 +83,4 @@ class Day:
 
     def _pull_all_quotes(self, reason: str) -> None:
         for name in sorted(self._owners):
-            pull_quotes(self._market, self._owners[name], reason, None, BOTH_SIDES)
+            pull_quotes(self._market, self._owners[name], reason)

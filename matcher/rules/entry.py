@@ -53,9 +53,15 @@ def enter_order(book: Book, order: Interest, collar: i64) -> None:
         continuous.check(book, order)
     elif isinstance(book, Stock):
         stocks.check(book, order)
-    if order.owner.orders.setdefault(order.id, order) is not order:
+    owner = order.owner
+    most = owner.profile.max_open_orders
+    if 0 < most <= len(owner.orders) and book.market.rules_version >= 2:
+        raise Refusal("max_open_orders", f"the limit is {most:,} open orders in {book.market.underlying}")
+    if owner.orders.setdefault(order.id, order) is not order:
         raise Refusal("duplicate_id", f"an order with this id is live in {book.market.underlying}")
     order.stake.add(order)
+    if order.quote:
+        owner.equotes[order] = book.tape.events
     book.tape.accepted(order)
     _receive(book, order)
 
@@ -89,6 +95,8 @@ def replace_order(book: Book, order: Interest, record: ReplaceRecord) -> None:
         return
     book.lift(order)
     order.limit, order.market, order.total, order.left = limit, market, total, total - filled
+    if book.market.rules_version >= 2:
+        order.iso = False
     _receive(book, order)
 
 

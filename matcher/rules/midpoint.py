@@ -7,12 +7,29 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from opencross.matcher.book.book import Book, Market
-from opencross.matcher.book.interest import ABSENT, BUY, Interest, Level, by_rank
+from opencross.matcher.book.by_price import BothSides, ByPrice
+from opencross.matcher.book.interest import ABSENT, BUY, SELL, Interest, Level, State, by_rank
 from opencross.matcher.book.ladder import Ladder
 from opencross.ticks import Ticks
 
 NO_MIDPOINT: Final[i64] = 0
 _TICKS: Final = Ticks("stock")
+
+
+@final
+class Followers:
+    """The orders that work at the lower of their limit and one moving price, by where they work."""
+
+    def __init__(self) -> None:
+        self._at_limit = BothSides()
+        self._following = BothSides()  # Those that wait are here too, at `ABSENT`.
+
+    def index_of(self, order: Interest) -> ByPrice:
+        return (self._at_limit if order.booked() == order.limit else self._following).side(order.sign)
+
+    def moved_by(self, sign: i64, price: i64) -> list[Interest]:
+        following = self._following.side(sign)
+        return following.below(price) + following.above(price) + self._at_limit.side(sign).above(price)
 
 
 @final
@@ -26,6 +43,24 @@ class Stock(Book):
         self.hidden: dict[Interest, None] = {}  # Every hidden and midpoint order, those that wait too.
         self.midpoint: i64 = NO_MIDPOINT  # The one that their working prices come from.
         self.away_moved = False
+        self.removers = BothSides()  # Those that are marked Non-Display Remove.
+        self._of_midpoint = Followers()
+        self._of_away = Followers()
+
+    def note_working(self, order: Interest) -> None:
+        """An order that is not shown has come to rest, or to wait."""
+        for index in self._indexes(order):
+            index.add(order, order.booked())
+
+    def mispriced(self) -> list[Interest]:
+        """The hidden and midpoint orders that are not at their working prices."""
+        orders: list[Interest] = []
+        for sign in (BUY, SELL):
+            orders += self._of_away.moved_by(sign, self.away.facing(sign))
+            orders += self._of_midpoint.moved_by(
+                sign, ABSENT if self.midpoint == NO_MIDPOINT else sign * self.midpoint
+            )
+        return orders
 
     def hidden_ladder(self, sign: i64) -> Ladder:
         return self.hidden_bids if sign == BUY else self.hidden_asks
@@ -50,10 +85,20 @@ class Stock(Book):
         sign, price = -resting.sign, resting.booked()
         return not (self.ladder(sign).has_within(price) or self.hidden_ladder(sign).has_within(price - 1))
 
+    def lift(self, order: Interest) -> None:
+        if order.hidden and order.state is not State.ENTERING:
+            for index in self._indexes(order):
+                index.remove(order, order.booked())
+        super().lift(order)
+
     def withdraw(self, order: Interest) -> None:
         super().withdraw(order)
         if order.hidden:
             self.hidden.pop(order, None)
+
+    def _indexes(self, order: Interest) -> list[ByPrice]:
+        index = (self._of_midpoint if order.midpoint else self._of_away).index_of(order)
+        return [index, self.removers.side(order.sign)] if order.ndr else [index]
 
 
 def protected_midpoint(book: Stock) -> i64:

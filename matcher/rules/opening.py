@@ -3,7 +3,7 @@
 from mypy_extensions import i64
 
 from opencross.events import WaitingFor
-from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, by_arrival
+from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owner, by_arrival
 from opencross.matcher.rules.allocation import Fill, in_time, pro_rata
 from opencross.matcher.rules.continuous import enter, enter_again
 from opencross.matcher.rules.cross import Cross, could_trade, cross_now, valid_width_nbbo
@@ -68,12 +68,17 @@ def _start_timers(book: Series, opening: Opening) -> None:
 
 def _prevent_self_trades(book: Series, price: i64) -> bool:
     """Cancels so that nobody who has asked not to trade with itself is on both sides. True if it did."""
+    sells: dict[Owner, list[Interest]] = {}  # The best last.
+    for sell in reversed(_reaching(book, SELL, price)):
+        if sell.owner.profile.self_trade != "allow":
+            sells.setdefault(sell.owner, []).append(sell)
     prevented = False
-    for buy in _reaching(book, BUY, price):
-        if buy.owner.profile.self_trade != "allow":
-            for sell in _reaching(book, SELL, price):
-                if buy.left and prevents(book, buy, sell):
-                    prevented = True
+    for buy in _reaching(book, BUY, price) if sells else []:
+        own = sells.get(buy.owner)
+        while own and buy.left and prevents(book, buy, own[-1]):
+            prevented = True
+            if not own[-1].left:
+                own.pop()
     return prevented
 
 
@@ -133,6 +138,7 @@ def _post_residual(book: Series, sign: i64, opening_price: i64) -> None:
     price = sign * opening_price
     at_away = book.away.facing(sign) == price
     through: list[Interest] = []
+    locking: list[Interest] = []
     for order in by_arrival(_reaching(book, sign, opening_price)):
         if order.limit > price:
             book.lift(order)
@@ -140,7 +146,9 @@ def _post_residual(book: Series, sign: i64, opening_price: i64) -> None:
             through.append(order)
         elif at_away:
             book.lift(order)
-            manage(book, order, price)
+            locking.append(order)
+    for order in locking:
+        manage(book, order, price)
     if not at_away:
         hold_for_range(book, through, price)
         return

@@ -6,30 +6,64 @@ from mypy_extensions import i64
 
 from opencross.events import QuotesPulled
 from opencross.matcher.book.book import Book, Market
-from opencross.matcher.book.interest import Interest, Owner, by_arrival
+from opencross.matcher.book.interest import (
+    BID,
+    BUY,
+    BUYS,
+    OFFER,
+    SELL,
+    SELLS,
+    Interest,
+    Owner,
+    Stake,
+    by_arrival,
+)
 
 BOTH_SIDES: Final[i64] = 0
 
 
-def pull_quotes(market: Market, owner: Owner, reason: str, only: Book | None, sign: i64) -> None:
-    """Withdraws a maker's quotes and eQuotes in the class, or those in one book or on one side."""
-    sides = [order for order in owner.orders.values() if order.quote]
-    for quote in owner.quotes:
-        sides += [quote.bid, quote.ask]
-    pulled = [side for side in sides if _fits(side, only, sign)]
-    if pulled:
-        equotes = tuple([(side.id.decode(), side.stake.symbol) for side in pulled if side.id])
-        market.tape.add(QuotesPulled(owner.name, market.underlying, reason, equotes))
-    for side in pulled:
-        market.book_of(side).withdraw(side)
+def pull_quotes(market: Market, owner: Owner, reason: str) -> None:
+    """Withdraws a maker's quotes and eQuotes in the class."""
+    _pull(market, owner, reason, list(owner.equotes), _quoted(owner, None, BUY) + _quoted(owner, None, SELL))
 
 
 def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sign: i64) -> None:
-    pull_quotes(market, owner, reason, only, sign)
-    for order in by_arrival(list(owner.orders.values())):
-        if _fits(order, only, sign):
+    """Its quotes and then its orders: all of them, or those in one book or on one side."""
+    orders: list[Interest] = []
+    sides: list[Interest] = []
+    for each in (BUY, SELL):
+        if sign != -each:
+            sides += _quoted(owner, only, each)
+            for stake in _stakes(owner, only, BUYS if each == BUY else SELLS):
+                orders += stake.orders(each)
+    equotes = sorted([order for order in orders if order.quote], key=owner.equotes.__getitem__)
+    _pull(market, owner, reason, equotes, sides)
+    for order in by_arrival(orders):
+        if order.left:
             market.book_of(order).cancel(order, reason)
 
 
-def _fits(order: Interest, only: Book | None, sign: i64) -> bool:
-    return order.left > 0 and order.sign != -sign and (only is None or order.stake.symbol == only.symbol)
+def _pull(market: Market, owner: Owner, reason: str, equotes: list[Interest], sides: list[Interest]) -> None:
+    if equotes or sides:
+        named = tuple([(equote.id.decode(), equote.stake.symbol) for equote in equotes])
+        market.tape.add(QuotesPulled(owner.name, market.underlying, reason, named))
+        for side in equotes + sorted(sides, key=_as_first_quoted):
+            market.book_of(side).withdraw(side)
+
+
+def _quoted(owner: Owner, only: Book | None, sign: i64) -> list[Interest]:
+    stakes = _stakes(owner, only, BID if sign == BUY else OFFER)
+    return [side for stake in stakes for side in stake.quoted(sign)]
+
+
+def _stakes(owner: Owner, only: Book | None, what: i64) -> list[Stake]:
+    if only is None:
+        return owner.take_having(what)
+    return [only.stakes[owner.name]] if owner.name in only.stakes else []
+
+
+def _as_first_quoted(side: Interest) -> int:
+    """The sort is stable, so a bid stays ahead of its offer."""
+    quote = side.stake.quote
+    assert quote is not None
+    return quote.index

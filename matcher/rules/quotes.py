@@ -5,7 +5,7 @@ from mypy_extensions import i64
 from opencross._records.flat import QuoteRecord
 from opencross.codec import clip
 from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import Interest, Stake, State
+from opencross.matcher.book.interest import BID, OFFER, Interest, Stake, State
 from opencross.matcher.rules import continuous, stocks
 from opencross.matcher.rules.fields import checked_price, checked_qty
 from opencross.matcher.rules.midpoint import Stock
@@ -26,6 +26,10 @@ def enter_quote(book: Book, stake: Stake, record: QuoteRecord) -> None:
     quote = stake.standard_quote()
     _requote(book, quote.bid, bid, bid_qty)
     _requote(book, quote.ask, -ask, ask_qty)
+    if bid_qty:
+        stake.has(BID)
+    if ask_qty:
+        stake.has(OFFER)
     if quote.bid.left:
         continuous.receive(book, quote.bid)
     if quote.ask.left:

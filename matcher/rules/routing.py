@@ -3,8 +3,9 @@
 from mypy_extensions import i64
 
 from opencross.events import Routed, RouteNotice
-from opencross.matcher.book.interest import Interest, side_name, unsigned
+from opencross.matcher.book.interest import Interest, by_rank, side_name, unsigned
 from opencross.matcher.rules.holds import Terms, join, start_hold
+from opencross.matcher.rules.managed import managed_at
 from opencross.matcher.rules.series import Series
 from opencross.prices import to_decimal
 
@@ -16,10 +17,12 @@ def routes_at_once(book: Series, order: Interest, terms: Terms) -> bool:
 def start_route_timer(book: Series, order: Interest, away: i64) -> None:
     """Managed orders that are booked at the away offer become members too."""
     hold = start_hold(book, "route", order.sign, away, book.market.settings.route_ns)
-    for managed in list(book.managed or {}):
-        if managed.sign == order.sign and managed.booked() == away:
-            book.lift(managed)
-            join(hold, managed)
+    members = by_rank(managed_at(book, order.sign, away))
+    # All leave first, so that none has to find its place by walking past the others.
+    for member in members:
+        book.lift(member)
+    for member in members:
+        join(hold, member)
     join(hold, order)
     book.tape.add(RouteNotice(book.symbol, side_name(order.sign), order.left, to_decimal(unsigned(away))))
 

@@ -6,7 +6,7 @@ from opencross.matcher.book.interest import ABSENT, Interest, State, by_arrival
 from opencross.matcher.rules.allocation import take_in_time
 from opencross.matcher.rules.alo import alo_reach, offer_to_removers, would_lock
 from opencross.matcher.rules.fillable import is_killed
-from opencross.matcher.rules.managed import due_to_enter_again, manage
+from opencross.matcher.rules.managed import due_to_enter_again, has_managed, manage
 from opencross.matcher.rules.midpoint import NO_MIDPOINT, Stock, protected_midpoint, working_price
 from opencross.refusal import Refusal
 
@@ -50,17 +50,26 @@ def reprice(book: Stock) -> None:
         if midpoint == book.midpoint and not book.away_moved:
             return
         book.midpoint, book.away_moved = midpoint, False
-        moved = by_arrival([order for order in book.hidden if working_price(book, order) != order.booked()])
-        for order in moved:
-            book.lift(order)
+        moved = _lift_mispriced(book)
         # Managed orders are entered again while those are off the book, so none takes at a stale price.
         _follow_away(book)
-        for order in moved:
+        if book.market.rules_version >= 2:
+            # They may have changed the PBBO.
+            book.midpoint = protected_midpoint(book)
+            moved += _lift_mispriced(book)
+        for order in by_arrival(moved):
             _enter_again(book, order)
 
 
+def _lift_mispriced(book: Stock) -> list[Interest]:
+    orders = book.mispriced()
+    for order in orders:
+        book.lift(order)
+    return orders
+
+
 def _follow_away(book: Stock) -> None:
-    if book.managed:
+    if has_managed(book):
         for order in due_to_enter_again(book):
             _enter_again(book, order)
 
@@ -87,6 +96,7 @@ def _enter(book: Stock, order: Interest) -> None:
         book.cancel(order, "no_market")
     elif working == ABSENT:
         order.state = State.WAITING
+        book.note_working(order)
     else:
         _place(book, order, order.limit if order.iso and not order.hidden else working)
 
@@ -94,10 +104,11 @@ def _enter(book: Stock, order: Interest) -> None:
 def _sweep(book: Stock, order: Interest, reach: i64) -> None:
     """By price, and at one price what is shown goes first."""
     hidden = book.hidden_ladder(-order.sign)
-    if hidden.has_within(reach):
-        for level in hidden.down_to(-reach):
-            _sweep_shown(book, order, -level.price)
-            take_in_time(book, order, level)
+    level = hidden.levels[-1] if hidden.has_within(reach) else None
+    while level is not None and order.left > 0 and -level.price <= reach:
+        _sweep_shown(book, order, -level.price)
+        take_in_time(book, order, level)
+        level = hidden.best_within(level.price - 1)
     _sweep_shown(book, order, reach)
 
 
@@ -110,6 +121,7 @@ def _sweep_shown(book: Stock, order: Interest, reach: i64) -> None:
 def _place(book: Stock, order: Interest, price: i64) -> None:
     if order.hidden:
         book.rest(order, price, State.RESTING, stepped=False)
+        book.note_working(order)
     elif order.alo and would_lock(book, order, price):
         book.cancel(order, "alo")
     elif not order.iso and price == book.away.facing(order.sign):

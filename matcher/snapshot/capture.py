@@ -13,12 +13,16 @@ from opencross.risk.arm import ArmCounter
 def capture(shard: Shard) -> records.ShardState:
     return records.ShardState(
         position=shard.position,
-        rules_version=shard.rules_version,
+        rules_version=shard.common.rules_version,
         now_ns=shard.clock.now_ns,
         serials=shard.clock.serials,
         profiles={
             name: records.ProfileState(
-                each.self_trade, each.return_unopened, each.max_order_qty, each.has_limits
+                each.self_trade,
+                each.return_unopened,
+                each.max_order_qty,
+                each.max_open_orders,
+                each.has_limits,
             )
             for name, each in shard.common.profiles.items()
         },

@@ -135,6 +135,7 @@ class ProfileState(_Record):
     self_trade: SelfTrade
     return_unopened: bool
     max_order_qty: int
+    max_open_orders: int
     has_limits: bool
 
 

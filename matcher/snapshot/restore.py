@@ -4,8 +4,9 @@ from opencross._records.lanes import shard_of
 from opencross._records.rare import RULES_VERSION, UnknownRules
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.clock import Clock, Timer
-from opencross.matcher.book.interest import ABSENT, Interest, State
+from opencross.matcher.book.interest import ABSENT, BID, OFFER, Interest, State
 from opencross.matcher.book.settings import BookSettings
+from opencross.matcher.rules.managed import note_managed
 from opencross.matcher.rules.series import Hold, Opening, OpeningTimer, Series
 from opencross.matcher.shard import Shard
 from opencross.matcher.snapshot import records
@@ -23,7 +24,7 @@ def restore(states: list[records.ShardState], index: int, count: int) -> Shard:
     if first.rules_version > RULES_VERSION:
         raise UnknownRules(first.rules_version)
     shard.start_at(first.position, first.position)
-    shard.rules_version, shard.clock.now_ns = first.rules_version, first.now_ns
+    shard.common.rules_version, shard.clock.now_ns = first.rules_version, first.now_ns
     shard.clock.serials = max(state.serials for state in states)
     stored: dict[str, records.UnderlyingState] = {}
     for state in states:
@@ -44,6 +45,7 @@ def _restore_participants(shard: Shard, state: records.ShardState, scopes: set[s
         profile = shard.common.profile(name)
         profile.self_trade, profile.return_unopened = stored.self_trade, stored.return_unopened
         profile.max_order_qty, profile.has_limits = stored.max_order_qty, stored.has_limits
+        profile.max_open_orders = stored.max_open_orders
     for name, values in state.arm_settings.items():
         settings = shard.common.arm_settings.setdefault(name, ArmSettings())
         settings.percents |= {scope: each for scope, each in values.percents.items() if scope in scopes}
@@ -107,9 +109,14 @@ def _restore_owner(
         stake = underlying.stake(underlying.book(stored.symbol), name)
         order = owner.orders[stored.id] = Interest(stake, stored.id, stored.sign, stored.origin, stored.tif)
         stake.add(order)
+        if stored.quote:
+            owner.equotes[order] = len(pairs) - len(state.orders)  # Ahead of any that is yet to come.
         pairs.append((order, stored))
     for bid, ask in state.quotes:
-        quote = underlying.stake(underlying.book(bid.symbol), name).standard_quote()
+        stake = underlying.stake(underlying.book(bid.symbol), name)
+        stake.has(BID)
+        stake.has(OFFER)
+        quote = stake.standard_quote()
         pairs += [(quote.bid, bid), (quote.ask, ask)]
     for order, stored in pairs:
         for field in _INTEREST_FIELDS:
@@ -123,9 +130,9 @@ def _rebook(underlying: Underlying, order: Interest, booked: int) -> None:
         book.ladder_of(order).add(order, booked)
     if order.hidden:
         underlying.stock.hidden[order] = None
+        underlying.stock.note_working(order)
     if order.state is State.MANAGED:
-        book.managed = book.managed or {}
-        book.managed[order] = None
+        note_managed(book, order)
     elif order.state is State.HELD and isinstance(book, Series):
         book.running_hold(order.sign).members[order] = None
     elif order.state is State.RESPONDING and isinstance(book, Series):

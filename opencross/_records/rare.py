@@ -9,7 +9,7 @@ from opencross.commands import Name
 from opencross.events import Event
 
 # The market rules that this release applies. A correction that would change a replay is a new version.
-RULES_VERSION: Final = 1
+RULES_VERSION: Final = 2
 
 
 class Disconnected(Struct, tag="disconnected", gc=False):

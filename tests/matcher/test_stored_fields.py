@@ -19,7 +19,7 @@ CLASSES = {
         [records.ShardState],
         {
             "derived": "index count common clock says_settled answers_after _published _underlyings",
-            "passing": "checkpoint answers _blocks _out _reader",
+            "passing": "checkpoint answers _at_ns _blocks _out _reader",
         },
     ),
     "Common": ([records.ShardState], {"derived": "clock", "passing": "out faults"}),
@@ -35,7 +35,11 @@ CLASSES = {
     ),
     "Market": (
         [records.UnderlyingState],
-        {"kept": "underlying books", "derived": "clock tape", "passing": "to_publish to_review"},
+        {
+            "kept": "underlying books",
+            "derived": "clock tape rules_version",
+            "passing": "to_publish to_review",
+        },
     ),
     "Tape": ([records.UnderlyingState], {"passing": "_out"}),
     "Day": ([records.UnderlyingState], {"derived": "_stock _market _owners"}),
@@ -48,7 +52,11 @@ CLASSES = {
     "Indicator": ([records.TimerState], {"derived": f"{TIMER} crossed _market"}),
     "Stock": (
         [records.BookState, records.StockState],
-        {"kept": "symbol", "derived": f"{BOOK} hidden hidden_bids hidden_asks", "passing": "_is_to_publish"},
+        {
+            "kept": "symbol",
+            "derived": f"{BOOK} hidden hidden_bids hidden_asks removers _of_midpoint _of_away",
+            "passing": "_is_to_publish",
+        },
     ),
     "Series": (
         [records.BookState, records.SeriesState],
@@ -63,13 +71,16 @@ CLASSES = {
     "OpeningTimer": ([records.TimerState], {"kept": "returns", "derived": f"{TIMER} book"}),
     "AwayMarket": ([], {"kept": "quotes", "derived": "bid ask crossed"}),
     "VenueQuote": ([records.VenueState], {}),
-    "Owner": ([records.OwnerState], {"kept": "name", "derived": "profile"}),
-    "StandardQuote": ([], {"kept": "bid ask"}),
+    "Owner": ([records.OwnerState], {"kept": "name", "derived": "profile equotes having"}),
+    "StandardQuote": ([], {"kept": "bid ask index"}),
     "Interest": (
         [records.InterestState],
         {"kept": "stake owner level", "derived": "ahead behind older newer"},
     ),
-    "Stake": ([], {"derived": "owner symbol quote newest"}),
+    "Stake": ([], {"derived": "owner symbol quote newest_buy newest_sell had"}),
+    "Followers": ([], {"derived": "_at_limit _following"}),
+    "BothSides": ([], {"derived": "buys sells"}),
+    "ByPrice": ([], {"derived": "prices _orders"}),
     "Ladder": ([], {"derived": "levels"}),
     "Level": ([], {"derived": "price size stepped first last"}),
 }

@@ -92,6 +92,7 @@ class NaiveBook:
         order.total, order.limit = total, limit
         if not keeps:
             self.orders.remove(order)
+            order.iso = False
             self.arrive(order)
 
     def quote(self, command):
