@@ -41,6 +41,10 @@ class Inbox:
         # A position and its time, from the cursor that it came with. Another history has another time there.
         self.witness: tuple[int, int] | None = None
         self.lost_to: dict[int, int] = {}  # By source, the end of a damaged file that it has come to.
+        # Also from that cursor: the answers to the session's numbers up to this one lie before it.
+        self.settled: int | None = None
+        self.notes_to: i64 = 0  # The answers to the numbers up to this one are noted.
+        self._answered: list[int] = []
         self.inquiries: dict[int, Inquiry] = {}  # By number.
         self.to_ask_again: list[int] = []
         self.reports: i64 = 0
@@ -68,6 +72,8 @@ class Inbox:
         )
 
     def begin_report(self, at_ns: i64, number: i64, done: bool) -> None:
+        if done and number <= self.notes_to:
+            self._answered.append(number)
         packed = self.packed
         put_short_array(packed, 4)
         put_int(packed, b"", at_ns)
@@ -86,10 +92,14 @@ class Inbox:
         self.is_writing = False
 
     def refuse(self, number: int, rejection: Rejected) -> None:
-        """The gateway's own answer. If it is lost, the client sends the command again and gets the same."""
+        """The gateway's own answer, which is not journalled."""
         self.begin_report(0, number, True)
         self.next_event().write(encode(rejection))
         self.end_report()
+
+    def take_answered(self) -> list[int]:
+        taken, self._answered = self._answered, []
+        return taken
 
     def take_packed(self) -> bytes:
         """The reports so far, as a MessagePack array."""

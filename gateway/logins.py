@@ -5,7 +5,8 @@ import hashlib
 import hmac
 import re
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Final
 
@@ -13,7 +14,7 @@ import msgspec
 
 from opencross.codec import UNREADABLE
 from opencross.protocol import Role
-from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.disk import DiskFolder, make_folder
 
 _ID: Final = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 
@@ -24,13 +25,26 @@ class _Login(msgspec.Struct, omit_defaults=True):
     copy_of: str | None = None
 
 
+class Register:
+    """The logins, as they were when the file was read."""
+
+    def __init__(self, logins: dict[str, _Login]) -> None:
+        self.logins = logins
+
+    def find(self, id: str, secret: str) -> tuple[Role, str | None] | None:
+        login = self.logins.get(id)
+        if login is None or not hmac.compare_digest(login.sha256.encode(), _digest(secret).encode()):
+            return None
+        return login.role, login.copy_of
+
+
 class Logins:
     """A new login counts at once: the file is read each time, and decoded again if it has changed."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._stored: bytes | None = None
-        self._logins: dict[str, _Login] = {}
+        self._register = Register({})
 
     def role(self, id: str) -> Role | None:
         login = self._load().get(id)
@@ -38,12 +52,7 @@ class Logins:
 
     def find(self, id: str, secret: str) -> tuple[Role, str | None] | None:
         """If this is its secret: the role, and the participant whose drop copy it is, if it is one."""
-        login = self._load().get(id)
-        return (
-            (login.role, login.copy_of)
-            if login and hmac.compare_digest(login.sha256, _digest(secret))
-            else None
-        )
+        return Register(self._load()).find(id, secret)
 
     def copy_of(self, id: str) -> str | None:
         login = self._load().get(id)
@@ -57,29 +66,43 @@ class Logins:
                     f"{id!r} cannot log in: use up to 64 letters, digits, dots, dashes and underscores"
                 )
         issued = {id: secrets.token_hex(16) for id in roles}
-        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with self._path.with_suffix(".lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            logins = self._load() | {
-                id: _Login(roles[id], _digest(secret), copy_of) for id, secret in issued.items()
-            }
-            DiskFolder(self._path.parent).create(
-                self._path.name, msgspec.json.format(msgspec.json.encode(logins))
-            )
+        with self._changing() as logins:
+            logins |= {id: _Login(roles[id], _digest(secret), copy_of) for id, secret in issued.items()}
         return issued
 
-    def _load(self) -> dict[str, _Login]:
-        try:
-            stored = self._path.read_bytes()
-        except FileNotFoundError:
-            return {}
+    def revoke(self, id: str) -> None:
+        """No secret is its own until it is issued another. It keeps its role for then."""
+        with self._changing() as logins:
+            if id not in logins:
+                raise ValueError(f"there is no login for {id!r}")
+            logins[id] = _Login(logins[id].role, "", logins[id].copy_of)
+
+    def read(self) -> Register:
+        """The same object until the file changes. Raises OSError or ValueError."""
+        stored = self._path.read_bytes()
         if stored != self._stored:
             try:
-                self._logins = msgspec.json.decode(stored, type=dict[str, _Login])
+                self._register = Register(msgspec.json.decode(stored, type=dict[str, _Login]))
             except UNREADABLE as error:
                 raise ValueError(f"{self._path} is not a logins file: {error}") from None
             self._stored = stored
-        return self._logins
+        return self._register
+
+    def _load(self) -> dict[str, _Login]:
+        try:
+            return self.read().logins
+        except FileNotFoundError:
+            return {}
+
+    @contextmanager
+    def _changing(self) -> Iterator[dict[str, _Login]]:
+        make_folder(self._path.parent, 0o700)
+        with self._path.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            logins = dict(self._load())
+            yield logins
+            stored = msgspec.json.format(msgspec.json.encode(logins))
+            DiskFolder(self._path.parent).create(self._path.name, stored)
 
 
 def _digest(secret: str) -> str:

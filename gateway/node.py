@@ -7,6 +7,7 @@ from typing import Final, Protocol
 from opencross._records.commands import write_request
 from opencross._records.flat import Writer
 from opencross._records.rare import Disconnected, Instruction, Query
+from opencross.events import Rejected
 from opencross.gateway.inbox import Inbox, Inquiry
 from opencross.gateway.limits import Limits
 from opencross.gateway.reports import Dispatch
@@ -14,9 +15,22 @@ from opencross.gateway.seats import Seats
 from opencross.protocol import Role
 from opencross.sequencer.process.trouble import Trouble
 from opencross.sequencer.stream.submit import Sender
-from opencross.sequencer.stream.wire import RISK, Ack, Blocks, Health, Message, Network, Peer, Time
+from opencross.sequencer.stream.wire import (
+    NEVER,
+    RISK,
+    Ack,
+    Blocks,
+    Health,
+    Message,
+    Network,
+    Peer,
+    Time,
+    size_of,
+)
 
 LOGIN_WITHIN_S: Final = 4
+MAX_QUERIES: Final = 4  # Unanswered, on one connection.
+_TOKEN_LENGTH: Final = 16  # A session's name is its token, and then its login.
 _BATCH_COMMANDS: Final = 1024
 _BATCH_BYTES: Final = 128 * 1024
 
@@ -32,6 +46,10 @@ class Transport(Protocol):
 
 class Conversation(Protocol):
     """A protocol's state for one connection."""
+
+    @property
+    def login(self) -> str:
+        """Empty until it has logged in."""
 
     def receive(self, data: bytes) -> None: ...
     def tick(self, now_ns: int) -> None:
@@ -69,8 +87,8 @@ class GatewayNode:
         self.seats = Seats(self.limits)
         self.authenticate = authenticate
         self.token = token
-        self.before_sending: Callable[[int], None] | None = None
-        self.dispatch = Dispatch(network, shards)
+        self.before_sending: Callable[[int], int | None] | None = None  # May say when to call again.
+        self.dispatch = Dispatch(network, shards, self.limits.replays_per_login)
         self.trouble = Trouble()
         self.when_time_is_known: list[
             Callable[[], None]
@@ -78,9 +96,11 @@ class GatewayNode:
         self._session = token()
         self._number = 0
         self._risk = Sender(network, RISK, int(self._session, 16) >> 2)
+        self._journalled_to = 0  # No batch that risk has acknowledged lies beyond this position.
         self._requests = Writer()
         self._count = 0
         self._recipients: dict[str, tuple[Inbox, Recipient]] = {}
+        self._inboxes: dict[str, list[Inbox]] = {}  # By participant.
         self._connections: Counter[str] = Counter()
         # Whoever was connected to our predecessor is connected no longer.
         self._disconnected(None)
@@ -98,15 +118,20 @@ class GatewayNode:
         """The journal takes nothing, and no more can wait for it here."""
         return len(self.dispatch.trouble) > 0 and self._risk.full
 
+    def is_attached(self, session: str) -> bool:
+        return session in self._recipients
+
     def attach(self, inbox: Inbox, recipient: Recipient) -> None:
         if inbox.session in self._recipients:
             self._recipients[inbox.session][1].displace()
         self._recipients[inbox.session] = (inbox, recipient)
+        self._inboxes.setdefault(inbox.name, []).append(inbox)
         self.dispatch.resume(inbox)
 
     def detach(self, inbox: Inbox) -> None:
         self.dispatch.pause(inbox)
         del self._recipients[inbox.session]
+        self._inboxes[inbox.name].remove(inbox)
 
     def connected(self, name: str) -> None:
         self._connections[name] += 1
@@ -126,10 +151,31 @@ class GatewayNode:
         inbox.inquiries.setdefault(number, Inquiry(query))
         self.forward(inbox.session, number, query, None if inbox.operator else inbox.name)
 
-    def flush(self) -> None:
+    def may_inquire(self, inbox: Inbox) -> bool:
+        """Answers can be large, and a shard does nothing else while it writes one."""
+        if len(inbox.inquiries) >= MAX_QUERIES:
+            return False
+        asked = sum([len(each.inquiries) for each in self._inboxes[inbox.name]])
+        return asked < self.limits.queries_per_login and (
+            inbox.operator or not self.seats.share(inbox.name).answer_bytes.is_spent()
+        )
+
+    def refuse(self, inbox: Inbox, number: int, rejection: Rejected) -> None:
+        inbox.refuse(number, rejection)
+        if not inbox.is_told:
+            inbox.is_told = True
+            self.dispatch.told.append(inbox)
+
+    def position_after(self, batch: int) -> int:
+        """A position by which that batch's commands have been journalled or dropped; 0 until they have."""
+        return self._journalled_to if self._risk.acknowledged >= batch else 0
+
+    def flush(self) -> int:
+        """Returns the number of the last batch."""
         if self._count:
             self._risk.submit(self._count, self._requests.take(), 0, self.dispatch.seen())
             self._count = 0
+        return self._risk.submitted
 
     def receive(self, peer: Peer, message: Message) -> None:
         if type(message) is Blocks:
@@ -138,6 +184,7 @@ class GatewayNode:
             self.dispatch.receive(peer, message)
         elif type(message) is Ack:
             self._risk.receive(message)
+            self._journalled_to = max(self._journalled_to, message.head)
         elif type(message) is Time:
             self.dispatch.hear_time(message)
             waiting, self.when_time_is_known = self.when_time_is_known, []
@@ -153,10 +200,9 @@ class GatewayNode:
             inbox = stranded.pop()
             if (recipient := self._recipient(inbox)) is not None:
                 recipient.strand(self.dispatch.pruned_to(inbox))
-        if self.before_sending is not None:
-            self.before_sending(now_ns)
+        wake_ns = None if self.before_sending is None else self.before_sending(now_ns)
         self.flush()
-        return min(self._risk.step(now_ns), self.dispatch.step(now_ns))
+        return min(self._risk.step(now_ns), self.dispatch.step(now_ns), NEVER if wake_ns is None else wake_ns)
 
     def health(self) -> Health:
         return Health(
@@ -177,6 +223,9 @@ class GatewayNode:
         if source is None:
             return
         for answer in message.answers:
+            if self.dispatch.is_shared(message):
+                # Whether or not the asker has stayed for it.
+                self.seats.share(answer.session[_TOKEN_LENGTH:]).answer_bytes.spend(size_of(answer))
             found = self._recipients.get(answer.session)
             if found is not None and answer.number in found[0].inquiries:
                 parts = found[0].inquiries[answer.number].parts

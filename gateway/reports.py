@@ -2,7 +2,8 @@
 
 The gateway stores nothing. A session's place is a position in each log: the journal, for risk's own
 answers, and each shard's events. Sessions that are level with a log share one follower of it. One
-that has resumed, or was too slow, gets a follower of its own until it is level again.
+that has resumed, or was too slow, gets a follower of its own until it is level again. That is a replay.
+It makes the logs' owners read old files, so a login has only a few at a time, and the rest wait their turn.
 """
 
 from typing import Final, final
@@ -29,6 +30,8 @@ from opencross.sequencer.stream.wire import (
 
 _ASK_AGAIN_NS: Final = 50 * MS
 _MOST_TIMES: Final = 4096
+_MOST_ASKED: Final = 1024
+_GIVEN_UP_NS: Final = 100 * MS  # A replay that is given up has had its cost, and keeps its place this long.
 
 
 @final
@@ -54,8 +57,21 @@ class _Tap:
 
 
 @final
+class _Replays:
+    """One login's."""
+
+    def __init__(self) -> None:
+        self.running: list[Inbox] = []
+        self.waiting: list[Inbox] = []
+        self.held_until_ns: list[int] = []
+
+    def count(self) -> int:
+        return len(self.running) + len(self.held_until_ns)
+
+
+@final
 class Dispatch:
-    def __init__(self, network: Network, shards: int) -> None:
+    def __init__(self, network: Network, shards: int, most_replays: int) -> None:
         self.trouble = ""  # Why the journal takes no more, while it does not.
         self.told: list[Inbox] = []  # Those that have news.
         self.stranded: list[Inbox] = []  # Those whose place has been pruned.
@@ -69,6 +85,9 @@ class Dispatch:
         self._feeding: dict[Inbox, dict[int, _Tap]] = {}  # Each one's, by source.
         self._floors: dict[int, int] = {}
         self._channels = 0
+        self._most_replays = most_replays
+        self._replays: dict[str, _Replays] = {}  # Of the logins that have any.
+        self._now_ns = 0
 
     @property
     def ready(self) -> bool:
@@ -90,11 +109,15 @@ class Dispatch:
         tap = self._taps.get(message.channel)
         return None if tap is None else tap.source
 
+    def is_shared(self, message: Blocks) -> bool:
+        tap = self._taps.get(message.channel)
+        return tap is not None and tap is self._shared[tap.source]
+
     def inbox(self, name: str, session: str, operator: bool, watch: bool, place: bytes | None) -> Inbox:
         """Starts at `place`, or now. Raises ValueError if that is not a place."""
         start = Place(self.position, [[self.position]]) if place is None else read_place(place)
         inbox = Inbox(name, session, operator, watch, start.journal, Cursor(self._shards, start.rows))
-        inbox.witness = start.witness
+        inbox.witness, inbox.settled = start.witness, start.settled
         return inbox
 
     def is_of_this_history(self, inbox: Inbox) -> bool | None:
@@ -107,7 +130,8 @@ class Dispatch:
         position, at_ns = inbox.witness
         found = self._times.get(position)
         if found is None:
-            self._asking.setdefault(position, 0)
+            if len(self._asking) < _MOST_ASKED:
+                self._asking.setdefault(position, 0)
             return None
         if found.position < position:
             del self._times[position]  # The journal will grow.
@@ -127,9 +151,14 @@ class Dispatch:
                 source: self._open(source, message.position) for source in range(JOURNAL, self._shards)
             }
 
-    def place(self, inbox: Inbox) -> bytes:
+    def place(self, inbox: Inbox, settled: int | None = None) -> bytes:
         self._catch_up(inbox)
-        return encode((inbox.journal, inbox.shards.rows(), self._witness))
+        return encode((inbox.journal, inbox.shards.rows(), self._witness, settled))
+
+    def has_read(self, inbox: Inbox, position: int) -> bool:
+        """Whether it has had all its reports up to there, from every log."""
+        self._catch_up(inbox)
+        return min(inbox.journal, min(inbox.shards.positions)) >= position
 
     def is_ahead(self, inbox: Inbox) -> bool:
         """Whether it has seen more than the journal is known to hold."""
@@ -146,11 +175,20 @@ class Dispatch:
         inbox.lost_to.clear()
 
     def resume(self, inbox: Inbox) -> None:
-        for source, shared in self._shared.items():
-            position = inbox.position(source)
-            self._join(shared if position >= shared.position else self._open(source, position), inbox)
+        if all(inbox.position(source) >= tap.position for source, tap in self._shared.items()):
+            self._feed(inbox)
+        else:
+            replays = self._replays.setdefault(inbox.name, _Replays())
+            replays.waiting.append(inbox)
+            self._start(replays)
 
     def pause(self, inbox: Inbox) -> None:
+        replays = self._replays.get(inbox.name)
+        if replays is not None and inbox in replays.waiting:
+            replays.waiting.remove(inbox)
+        elif replays is not None and inbox in replays.running:
+            replays.running.remove(inbox)
+            replays.held_until_ns.append(self._now_ns + _GIVEN_UP_NS)
         self._catch_up(inbox)
         for tap in self._feeding.pop(inbox, {}).values():
             self._leave(tap, inbox)
@@ -168,7 +206,8 @@ class Dispatch:
             self._review(tap)
 
     def step(self, now_ns: int) -> int:
-        wake_ns = NEVER
+        self._now_ns = now_ns
+        wake_ns = self._step_replays() if self._replays else NEVER
         for position, due_ns in self._asking.items():
             if now_ns >= due_ns:
                 due_ns = self._asking[position] = now_ns + _ASK_AGAIN_NS
@@ -177,6 +216,33 @@ class Dispatch:
         for tap in self._taps.values():
             wake_ns = min(wake_ns, tap.follower.step(now_ns))
         return wake_ns
+
+    def _step_replays(self) -> int:
+        wake_ns = NEVER
+        for name, replays in list(self._replays.items()):
+            while replays.held_until_ns and replays.held_until_ns[0] <= self._now_ns:
+                del replays.held_until_ns[0]
+            self._start(replays)
+            if replays.held_until_ns:
+                wake_ns = min(wake_ns, replays.held_until_ns[0])
+            elif not replays.running:
+                del self._replays[name]
+        return wake_ns
+
+    def _start(self, replays: _Replays) -> None:
+        while replays.waiting and replays.count() < self._most_replays:
+            inbox = replays.waiting.pop(0)
+            self._feed(inbox)
+            if not self._is_level(inbox):
+                replays.running.append(inbox)
+
+    def _feed(self, inbox: Inbox) -> None:
+        for source, shared in self._shared.items():
+            position = inbox.position(source)
+            self._join(shared if position >= shared.position else self._open(source, position), inbox)
+
+    def _is_level(self, inbox: Inbox) -> bool:
+        return all(tap is self._shared[source] for source, tap in self._feeding[inbox].items())
 
     def _review(self, tap: _Tap) -> None:
         shared = self._shared[tap.source]
@@ -192,6 +258,8 @@ class Dispatch:
                 self._catch_up(inbox)
                 self._leave(tap, inbox)
                 self._join(shared, inbox)
+                if self._is_level(inbox):
+                    self._replays[inbox.name].running.remove(inbox)
 
     def _catch_up(self, inbox: Inbox) -> None:
         """Its taps' positions are not copied to every inbox at every block."""
@@ -203,7 +271,7 @@ class Dispatch:
     def _open(self, source: int, position: int) -> _Tap:
         self._channels += 1
         peer = SEQUENCER if source == JOURNAL else matcher_name(source)
-        follower = Follower(self._network, peer, position, REPORTS, self._channels)
+        follower = Follower(self._network, peer, position, REPORTS, self._channels, background=self.ready)
         tap = _Tap(source, self._channels, follower, Audience(source, self._catch_up, self.told))
         self._taps[tap.channel] = tap
         return tap

@@ -15,7 +15,7 @@ from opencross.sequencer.stream.wire import SECOND
 
 logger: Final = logging.getLogger("opencross")
 
-_MALFORMED_PER_SECOND: Final = 2000
+_MALFORMED_PER_SECOND: Final = 5000
 _HINTS_PER_SECOND: Final = 50
 _QUIET_NS: Final = 60 * SECOND
 
@@ -70,9 +70,14 @@ class Seat:
         self.is_rate_limited = role != "operator" and self.share.orders.per_second > 0
         self._seats = seats
 
+    def count(self, command: object) -> bool:
+        """False if the login is over its rate. Only what can add to a book counts, so cancels pass."""
+        orders = _orders_in(command) if self.is_rate_limited else 0
+        return not orders or self.share.orders.take(orders)
+
     def check_rate(self, command: object) -> None:
-        """Counts the command, or raises Refusal. Only what can add to a book counts, so cancels pass."""
-        if self.is_rate_limited and (count := _orders_in(command)) and not self.share.orders.take(count):
+        """Counts the command, or raises Refusal."""
+        if not self.count(command):
             text = f"{self.name} is over its limit of {self.share.orders.per_second:,} orders a second"
             raise self._seats.refusal(self.name, "rate_limit", text)
 

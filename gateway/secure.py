@@ -15,6 +15,10 @@ class SecureConversation:
         self._transport = transport
         self._conversation = greet(self)
 
+    @property
+    def login(self) -> str:
+        return self._conversation.login
+
     def receive(self, data: bytes) -> None:
         try:
             plain = b"" if self._tls is None else self._tls.decrypt(data)

@@ -14,11 +14,19 @@ from opencross.protocol import Role
     "--role", type=click.Choice(["trader", "maker", "operator"]), help="Default: its last role, or trader."
 )
 @click.option("--drop-copy-of", "copy_of", metavar="ID", help="Make it a FIX drop copy of that participant.")
-def login(data: DataDir, id: str, role: Role | None, copy_of: str | None) -> None:
-    """Give a participant a new secret and print it."""
+@click.option("--revoke", is_flag=True, help="Take its secret away, and give it none.")
+def login(data: DataDir, id: str, role: Role | None, copy_of: str | None, revoke: bool) -> None:
+    """Give a participant a new secret and print it. Its connections are ended."""
+    if revoke and (role or copy_of):
+        raise click.UsageError("--revoke goes with neither --role nor --drop-copy-of")
+    if revoke and id == OPERATOR:
+        raise click.UsageError(f"{OPERATOR!r} cannot be revoked; without --revoke, it gets a new secret")
     if id == OPERATOR and (role not in (None, "operator") or copy_of):
         raise click.UsageError(f"the name {OPERATOR!r} is kept for the operator")
     try:
+        if revoke:
+            data.logins.revoke(id)
+            return
         copy_of = copy_of or (None if role else data.logins.copy_of(id))
         role = role or ("operator" if id == OPERATOR else data.logins.role(id)) or "trader"
         secret = data.logins.issue({id: role}, copy_of)[id]

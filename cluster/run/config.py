@@ -6,6 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, structs
 
+from opencross.gateway.limits import Limits
 from opencross.marketdata.destinations import UdpFeeds
 from opencross.risk.schedule import Schedule
 
@@ -94,3 +95,4 @@ class Config(_Section, frozen=True):
     streams: Streams | None = None
     jetstream: JetStream | None = None
     retention: Retention | None = None
+    limits: Limits = Limits()

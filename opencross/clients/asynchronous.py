@@ -8,7 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from opencross.clients.session import LOGIN_TIMEOUT_S, RETRY_S, SILENCE_S, WINDOW, Session, split_address
+from opencross.clients.session import (
+    LOGIN_TIMEOUT_S,
+    PATIENCE_S,
+    RETRY_S,
+    SILENCE_S,
+    WINDOW,
+    Session,
+    split_address,
+)
 from opencross.commands import Command
 from opencross.errors import OpencrossError, Unreachable
 from opencross.events import Event
@@ -54,6 +62,8 @@ class AsyncClient:
 
     async def send(self, command: Command, *, timeout: float | None = 30.0) -> list[Event]:
         """Sends a command and returns its events. After a TimeoutError they come through `receive`."""
+        if len(self._session.unanswered) >= WINDOW:
+            await self._make_room(timeout)
         number = await self.submit(command)
         events = self._session.claim(number)
         try:
@@ -68,7 +78,7 @@ class AsyncClient:
         if self._failure is not None:
             raise self._failure
         if len(self._session.unanswered) >= WINDOW:
-            await self._wait(lambda: len(self._session.unanswered) < WINDOW, None)
+            await self._make_room(PATIENCE_S)
         if not self._flush_due:
             # Commands submitted before the loop's next turn share a frame.
             self._flush_due = True
@@ -96,6 +106,10 @@ class AsyncClient:
 
     async def __aexit__(self, *_: object) -> None:
         await self.close()
+
+    async def _make_room(self, timeout: float | None) -> None:
+        if not await self._wait(lambda: len(self._session.unanswered) < WINDOW, timeout):
+            raise TimeoutError(f"not sent: none of {WINDOW:,} commands has been answered in {timeout} s")
 
     async def _wait(self, ready: Callable[[], bool], timeout: float | None) -> bool:
         with suppress(TimeoutError):

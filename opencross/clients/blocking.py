@@ -8,7 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
-from opencross.clients.session import LOGIN_TIMEOUT_S, RETRY_S, SILENCE_S, WINDOW, Session, split_address
+from opencross.clients.session import (
+    LOGIN_TIMEOUT_S,
+    PATIENCE_S,
+    RETRY_S,
+    SILENCE_S,
+    WINDOW,
+    Session,
+    split_address,
+)
 from opencross.commands import Command
 from opencross.errors import Refused, Unreachable
 from opencross.events import Event
@@ -61,6 +69,8 @@ class Client:
 
     def send(self, command: Command, *, timeout: float | None = 30.0) -> list[Event]:
         """Sends a command and returns its events. After a TimeoutError they come through `receive`."""
+        if len(self._session.unanswered) >= WINDOW:
+            self._make_room(timeout)
         number = self.submit(command)
         events = self._session.claim(number)
         try:
@@ -76,12 +86,13 @@ class Client:
         It is written by the next `flush`, `receive` or `send`, so that many share a frame.
         """
         if len(self._session.unanswered) >= WINDOW:
-            self._wait(lambda: len(self._session.unanswered) < WINDOW, None)
+            self._make_room(PATIENCE_S)
         return self._session.submit(command)
 
     def flush(self) -> None:
         """Writes all that is queued."""
-        self._wait(lambda: self._socket is not None and not self._unwritten, None)
+        if not self._wait(lambda: self._socket is not None and not self._unwritten, PATIENCE_S):
+            raise TimeoutError(f"the exchange has not read what is queued in {PATIENCE_S} s; it stays queued")
 
     def receive(self, timeout: float | None = None) -> list[Report]:
         """Returns the reports that have come, waiting up to `timeout` seconds for the first."""
@@ -109,6 +120,10 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _make_room(self, timeout: float | None) -> None:
+        if not self._wait(lambda: len(self._session.unanswered) < WINDOW, timeout):
+            raise TimeoutError(f"not sent: none of {WINDOW:,} commands has been answered in {timeout} s")
 
     def _wait(self, ready: Callable[[], bool], timeout: float | None) -> bool:
         if self._closed:

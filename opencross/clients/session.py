@@ -32,7 +32,9 @@ LOGIN_TIMEOUT_S: Final = 5.0
 SILENCE_S: Final = 10.0 * HEARTBEAT_S
 RETRY_S: Final = 0.05
 WINDOW: Final = 10_000  # Unanswered commands before `submit` waits.
+PATIENCE_S: Final = 60.0  # How long `submit` and `flush` wait.
 
+_PASSING: Final = ("too_many_connections", "logins_unreadable")
 _ROOM_BYTES: Final = MAX_FRAME_BYTES - 64
 _NUMBER_BYTES: Final = 10
 _decoder: Final[msgpack.Decoder[Welcome | Reports | Goodbye]] = msgpack.Decoder(Welcome | Reports | Goodbye)
@@ -152,8 +154,10 @@ class Session:
     def _handle(self, message: Welcome | Reports | Goodbye) -> None:
         if isinstance(message, Goodbye):
             if message.reason == "timeout":
-                # An overloaded gateway reads nobody, so another try may well succeed.
                 raise TimeoutError(message.text)
+            if message.reason in _PASSING and self._name is not None:
+                # Not `Refused`, so that a session with commands at stake keeps trying.
+                raise ConnectionRefusedError(message.text)
             raise Refused(message.reason, message.text)
         if isinstance(message, Welcome):
             self._name, self.role, self.logged_in = message.session, message.role, True

@@ -35,7 +35,7 @@ def test_a_flood_that_never_reads_a_huge_frame_and_idle_connections_harm_nobody(
             if number % 2:
                 stack.enter_context(socket.create_connection(split_address(cluster.endpoint("native"))))
             else:
-                logged_in(stack, cluster, "IDLE")
+                logged_in(stack, cluster, f"IDLE{number % 5}")
 
         _, huge = logged_in(stack, cluster, "HUGE")
         with suppress(OSError):

@@ -8,7 +8,7 @@ from live import drain, list_market, log_in, order, wait_for
 import opencross as oc
 from opencross.cluster.stored.logs import journal_entries
 from opencross.codec import encode
-from opencross.gateway.native import MAX_QUERIES
+from opencross.gateway.node import MAX_QUERIES
 
 
 def stored_bytes(data):

@@ -9,4 +9,4 @@ def run(process: Process) -> NoReturn:
     config, data, layout = process.config, process.data, process.layout
     tls = None if config.tls is None else config.tls.for_server()
     shell = process.shell(RISK, SEQUENCER, *layout.matchers)
-    serve(shell, config.shards, data.logins, data.fix_path, layout.endpoints, tls)
+    serve(shell, config.shards, data.logins, data.fix_path, layout.endpoints, tls, config.limits)
