@@ -41,4 +41,4 @@ class Doorman:
         self._trouble.clear(_SUBJECT)
         if register is not self._register:
             self._register = register
-            self._seats.end_stale(lambda name, secret: (register.find(name, secret) or (None,))[0])
+            self._seats.end_stale(register.may_stay)

@@ -23,6 +23,8 @@ class _Login(msgspec.Struct, omit_defaults=True):
     role: Role
     sha256: str
     copy_of: str | None = None
+    spared: list[str] = []
+    """The digests of earlier secrets. They open no connection, but those that they opened may stay."""
 
 
 class Register:
@@ -36,6 +38,11 @@ class Register:
         if login is None or not hmac.compare_digest(login.sha256.encode(), _digest(secret).encode()):
             return None
         return login.role, login.copy_of
+
+    def may_stay(self, id: str, secret: str, role: Role) -> bool:
+        """Whether a connection that logged in so is still welcome."""
+        login, digest = self.logins.get(id), _digest(secret)
+        return login is not None and ((login.sha256, login.role) == (digest, role) or digest in login.spared)
 
 
 class Logins:
@@ -58,7 +65,9 @@ class Logins:
         login = self._load().get(id)
         return None if login is None else login.copy_of
 
-    def issue(self, roles: Mapping[str, Role], copy_of: str | None = None) -> dict[str, str]:
+    def issue(
+        self, roles: Mapping[str, Role], copy_of: str | None = None, keep_connections: bool = False
+    ) -> dict[str, str]:
         """Gives each participant a new secret, in place of its old one."""
         for id in roles:
             if not _ID.fullmatch(id):
@@ -67,7 +76,10 @@ class Logins:
                 )
         issued = {id: secrets.token_hex(16) for id in roles}
         with self._changing() as logins:
-            logins |= {id: _Login(roles[id], _digest(secret), copy_of) for id, secret in issued.items()}
+            for id, secret in issued.items():
+                old = logins.get(id) if keep_connections else None
+                spared = [] if old is None else [*old.spared, old.sha256]
+                logins[id] = _Login(roles[id], _digest(secret), copy_of, spared)
         return issued
 
     def revoke(self, id: str) -> None:

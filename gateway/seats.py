@@ -116,10 +116,10 @@ class Seats:
         self.taken += 1
         return seats[-1]
 
-    def end_stale(self, role_of: Callable[[str, str], Role | None]) -> None:
-        """Ends each connection whose name and secret no longer give its role."""
+    def end_stale(self, may_stay: Callable[[str, str, Role], bool]) -> None:
+        """`may_stay` is given the name, secret and role with which each connection logged in."""
         for name, share in list(self._shares.items()):
-            stale = [seat for seat in share.seats if role_of(name, seat.secret) != seat.role]
+            stale = [seat for seat in share.seats if not may_stay(name, seat.secret, seat.role)]
             for seat in stale:
                 seat.leave()
                 seat.end("login_ended", f"the login {name} has been revoked, or given a new secret")

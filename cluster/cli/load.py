@@ -55,7 +55,7 @@ def load(
 ) -> None:
     """Load a running cluster with simulated clients.
 
-    Exits with 1 if an answer is lost or duplicated.
+    Exits with 1 if an answer or a fill is lost or duplicated.
     """
     from opencross.cluster.load.audit import Summary
     from opencross.cluster.load.progress import progress
@@ -98,11 +98,13 @@ def load(
         click.echo(f"wrote {report}", err=True)
     lost = sum(summary.lost for _, summary in steps)
     duplicated = sum(summary.duplicated for _, summary in steps)
-    if lost or duplicated:
-        click.echo(f"failed: {lost:,} lost and {duplicated:,} duplicated", err=True)
+    missing = sum(summary.missing_fills for _, summary in steps)
+    if lost or duplicated or missing:
+        fills = f"; fills never reported: {missing:,}" if missing else ""
+        click.echo(f"failed: {lost:,} lost and {duplicated:,} duplicated{fills}", err=True)
         sys.exit(1)
 
 
 def _print_row(cells: Iterable[str]) -> None:
-    widths = (8, 7, 9, 9, 9, 9, 7, 8, 5, 10, 7)
+    widths = (8, 7, 9, 9, 9, 9, 7, 8, 5, 10, 7, 13)
     click.echo(" ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)))

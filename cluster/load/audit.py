@@ -1,5 +1,6 @@
 """Checks that each command is answered once and each fill reported once, and times the answers."""
 
+import re
 from typing import Final
 
 from hdrh.histogram import HdrHistogram
@@ -13,6 +14,7 @@ _PAGE: Final = 1024
 _SEEN: Final = 1
 _BOUGHT: Final = 2
 _SOLD: Final = 4
+_LACKS_A_SIDE: Final = re.compile(b"[^%c%c]" % (0, _SEEN | _BOUGHT | _SOLD))
 
 
 class Summary(Struct):
@@ -31,10 +33,14 @@ class Summary(Struct):
     """Commands that fell due but were not sent, because too many were unanswered."""
     reconnects: int
     rejected: dict[str, int]
+    missing_fills: int = 0
+    """Fills that the exchange made for a client, and did not report to it."""
+    unchecked_trades: int = 0
+    """Trades with a side that no client reported, whose owner was not found out."""
 
     @property
     def sound(self) -> bool:
-        return not self.lost and not self.duplicated
+        return not self.lost and not self.duplicated and not self.missing_fills
 
 
 class Audit:
@@ -56,6 +62,8 @@ class Audit:
         self._underlying_of = underlying_of
         self._due_ns: list[dict[int, int]] = [{} for _ in names]
         self._matches: dict[tuple[str, int], bytearray] = {}  # A byte of flags for each trade.
+        self._doubted: set[tuple[str, int]] = set()  # Each is an underlying and a match.
+        self._owed: list[tuple[str, int, int]] = []  # The same, and a side.
         self._latency = HdrHistogram(1, _LONGEST_US, 3)
 
     def expect(self, client: int, number: int, due_ns: int) -> None:
@@ -87,6 +95,32 @@ class Audit:
                     self.rejected[event.reason] = self.rejected.get(event.reason, 0) + 1
         self._record(shared_ns, now_ns, count)
 
+    def doubt(self) -> None:
+        """Notes each trade that lacks a side. That side is a stranger's, or its report is missing."""
+        self._doubted = {
+            (underlying, page * _PAGE + found.start())
+            for (underlying, page), flags in self._matches.items()
+            for found in _LACKS_A_SIDE.finditer(flags)
+        }
+
+    @property
+    def has_doubts(self) -> bool:
+        return len(self._doubted) > 0
+
+    def learn(self, trades: list[Trade]) -> None:
+        """Takes trades that name both parties."""
+        names = set(self._names)
+        for trade in trades:
+            underlying = self._underlying_of.get(trade.symbol, trade.symbol)
+            self._doubted.discard((underlying, trade.match))
+            for name, side in ((trade.buyer, _BOUGHT), (trade.seller, _SOLD)):
+                if name in names and not self._has_side(underlying, trade.match, side):
+                    self._owed.append((underlying, trade.match, side))
+
+    def missing_fills(self) -> int:
+        self._owed = [each for each in self._owed if not self._has_side(each[0], each[1], each[2])]
+        return len(self._owed)
+
     def percentiles_us(self) -> tuple[int, int, int]:
         """The 50th, 99th and 99.9th."""
         found = self._latency.get_percentile_to_value_dict([50, 99, 99.9]) if self.answered else {}
@@ -109,7 +143,13 @@ class Audit:
             unsent=unsent,
             reconnects=reconnects,
             rejected=dict(self.rejected),
+            missing_fills=self.missing_fills(),
+            unchecked_trades=len(self._doubted),
         )
+
+    def _has_side(self, underlying: str, match: int, side: int) -> bool:
+        flags = self._matches.get((underlying, match // _PAGE))
+        return flags is not None and flags[match % _PAGE] & side != 0
 
     def _record(self, due_ns: int, now_ns: int, count: int) -> None:
         if count:

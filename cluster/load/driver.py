@@ -1,6 +1,7 @@
 """Sends a source's commands over real connections, from one thread, on a schedule or flat out."""
 
 import select
+from collections.abc import Generator
 from time import monotonic_ns
 from typing import Final, Protocol
 
@@ -9,12 +10,13 @@ from opencross.cluster.load.audit import Audit, Summary
 from opencross.cluster.load.link import ClientSession, Link
 from opencross.cluster.load.notices import Notices
 from opencross.commands import Command
-from opencross.errors import Unreachable
-from opencross.events import Event
+from opencross.errors import OpencrossError, Unreachable
+from opencross.events import Event, Trade
 
 FLAT_OUT_WINDOW: Final = 8000  # Unanswered commands, over all clients.
 PACED_WINDOW: Final = 50_000  # Bounds memory in an overload. What it holds back still counts as due.
 PATIENCE_S: Final = 15.0
+_LATE_FILL_S: Final = 2.0
 
 _SECOND: Final = 1_000_000_000
 _BURST: Final = 1000  # Commands made between two looks at the sockets.
@@ -35,7 +37,7 @@ class Source(Protocol):
 
 
 class Driver:
-    """Good for one run."""
+    """Good for one run. `witness` gives the run's trades with both parties, and is read only in doubt."""
 
     def __init__(
         self,
@@ -44,7 +46,9 @@ class Driver:
         source: Source,
         audit: Audit,
         notices: Notices | None = None,
+        witness: Generator[list[Trade], None, None] | None = None,
     ) -> None:
+        self._witness = witness
         self._notices = notices
         self.audit = audit
         self.stopping = False
@@ -70,6 +74,7 @@ class Driver:
             while audit.answered < audit.sent and not self._given_up(patience_ns):
                 self._exchange(_POLL_NS)
             self._linger()
+            self._look_for_missing_fills(patience_ns)
         finally:
             for link in self._links:
                 link.close()
@@ -133,6 +138,24 @@ class Driver:
         until_ns = monotonic_ns() + _POLL_NS
         while monotonic_ns() < until_ns:
             self._exchange(until_ns - monotonic_ns())
+
+    def _look_for_missing_fills(self, patience_ns: int) -> None:
+        audit, witness = self.audit, self._witness
+        if witness is None:
+            return
+        audit.doubt()
+        until_ns = monotonic_ns() + patience_ns
+        try:
+            while audit.has_doubts and audit.answered == audit.sent and monotonic_ns() < until_ns:
+                audit.learn(next(witness))
+                self._exchange(0)
+        except OpencrossError:
+            pass  # The summary gives what is still in doubt.
+        finally:
+            witness.close()
+        until_ns = monotonic_ns() + min(patience_ns, int(_LATE_FILL_S * _SECOND))
+        while audit.missing_fills() and monotonic_ns() < until_ns:
+            self._exchange(_POLL_NS)
 
     def _exchange(self, wait_ns: int) -> None:
         now_ns = monotonic_ns()

@@ -43,7 +43,7 @@ def report(steps: list[tuple[float, Summary]], setting: str) -> str:
     verdict = (
         "<p>Every command was answered, once.</p>"
         if sound
-        else "<p class=failed>Answers were lost or duplicated.</p>"
+        else "<p class=failed>Answers or fills were lost or duplicated.</p>"
     )
     machine = f"{version()}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"
     return f"""<!doctype html>

@@ -32,6 +32,7 @@ from opencross.cluster.load.driver import Driver
 from opencross.cluster.load.fix import FixInitiator
 from opencross.cluster.load.link import ClientSession
 from opencross.cluster.load.notices import Notices
+from opencross.cluster.load.witness import trades_since
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 
@@ -68,6 +69,7 @@ def stage(
             crowd = Crowd(listings, clients, seed, secrets.token_hex(3) + "-", prefix, fix)
             _send_all(operator, (MassCancel(name) for name in crowd.roles if data.logins.role(name)))
             _send_all(operator, crowd.set_up(rate))
+            witness = trades_since(data, operator.cursor)
         underlying_of = {series: listing.symbol for listing in listings for series in listing.series}
         notices = Notices(data.endpoint("feed"), crowd.notice)
         notices.read()
@@ -77,6 +79,7 @@ def stage(
             crowd,
             Audit(list(crowd.roles), underlying_of, not fix),
             notices,
+            None if fix else witness,
         )
         trading = sum(listing.state == "open" for listing in listings)
         stocks = f"{len(listings):,} underlying{'s' * (len(listings) != 1)}"

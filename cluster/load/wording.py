@@ -16,6 +16,7 @@ SWEEP_HEADINGS: Final = (
     "lost",
     "duplicated",
     "unsent",
+    "missing fills",
 )
 
 
@@ -38,6 +39,7 @@ def sweep_row(rate: float, summary: Summary) -> list[str]:
                 summary.lost,
                 summary.duplicated,
                 summary.unsent,
+                summary.missing_fills,
             )
         ),
     ]
@@ -55,6 +57,10 @@ def describe(summary: Summary) -> str:
         "latency": f"p50 {duration(summary.p50_us)}, p99 {duration(summary.p99_us)}, "
         f"p99.9 {duration(summary.p999_us)}, max {duration(summary.max_us)}",
     }
+    if summary.missing_fills:
+        rows["missing"] = f"{summary.missing_fills:,} fills were never reported"
+    if summary.unchecked_trades:
+        rows["unchecked"] = f"{summary.unchecked_trades:,} trades, which may have been with others"
     if summary.unsent:
         rows["unsent"] = f"{summary.unsent:,} more fell due: the rate was not kept up"
     if summary.reconnects:

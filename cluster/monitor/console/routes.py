@@ -41,9 +41,13 @@ class Routes:
             return None
         try:
             name, _, secret = base64.b64decode(authorization.removeprefix("Basic ")).decode().partition(":")
-            found = self._data.logins.find(name, secret)
         except ValueError:
-            found = None
+            name = secret = ""
+        try:
+            found = self._data.logins.find(name, secret)
+        except (OSError, ValueError):
+            text = "the exchange cannot read its logins; its log says why"
+            raise Denied(HTTPStatus.SERVICE_UNAVAILABLE, text) from None
         if found is None or found[1] is not None:
             raise Denied(HTTPStatus.UNAUTHORIZED, "wrong secret, or no such login")
         return Viewer(name, secret, found[0] == "operator")
