@@ -97,7 +97,8 @@ class MatcherNode:
         return min(wake_ns, self._ask_for_tick(now_ns))
 
     def health(self) -> Health:
-        return Health(self._shard.position, self._journal.caught_up, trouble=self._trouble.text())
+        trouble, stalled = self._trouble.text(), self._events.is_full
+        return Health(self._shard.position, self._journal.caught_up, trouble=trouble, stalled=stalled)
 
     def _restore(self, states: list[ShardState]) -> Shard:
         return restore(states, self._index, self._shards)

@@ -101,7 +101,7 @@ class RiskNode:
             logger.error("a command failed", exc_info=self._risk.faults.pop())
         intake.tell_gateways()
         for gateway in self._gateways:
-            wake_ns = min(wake_ns, gateway.step(now_ns))
+            wake_ns = min(wake_ns, gateway.step(now_ns, intake.known))
         return min(wake_ns, intake.journal.step(now_ns), intake.shards.step(now_ns))
 
     def health(self) -> Health:

@@ -39,6 +39,7 @@ class SequencerNode:
 
     `store` makes blocks durable and adds them to `journal`, all of them or, if it raises OSError, none.
     `mend` rewrites a damaged file of `journal`, if that is a copy of another, and says whether it could.
+    With None it says that it is still at work.
     """
 
     def __init__(
@@ -47,7 +48,7 @@ class SequencerNode:
         journal: Log,
         clock: Callable[[], int] | None,
         store: Callable[[list[Block]], None] | None = None,
-        mend: Callable[[DamagedFile], bool] | None = None,
+        mend: Callable[[DamagedFile], bool | None] | None = None,
     ) -> None:
         self._network = network
         self._journal = journal
@@ -98,13 +99,13 @@ class SequencerNode:
                 wake_ns = self._retry_ns = now_ns + _RETRY_NS
         wake_ns = min(wake_ns, self._server.step(now_ns), self._inbox.step(now_ns, self._journal.head))
         if self._server.damaged:
-            self._mend_or_give_up(self._server.damaged.pop())
-            return now_ns
+            wake_ns = min(wake_ns, self._mend_or_give_up(self._server.damaged[0], now_ns))
         return now_ns if self._may_commit() and not self._server.trouble else wake_ns
 
     def health(self) -> Health:
         queued = sum(batch.count for batch in self._inbox.queue)
-        return Health(self._journal.head, True, queued=queued, trouble=self._trouble.text())
+        stalled = len(self._server.trouble) > 0
+        return Health(self._journal.head, True, queued=queued, trouble=self._trouble.text(), stalled=stalled)
 
     def _time_of(self, position: int) -> int | None:
         if position >= self._last.first:
@@ -118,10 +119,15 @@ class SequencerNode:
             pass
         return None
 
-    def _mend_or_give_up(self, damage: DamagedFile) -> None:
-        if self._mend is None or not self._mend(damage):
+    def _mend_or_give_up(self, damage: DamagedFile, now_ns: int) -> int:
+        mended = False if self._mend is None else self._mend(damage)
+        if mended is None:
+            return now_ns + 20 * MS
+        self._server.damaged.remove(damage)
+        if not mended:
             self._server.lost.append(damage)
             self._trouble.report(f"position {damage.first}", f"{damage}; see `opencross journal repair`")
+        return now_ns
 
     def _read_clock(self, clock: JournalClock) -> int:
         at_ns, was_ahead = clock.read(self._now_ns), self._is_ahead

@@ -130,6 +130,8 @@ class Health(_Message, tag=10):
     syncs: int = 0
     sync_s: float = 0.0
     uncarried: int = 0
+    stalled: bool = False
+    """Its trouble stops trading."""
 
 
 class AskDepth(_Message, tag=11):
