@@ -29,6 +29,8 @@ _MODULES: Final = {
     "diff": "research",
     "journal": "journal",
     "statement": "journal",
+    "backup": "backup",
+    "restore": "backup",
     "convert": "convert",
     "factor": "factor",
     "node": "deploy",

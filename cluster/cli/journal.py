@@ -9,6 +9,7 @@ import click
 
 from opencross.cluster.cli.common import Amount, data_option, write_lines
 from opencross.cluster.cli.progress import counted
+from opencross.cluster.cli.repair import repair
 from opencross.cluster.files.scenario import scenario_line
 from opencross.cluster.run.config import MAX_DAYS
 from opencross.cluster.run.datadir import DataDir
@@ -16,6 +17,7 @@ from opencross.cluster.stored import export as exporting
 from opencross.cluster.stored import prune as pruning
 from opencross.cluster.stored import verify as verifying
 from opencross.cluster.stored.checkpoint import newest_checkpoint, take_checkpoint
+from opencross.cluster.stored.damage import damaged_files
 from opencross.cluster.stored.logs import journal_floor, journal_length
 from opencross.risk.state import sets_limits
 from opencross.sequencer.log.block import Block
@@ -23,7 +25,10 @@ from opencross.sequencer.log.block import Block
 
 @click.group()
 def journal() -> None:
-    """Verify, export or prune a cluster's journal."""
+    """Verify, repair, export or prune a cluster's journal."""
+
+
+journal.add_command(repair)
 
 
 @journal.command()
@@ -35,6 +40,8 @@ def verify(data: DataDir, from_checkpoint: bool) -> None:
     """Replay the journal and compare with what the shards published."""
     data.layout()
     start = max(journal_floor(data), newest_checkpoint(data) if from_checkpoint else 0)
+    if damaged := damaged_files(data, start):
+        raise click.ClickException("\n".join(damaged))
     if start:
         click.echo(f"beginning at the checkpoint at position {start:,}", err=True)
 
@@ -60,7 +67,10 @@ def verify(data: DataDir, from_checkpoint: bool) -> None:
 def export(data: DataDir) -> None:
     """Print the journal as a scenario."""
     data.layout()
-    commands = counted(exporting.export(data), "commands", partial(journal_length, data), streams=True)
+    notes: list[str] = []
+    commands = counted(
+        exporting.export(data, notes.append), "commands", partial(journal_length, data), streams=True
+    )
     limited = False
 
     def lines() -> Iterable[bytes]:
@@ -72,7 +82,9 @@ def export(data: DataDir) -> None:
     write_lines(lines())
     _note_pruned(data, "so the scenario lacks what came before, its listings too")
     if limited:
-        click.echo("note: a replay judges limits afresh, with no lag, so a few verdicts may differ", err=True)
+        notes.append("a replay judges limits afresh, with no lag, so a few verdicts may differ")
+    for note in notes:
+        click.echo(f"note: {note}", err=True)
 
 
 @journal.command()

@@ -1,6 +1,7 @@
 """Asks a running cluster for a checkpoint."""
 
 import time
+from collections.abc import Iterable
 from contextlib import closing
 from typing import Final
 
@@ -10,6 +11,7 @@ from opencross._records.rare import Heard, decode_note
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.stored.logs import journal_blocks, journal_floor
+from opencross.sequencer.log.block import Block
 from opencross.sequencer.log.checkpoints import complete, parts_in
 from opencross.sequencer.process.caller import Caller
 from opencross.sequencer.stream.wire import RISK, AskCheckpoint
@@ -24,9 +26,13 @@ def newest_checkpoint(data: DataDir) -> int:
 
 
 def risk_has_read(data: DataDir, position: int) -> bool:
-    """Whether the journal shows that risk needs none of the shards' events up to that position again."""
+    return shows_risk_has_read(journal_blocks(data, max(position, journal_floor(data))), position)
+
+
+def shows_risk_has_read(blocks: Iterable[Block], position: int) -> bool:
+    """Whether they show that risk needs none of the shards' events up to that position again."""
     reader = Reader()
-    for block in journal_blocks(data, max(position, journal_floor(data))):
+    for block in blocks:
         reader.open(block.payload)
         while reader.next():
             note = decode_note(reader.note.body) if reader.kind == flat.NOTE else None

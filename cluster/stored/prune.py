@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.stored.checkpoint import risk_has_read
 from opencross.cluster.stored.logs import journal_floor, journal_folders, open_histories, open_journal
 from opencross.gateway.fix.store import oldest_place
@@ -27,6 +28,7 @@ from opencross.sequencer.stream.wire import SECOND
 
 _DAY_NS: Final = 86_400 * SECOND
 _SPENT: Final = ".spent"
+_TURN_WITHIN_S: Final = 600
 
 
 class Result(NamedTuple):
@@ -40,7 +42,7 @@ class Result(NamedTuple):
 
 def prune(data: DataDir, keep_days: float, archive: Path | None) -> Result:
     """Up to the newest sound checkpoint that is at least so old, and that nobody needs to read back past."""
-    with _alone(data):
+    with alone(data):
         position, held_back = journal_floor(data), ""
         for candidate in reversed(_old_enough(data, keep_days)):
             obstacle = _obstacle(data, candidate) or _make_lasting(data, candidate)
@@ -51,15 +53,33 @@ def prune(data: DataDir, keep_days: float, archive: Path | None) -> Result:
         return Result(position, _prune_to(data, position, archive) if position else 0, held_back)
 
 
+def prune_at(data: DataDir, position: int, archive: Path) -> None:
+    """For a caller that is `alone`, and has made sure that a restart can begin at that checkpoint."""
+    if obstacle := _make_lasting(data, position):
+        raise ClusterError(f"the checkpoint at position {position:,} will not do: {obstacle}")
+    _prune_to(data, position, archive)
+
+
 @contextmanager
-def _alone(data: DataDir) -> Iterator[None]:
-    """Of two at once, one could mark less as pruned than the other has removed."""
-    directory = os.open(data.path, os.O_RDONLY)
+def alone(data: DataDir) -> Iterator[None]:
+    """Keeps prunes, backups and repairs apart. None can bear another's removing files as it works."""
+    directory, deadline = os.open(data.path, os.O_RDONLY), time.monotonic() + _TURN_WITHIN_S
     try:
-        fcntl.flock(directory, fcntl.LOCK_EX)
+        while not _try_lock(directory):
+            if time.monotonic() > deadline:
+                raise ClusterError(f"a prune, backup or repair has kept {data.path} for {_TURN_WITHIN_S} s")
+            time.sleep(0.05)
         yield
     finally:
         os.close(directory)
+
+
+def _try_lock(directory: int) -> bool:
+    try:
+        fcntl.flock(directory, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def _old_enough(data: DataDir, keep_days: float) -> list[int]:

@@ -1,0 +1,37 @@
+"""Names every damaged file of a data directory, and says what to do about it."""
+
+from contextlib import suppress
+
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.stored.logs import journal_folders
+from opencross.cluster.stored.survey import Survey
+from opencross.matcher.history import log_names
+from opencross.sequencer.log.checkpoints import Part, parts_in, read_part
+
+
+def damaged_files(data: DataDir, after: int) -> list[str]:
+    """Of those that hold anything after that position."""
+    found = [
+        f"journal: {hole.text}; see `opencross journal repair`"
+        for folder in journal_folders(data)
+        for hole in Survey(folder).holes(after)
+    ]
+    found += [
+        f"event log: {hole.text}; a running shard writes it again when it is read"
+        for name in log_names(data.events)
+        for hole in Survey(data.events.child(str(name)), name.start, expendable=True).holes(after)
+    ]
+    return found + [
+        f"checkpoint: {fault}; a start falls back to an earlier one, and it can be removed"
+        for part in parts_in(data.checkpoints)
+        if part.position >= after and (fault := fault_in(data, part))
+    ]
+
+
+def fault_in(data: DataDir, part: Part) -> str:
+    try:
+        with suppress(FileNotFoundError):  # Its role has thinned it out meanwhile.
+            read_part(data.checkpoints, part)
+    except ValueError as error:
+        return str(error)
+    return ""
