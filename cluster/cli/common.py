@@ -10,6 +10,7 @@ from msgspec import structs
 
 from opencross.cluster.files.config import read_config
 from opencross.cluster.run.config import MAX_SHARDS, Config
+from opencross.cluster.run.errors import ClusterError
 
 if TYPE_CHECKING:
     from opencross.cluster.run.datadir import DataDir
@@ -59,7 +60,13 @@ image_option = click.option("--image", default="opencross", show_default=True, h
 
 
 def choose_config(data: "DataDir", config_file: str | None, shards: int | None) -> Config:
-    config = read_config(config_file) if config_file else data.layout().config if data.has_run() else Config()
+    if config_file or not data.has_run():
+        config = read_config(config_file) if config_file else Config()
+    else:
+        try:
+            config = data.layout().config
+        except ClusterError as error:
+            raise ClusterError(f"{error}; give the cluster's configuration again, with --config") from None
     return structs.replace(config, shards=shards or config.shards)
 
 

@@ -24,7 +24,7 @@ from opencross.sequencer.process.curve import ClusterKey
 @data_option
 def node(role: str, config_file: str, data: DataDir) -> None:
     """Run one process: gateway, risk, sequencer, sequencer-standby, matcher-N, marketdata or monitor."""
-    from opencross.cluster.run.node import run_node
+    from opencross.cluster.run.guard import guard
 
     layout = across_hosts(read_config(config_file))
     if role not in [*layout.inner, MONITOR]:
@@ -32,10 +32,10 @@ def node(role: str, config_file: str, data: DataDir) -> None:
             f"this configuration has {', '.join(layout.inner)} and {MONITOR}", param_hint="ROLE"
         )
     with data.lock(role):
-        if not data.has_run():
+        if data.earlier_layout() is None:
             data.save_layout(layout)
         healthcheck.remember(role, layout)
-        run_node(role, data, layout)
+        guard(role, data, layout)
 
 
 @click.command()
@@ -55,8 +55,9 @@ def compose(data: DataDir, config_file: str | None, shards: int | None, image: s
 
     config = choose_config(data, config_file, shards)
     with data.lock():
-        layout = prepare(data, config, data.layout() if data.has_run() else None)
+        layout = prepare(data, config, data.earlier_layout())
         data.save_layout(layout)
         data.save_pids(None)
+        data.records.clear()
         data.operator_secret()
     sys.stdout.buffer.write(compose_file(data, layout, image))

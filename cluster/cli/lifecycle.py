@@ -14,10 +14,12 @@ from opencross.cluster.cli.common import (
     data_option,
     image_option,
     json_option,
+    printable,
     shards_option,
 )
 from opencross.cluster.run import launch
 from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.patience import explained
 from opencross.cluster.run.pipeline import pipeline
 from opencross.cluster.run.status import status as status_of
 from opencross.cluster.run.supervisor import Supervisor
@@ -91,8 +93,8 @@ def _endpoints(data: DataDir) -> dict[str, str]:
 
 
 def _set_up(data: DataDir, commands: list[Command]) -> None:
-    with data.operator() as operator:
-        for report in pipeline(operator, commands):
+    with explained(data), data.operator() as operator:
+        for report in pipeline(operator, commands, data):
             for event in report.events:
                 if isinstance(event, Rejected):
                     click.echo(f"rejected {event.symbol or event.id or ''}: {event.text}", err=True)
@@ -102,7 +104,8 @@ def _set_up(data: DataDir, commands: list[Command]) -> None:
 @data_option
 def down(data: DataDir) -> None:
     """Stop a cluster. Its data stays."""
-    data.layout()
+    if not data.has_run() and not data.is_running():
+        data.layout()  # Which says that there is no cluster.
     click.echo("stopped" if launch.stop(data) else "it was not running", err=True)
 
 
@@ -119,9 +122,14 @@ def status(data: DataDir, as_json: bool) -> None:
         for process in found.processes:
             position = "" if process.position is None else f"{process.position:,}"
             state = "up" if process.up else "down"
-            click.echo(
-                f"{process.name:<19}{process.pid or '':>8}  {state:<6}{position:>12}  {process.note}".rstrip()
-            )
+            row = f"{process.name:<19}{process.pid or '':>8}  {state:<6}{position:>12}  {process.note}"
+            click.echo(printable(row.rstrip()))
+        for process in found.processes:
+            if process.restarts:
+                times = "once" if process.restarts == 1 else f"{process.restarts} times"
+                click.echo(printable(f"{process.name}: restarted {times}, last for: {process.last_failure}"))
+        for trouble in found.trouble:
+            click.echo(printable(trouble))
         click.echo()
         for name, address in _endpoints(data).items():
             click.echo(f"{name:<19}{address}")

@@ -3,9 +3,13 @@
 `up --docker` and `compose` both start from this description.
 """
 
+import ipaddress
 import os
+import socket
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Final
+from urllib.parse import urlsplit
 from zlib import crc32
 
 import msgspec
@@ -15,12 +19,13 @@ from opencross.clients.session import split_address
 from opencross.cluster.run.config import Config, Ports, Streams, Tls
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
-from opencross.cluster.run.layout import MONITOR, Layout, free_addresses, names_in
+from opencross.cluster.run.layout import MONITOR, Layout, free_addresses, join_address, names_in
 from opencross.sequencer.log.disk import DiskFolder
 from opencross.sequencer.process.curve import ClusterKey
 from opencross.sequencer.stream.wire import GATEWAY, MARKETDATA
 
 LABEL: Final = "opencross.data"
+NATS: Final = ["nats-0", "nats-1", "nats-2"]
 Service = dict[str, Any]
 
 _USER: Final = 10001
@@ -34,7 +39,6 @@ _SERVED_BY: Final = {
     "metrics": MONITOR,
     "console": MONITOR,
 }
-_NATS: Final = ["nats-0", "nats-1", "nats-2"]
 
 
 def project_name(data: DataDir) -> str:
@@ -49,13 +53,18 @@ def prepare(data: DataDir, config: Config, earlier: Layout | None) -> Layout:
     archive = config.retention.archive_in(data.path) if config.retention else None
     if archive is not None and not Path(os.path.normpath(archive)).is_relative_to(data.path):
         raise ClusterError("containers see only the data directory, so retention.archive must be inside it")
+    udp = structs.replace(config.udp, opra=_destination(config.udp.opra), itto=_destination(config.udp.itto))
+    for server in config.jetstream.servers if config.jetstream else ():
+        host = urlsplit(server if "//" in server else f"//{server}").hostname or ""
+        with suppress(socket.gaierror):  # The name may be known only to Docker.
+            _resolve(host, f"the NATS server at {host}")
     endpoints = free_addresses(
         config.host, structs.asdict(config.ports), earlier.endpoints if earlier else {}
     )
     # The feed tells subscribers its replay port, so that one is the same inside and out.
     ports = structs.replace(_PORTS, feed_replay=split_address(endpoints["feed_replay"])[1])
     streams = Streams("/data/cluster.key", {name: f"{name}:{_STREAM_PORT}" for name in names_in(config)})
-    inside = structs.replace(config, host="0.0.0.0", ports=ports, streams=streams)
+    inside = structs.replace(config, host="0.0.0.0", ports=ports, streams=streams, udp=udp)
     if config.retention is not None and archive is not None:
         retention = structs.replace(config.retention, archive=os.path.relpath(archive, data.path))
         inside = structs.replace(inside, retention=retention)
@@ -66,9 +75,9 @@ def prepare(data: DataDir, config: Config, earlier: Layout | None) -> Layout:
         folder.create("tls.key", Path(config.tls.key_file).read_bytes())
         inside = structs.replace(inside, tls=Tls("/data/tls.crt", "/data/tls.key"))
     if config.jetstream is not None and _nats_servers(config):
-        servers = tuple(f"nats://{name}:4222" for name in _NATS)
+        servers = tuple(f"nats://{name}:4222" for name in NATS)
         inside = structs.replace(inside, jetstream=structs.replace(config.jetstream, servers=servers))
-        for name in _NATS:
+        for name in NATS:
             folder.create(f"{name}.conf", _nats_config(name).encode())
     folder.create("node.toml", msgspec.toml.encode(inside))
     if "cluster.key" not in folder.names():
@@ -124,12 +133,34 @@ def compose_file(data: DataDir, layout: Layout, image: str) -> bytes:
     return msgspec.yaml.encode({"version": "3.8", "services": described}).replace(b"$", b"$$")
 
 
+def _destination(address: str | None) -> str | None:
+    """Its name is looked up here, since the containers ask no outside server."""
+    if not address:
+        return None
+    host, port = split_address(address)
+    try:
+        return join_address(_resolve(host, f"the UDP destination {address}"), port)
+    except socket.gaierror as error:
+        raise ClusterError(f"the UDP destination {address} cannot be looked up: {error.strerror}") from None
+
+
+def _resolve(host: str, what: str) -> str:
+    number = str(min(socket.getaddrinfo(host, None), key=lambda found: found[0])[4][0])  # IPv4 if it has one.
+    address = ipaddress.ip_address(number)
+    if address.is_loopback or address.is_unspecified:
+        raise ClusterError(
+            f"in a container, {what} would be the container itself; "
+            "give an address that it can reach, such as this host's on the docker0 bridge"
+        )
+    return number
+
+
 def _nats_servers(config: Config) -> list[str]:
-    return _NATS if config.jetstream is not None and not config.jetstream.servers else []
+    return NATS if config.jetstream is not None and not config.jetstream.servers else []
 
 
 def _nats_config(name: str) -> str:
-    routes = ", ".join(f'"nats://{other}:6222"' for other in _NATS)
+    routes = ", ".join(f'"nats://{other}:6222"' for other in NATS)
     return (
         f"server_name: {name}\n"
         f'jetstream {{ store_dir: "/data/{name}", sync_interval: always }}\n'

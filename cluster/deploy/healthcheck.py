@@ -1,4 +1,4 @@
-"""A container's health check: whether the node that was started in it answers and is ready."""
+"""A container's health check: whether the node that was started in it answers, is ready and can trade."""
 
 import socket
 import sys
@@ -26,7 +26,7 @@ def is_healthy(name: str, layout: Layout) -> bool:
         with socket.socket() as connection:
             return connection.connect_ex(("127.0.0.1", split_address(layout.endpoints["metrics"])[1])) == 0
     health = probe({name: layout.inner[name]}, 3.0, layout.key()).get(name)
-    return health is not None and health.ready and not health.trouble
+    return health is not None and health.ready and not health.stalled
 
 
 if __name__ == "__main__":

@@ -7,31 +7,38 @@ from typing import Final, NoReturn
 
 from opencross.cluster.run.config import Retention
 from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.status import MONITOR_TROUBLE
 from opencross.sequencer.log.checkpoints import complete, parts_in
+from opencross.sequencer.process.trouble import Trouble
 
 _SOONEST_S: Final = 2
 _LATEST_S: Final = 60
 _PATIENCE_S: Final = 60
+_PRUNING: Final = "pruning"
 
 logger: Final = logging.getLogger("opencross")
 
 
 def keep_tidy(data: DataDir, retention: Retention | None) -> NoReturn:
     pruner = None if retention is None else _Pruner(data, retention)
-    trouble = ""
+    trouble = Trouble()
     while True:
         time.sleep(_SOONEST_S)
+        before = trouble.text()
         try:
             newest = max(complete(parts_in(data.checkpoints)), default=0)
             if newest:
                 _remove_format_1(data)
                 if pruner is not None:
                     pruner.step(newest)
-            trouble = ""
+            if pruner is not None and pruner.hindrance:
+                trouble.report(_PRUNING, f"history is not being pruned: {pruner.hindrance}")
+            else:
+                trouble.clear(_PRUNING)
         except Exception as error:  # Nothing would start this thread again.
-            if str(error) != trouble:
-                logger.error("history cannot be pruned: %s", error)
-            trouble = str(error)
+            trouble.report(_PRUNING, f"history cannot be pruned: {error}")
+        if trouble.text() != before:
+            data.slate(MONITOR_TROUBLE).write(trouble.text().encode(errors="replace").decode())
 
 
 def _remove_format_1(data: DataDir) -> None:
@@ -43,6 +50,7 @@ def _remove_format_1(data: DataDir) -> None:
 
 class _Pruner:
     def __init__(self, data: DataDir, retention: Retention) -> None:
+        self.hindrance = ""  # What has long held it back, if anything has.
         self._data = data
         self._retention = retention
         # A look reads several files, so with a long retention it is taken less often.
@@ -54,7 +62,7 @@ class _Pruner:
     def step(self, newest: int) -> None:
         now_s = time.monotonic()
         if newest <= self._position:
-            self._unhindered_s = now_s
+            self._unhindered_s, self.hindrance = now_s, ""
         elif now_s >= self._due_s:
             self._prune(now_s)
             self._due_s = now_s + self._every_s
@@ -68,7 +76,6 @@ class _Pruner:
         if size:
             logger.info("pruned %d bytes of history, up to position %d", size, self._position)
         if size or not held_back:
-            self._unhindered_s = now_s
+            self._unhindered_s, self.hindrance = now_s, ""
         elif now_s - self._unhindered_s >= _PATIENCE_S:
-            logger.warning("history is not being pruned: %s", held_back)
-            self._unhindered_s = now_s
+            self.hindrance = held_back

@@ -14,9 +14,11 @@ import msgspec
 from opencross import Client
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.layout import Layout
+from opencross.cluster.run.records import Records
+from opencross.cluster.run.slate import Slate, overwrite
 from opencross.codec import UNREADABLE
 from opencross.gateway.logins import Logins
-from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.disk import DiskFolder, make_folder
 
 OPERATOR: Final = "operator"
 _LOCK_WITHIN_S: Final = 1
@@ -32,10 +34,15 @@ class DataDir:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).absolute()
         self.logins = Logins(self.path / "logins.json")
+        self.lock_path = self.path / "lock"
+        self.records = Records(self.path / "watch")
         self.log_path = self.path / "cluster.log"
         self.fix_path = self.path / "fix.db"
         self.events = DiskFolder(self.path / "events")
         self.checkpoints = DiskFolder(self.path / "checkpoints")
+
+    def slate(self, name: str) -> Slate:
+        return Slate(self.path / "watch" / name)
 
     def journal_of(self, sequencer: str) -> DiskFolder:
         return DiskFolder(self.path / sequencer.replace("sequencer", "journal"))
@@ -46,9 +53,9 @@ class DataDir:
 
         Nodes that are started one by one share it, and each has one of its own besides.
         """
-        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_folder(self.path, 0o700)
         with ExitStack() as held:
-            file = held.enter_context((self.path / "lock").open("ab"))
+            file = held.enter_context(self.lock_path.open("ab"))
             self._take(file, fcntl.LOCK_SH if node else fcntl.LOCK_EX, "a cluster")
             if node:
                 self._take(held.enter_context((self.path / f"{node}.lock").open("ab")), fcntl.LOCK_EX, node)
@@ -67,7 +74,7 @@ class DataDir:
 
     def is_running(self) -> bool:
         try:
-            with (self.path / "lock").open("rb") as file:
+            with self.lock_path.open("rb") as file:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             return True
@@ -76,7 +83,7 @@ class DataDir:
         return False
 
     def has_run(self) -> bool:
-        return (self.path / "cluster.json").is_file()
+        return (self.path / "cluster.json").is_file() or self.slate("cluster.json").path.is_file()
 
     def layout(self) -> Layout:
         if not self.has_run():
@@ -85,18 +92,38 @@ class DataDir:
             )
         return self._read("cluster.json", Layout)
 
+    def earlier_layout(self) -> Layout | None:
+        """For a start, which can do without it."""
+        try:
+            return self.layout()
+        except ClusterError:
+            return None
+
     def save_layout(self, layout: Layout) -> None:
         self._write("cluster.json", layout)
 
     def pids(self) -> Pids | None:
         try:
             return self._read("pids.json", Pids)
-        except FileNotFoundError:
+        except ClusterError:
             return None
+
+    def damage(self) -> list[str]:
+        """What is wrong with the files that describe the cluster, though their spare copies may serve."""
+        found = []
+        for name, kind in (("cluster.json", Layout), ("pids.json", Pids)):
+            try:
+                msgspec.json.decode((self.path / name).read_bytes(), type=kind)
+            except FileNotFoundError:
+                continue
+            except (OSError, *UNREADABLE) as error:
+                found.append(f"{self.path / name} cannot be read: {error}")
+        return found
 
     def save_pids(self, pids: Pids | None) -> None:
         if pids is None:
             (self.path / "pids.json").unlink(missing_ok=True)
+            self.slate("pids.json").write(None)
         else:
             self._write("pids.json", pids)
 
@@ -132,8 +159,17 @@ class DataDir:
     def _read(self, name: str, kind: type[T]) -> T:
         try:
             return msgspec.json.decode((self.path / name).read_bytes(), type=kind)
-        except UNREADABLE as error:
-            raise ClusterError(f"{self.path / name} cannot be read: {error}") from None
+        except (OSError, *UNREADABLE) as error:
+            if (spare := self.slate(name).read(kind)) is None:
+                raise ClusterError(f"{self.path / name} cannot be read: {error}") from None
+            return spare
 
     def _write(self, name: str, value: object) -> None:
-        DiskFolder(self.path).create(name, msgspec.json.format(msgspec.json.encode(value)) + b"\n")
+        text = msgspec.json.format(msgspec.json.encode(value)) + b"\n"
+        self.slate(name).write(value)
+        try:
+            DiskFolder(self.path).create(name, text)
+        except OSError:
+            if not (self.path / name).is_file():
+                raise
+            overwrite(self.path / name, text)  # A full disk has no room for a draft.

@@ -21,7 +21,7 @@ def _host(shards: str) -> None:
         for line in sys.stdin:
             try:
                 id, role = msgspec.json.decode(line, type=tuple[str, Role])
-                _say(secret=data.logins.issue({id: role})[id])
+                _say(secret=data.logins.issue({id: role}, keep_connections=True)[id])
             except (ValueError, msgspec.ValidationError) as error:
                 _say(error=str(error))
 

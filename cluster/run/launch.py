@@ -14,6 +14,8 @@ from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.logs import log_as
+from opencross.cluster.run.patience import explained
+from opencross.cluster.run.procfs import sharers_of
 from opencross.cluster.run.supervisor import Supervisor
 
 _STOP_WITHIN_S: Final = 10
@@ -24,7 +26,7 @@ def private_cluster(config: Config, scenario_clock: bool = False) -> Iterator[Da
     """A ready cluster in a temporary directory. Both are gone when the block ends."""
     with tempfile.TemporaryDirectory(prefix="opencross-") as path:
         data = DataDir(path)
-        with Supervisor(data, config, scenario_clock):
+        with Supervisor(data, config, scenario_clock), explained(data):
             yield data
 
 
@@ -82,25 +84,34 @@ def detach(serve: Callable[[Callable[[], None]], None], data: DataDir) -> int | 
 
 def stop(data: DataDir) -> bool:
     """Stops the cluster and waits until its last process has gone. False if it was not running."""
-    if not data.is_running():
-        return False
-    containers = data.layout().containers
-    deadline = time.monotonic() + _STOP_WITHIN_S
-    asked = False
-    while data.is_running():
-        pids = data.pids()
-        if pids is not None and not asked:
-            asked = True
-            with suppress(ProcessLookupError):
-                os.kill(pids.supervisor, signal.SIGTERM)
-        if containers:
-            from opencross.cluster.deploy.containers import remove_containers
+    was_running, layout = data.is_running(), data.earlier_layout()
+    # The kernel knows who holds the lock, even if pids.json is damaged or stale.
+    holders, pids = sharers_of(data.lock_path), data.pids()
+    asked = {pids.supervisor} if pids and pids.supervisor in holders else holders
+    _signal(asked, signal.SIGTERM, signal.SIGCONT)
+    if layout.containers if layout else (data.path / "node.toml").exists():
+        from opencross.cluster.deploy.containers import remove_containers
 
-            # Compose may have started them, or a launcher that has been killed since.
-            containers = False
+        # Compose may have started them, and those that have exited hold no lock.
+        try:
             remove_containers(data)
-            deadline = time.monotonic() + _STOP_WITHIN_S
-        if time.monotonic() > deadline:
-            raise ClusterError(f"the cluster in {data.path} has not stopped within {_STOP_WITHIN_S} s")
-        time.sleep(0.02)
-    return True
+        except ClusterError:
+            if was_running:
+                raise
+    for _ in range(2):
+        deadline = time.monotonic() + _STOP_WITHIN_S
+        while time.monotonic() < deadline:
+            if not data.is_running():
+                return was_running
+            time.sleep(0.02)
+        # Every role is built to be killed at any moment.
+        _signal(holders := sharers_of(data.lock_path), signal.SIGKILL)
+    who = f"processes {sorted(holders)} outlive SIGKILL" if holders else "another command or user holds it"
+    raise ClusterError(f"the cluster in {data.path} has not stopped within {2 * _STOP_WITHIN_S} s: {who}")
+
+
+def _signal(pids: set[int], *numbers: int) -> None:
+    for pid in pids:
+        with suppress(ProcessLookupError):
+            for number in numbers:
+                os.kill(pid, number)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+from contextlib import suppress
 from datetime import UTC, datetime
 
 
@@ -30,10 +31,16 @@ def log_as(process: str, handler: logging.Handler | None = None) -> None:
     logging.raiseExceptions = False  # A full disk must not turn every log line into a traceback.
 
 
+def warning_line(process: str, text: str) -> bytes:
+    record = logging.makeLogRecord({"levelname": "WARNING", "msg": text})
+    return _JsonLines(process).format(record).encode() + b"\n"
+
+
 def last_message(log: bytes, process: str) -> str:
     """The last thing that a process said, or else the log's last line."""
     lines = log.decode(errors="replace").splitlines()
     for line in reversed(lines):
         if line.startswith("{") and f'"process": "{process}"' in line:
-            return str(json.loads(line)["message"])
+            with suppress(ValueError):  # A full disk cuts lines short.
+                return str(json.loads(line)["message"])
     return lines[-1] if lines else ""

@@ -11,6 +11,7 @@ from opencross.cluster.inprocess.transcript import Transcript, event_line
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.launch import private_cluster
+from opencross.cluster.run.patience import explained
 from opencross.cluster.run.pipeline import Pipeline, pipeline
 from opencross.cluster.stored.logs import journal_entries, stored_outcomes
 from opencross.risk.lockstep import NEED_THE_LEDGER
@@ -35,7 +36,7 @@ def run_on_cluster(scenario: Scenario, shards: int) -> Iterator[bytes]:
 
     with private_cluster(Config(shards=shards), scenario_clock=True) as data:
         with data.operator() as operator:
-            for report in pipeline(operator, commands()):
+            for report in pipeline(operator, commands(), data):
                 if report.number in answers:
                     answers[report.number] += report.events
         numbers = {entry.position: entry.number for entry in journal_entries(data)}
@@ -61,8 +62,8 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
 
     limited = False
     origin: tuple[Decimal, float] | None = None  # The first `at`, and when it was sent.
-    with data.operator(watch=speed is not None) as operator:
-        sender = Pipeline(operator)
+    with explained(data), data.operator(watch=speed is not None) as operator:
+        sender = Pipeline(operator, data)
         for number, command in scenario:
             if speed is not None and command.at is not None:
                 origin = origin or (command.at, time.monotonic())

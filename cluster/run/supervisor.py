@@ -1,8 +1,7 @@
-"""Starts a cluster's processes, restarts those that die, and stops them."""
+"""Starts a cluster's processes, replaces those that die or freeze, and stops them."""
 
 import fcntl
 import logging
-import math
 import os
 import shutil
 import socket
@@ -20,11 +19,15 @@ from opencross.cluster.run.datadir import DataDir, Pids
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.layout import MONITOR, Layout, on_one_host
 from opencross.cluster.run.lifeline import spawn
-from opencross.cluster.run.logs import last_message
+from opencross.cluster.run.logs import last_message, warning_line
+from opencross.cluster.run.patience import Patience
+from opencross.cluster.run.vigil import LOOK_S, Vigil
 from opencross.sequencer.process.caller import probe
 
 _STEADY_S: Final = 10
 _LONGEST_DELAY_S: Final = 10
+_DIES_WITHIN_S: Final = 5
+_CHECK_EVERY_S: Final = 3
 
 logger: Final = logging.getLogger("opencross")
 
@@ -32,13 +35,14 @@ logger: Final = logging.getLogger("opencross")
 class Supervisor:
     """As a context manager: a cluster that is ready on entry and gone on exit."""
 
-    watch_s = 0.1
+    watch_s = LOOK_S
 
     def __init__(self, data: DataDir, config: Config, scenario_clock: bool = False) -> None:
         self.data = data
         self.config = config
         self._scenario_clock = scenario_clock
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._vigils: dict[str, Vigil] = {}
         self._pids: dict[str, int] = {}
         self._started_at: dict[str, float] = {}
         self._stopping = threading.Event()
@@ -50,10 +54,13 @@ class Supervisor:
             self._lock = cleanup.enter_context(data.lock())
             data.save_pids(None)  # A killed launcher's, which may be other processes' by now.
             cleanup.callback(data.save_pids, None)
-            self._log = cleanup.enter_context(data.log_path.open("ab"))
+            self._log = cleanup.enter_context(data.log_path.open("ab", buffering=0))
             self._log_start = self._log.tell()
+            data.records.clear()
+            for damage in data.damage():
+                self.warn(f"{damage}; it is being written again")
             cleanup.callback(self.stop_all)
-            self.layout = self.plan(data.layout() if data.has_run() else None)
+            self.layout = self.plan(data.earlier_layout())
             data.save_layout(self.layout)
             data.operator_secret()
             # Nodes in containers take it shared.
@@ -94,63 +101,88 @@ class Supervisor:
 
     def start(self, name: str) -> int:
         """Returns its process id."""
-        arguments = [name, str(self.data.path)]
+        if name not in self._vigils:
+            self._vigils[name] = Vigil(name, self.data.records, self.warn)
+        vigil = self._vigils[name]
+        vigil.begin()
         process = spawn(
             "opencross.cluster.run.node",
-            arguments,
+            [name, str(self.data.path), str(vigil.pipe)],
             stdout=self._log,
             stderr=self._log,
-            pass_fds=[self._lock.fileno()],
+            pass_fds=[self._lock.fileno(), vigil.pipe],
         )
         self._processes[name] = process
         return process.pid
 
     def dead(self) -> dict[str, str]:
-        """Those that have stopped, each with what it last said."""
-        return {
-            name: self._last_words(name, process)
-            for name, process in self._processes.items()
-            if process.poll() is not None
-        }
+        """Those that have stopped, each with the cause. Those that have frozen are killed."""
+        found = {}
+        for name, process in self._processes.items():
+            if process.poll() is None:
+                self._vigils[name].look(process.pid)
+            else:
+                _close_lifeline(process)
+                found[name] = self._vigils[name].verdict or self._last_words(name, process.returncode)
+        return found
 
     def stop_all(self) -> None:
         for process in self._processes.values():
             process.kill()
+        deadline = time.monotonic() + _DIES_WITHIN_S
         for name, process in self._processes.items():
-            self._last_words(name, process)
+            try:
+                process.wait(max(0, deadline - time.monotonic()))
+            except subprocess.TimeoutExpired:
+                self.warn(f"{name} (process {process.pid}) has been killed, and the kernel still holds it")
+            _close_lifeline(process)
+        for vigil in self._vigils.values():
+            vigil.close()
         if hasattr(self, "layout"):
             _remove_sockets(self.layout)
 
-    def _last_words(self, name: str, process: "subprocess.Popen[bytes]") -> str:
-        status = process.wait()
-        if process.stdin is not None:
-            process.stdin.close()
+    def warn(self, text: str) -> None:
+        """In the cluster's log, and in this program's own if that is another."""
+        with suppress(OSError):
+            if not os.path.sameopenfile(2, self._log.fileno()):
+                self._log.write(warning_line("supervisor", text))
+        logger.warning("%s", text)
+
+    def _last_words(self, name: str, status: int) -> str:
         if status < 0:
             return f"killed by signal {-status}"
-        with self.data.log_path.open("rb") as log:
+        with suppress(OSError), self.data.log_path.open("rb") as log:
             log.seek(max(self._log_start, log.seek(0, os.SEEK_END) - 65536))
-            return last_message(log.read(), name)
+            if said := last_message(log.read(), name):
+                return said
+        return f"exit status {status}"
 
     def _launch(self, name: str) -> None:
         self._started_at[name] = time.monotonic()
+        self.data.records.started(name)
         self._pids[name] = self.start(name)
         with suppress(OSError):  # On a full disk the restart matters more than its record.
             self.data.save_pids(Pids(os.getpid(), self._pids))
 
     def _wait_until_ready(self) -> None:
         waiting, key = dict(self.layout.inner), self.layout.key()
+        patience, began_s, checked_s = Patience(self.data, "the cluster is not ready"), time.monotonic(), 0.0
         while waiting or (MONITOR in self._pids and not _accepts(self.layout.endpoints["metrics"])):
             for name, said in self.dead().items():
-                raise ClusterError(f"{name} has stopped: {said}")
+                raise ClusterError(f"{name} has stopped: {self.data.records.failed(name, said)}")
             for name, health in probe(waiting, 0.5 if key else 0.1, key).items():
                 if health.ready:
                     del waiting[name]
+            if waiting and (waited_s := time.monotonic() - began_s) >= checked_s + _CHECK_EVERY_S:
+                checked_s = waited_s
+                patience.check(waited_s)
             time.sleep(0.02)  # They answer at once while they replay, and need the processor.
 
     def _watch(self) -> None:
         """Restarts whatever dies: at once if it had been running well, and ever later if it keeps dying."""
         delays_s = dict.fromkeys(self._pids, 0.0)
         due: dict[str, float] = {}
+        trouble = ""
         while not self._stopping.wait(self.watch_s):
             try:
                 for name, said in self.dead().items():
@@ -159,14 +191,27 @@ class Supervisor:
                         steady = now - self._started_at[name] >= _STEADY_S
                         delays_s[name] = 0 if steady else min(2 * delays_s[name] + 0.1, _LONGEST_DELAY_S)
                         due[name] = now + delays_s[name]
-                        logger.warning(
-                            "%s has stopped (%s); restarting it in %.1f s", name, said, delays_s[name]
-                        )
-                    if due.get(name, math.inf) <= now:
+                        cause = self.data.records.failed(name, said)
+                        self.warn(f"{name} has stopped ({cause}); restarting it in {delays_s[name]:.1f} s")
+                    if due[name] <= now:
                         del due[name]
-                        self._launch(name)
-            except OSError as error:
-                logger.error("a restart failed, and will be tried again: %s", error)
+                        self._restart(name)
+                trouble = ""
+            except Exception as error:  # Nothing would start this thread again.
+                if repr(error) != trouble:
+                    self.warn(f"the processes cannot be watched: {error}")
+                trouble = repr(error)
+
+    def _restart(self, name: str) -> None:
+        try:
+            self._launch(name)
+        except OSError as error:
+            self.data.records.failed(name, f"it cannot be started: {error}")
+
+
+def _close_lifeline(process: "subprocess.Popen[bytes]") -> None:
+    if process.stdin is not None:
+        process.stdin.close()
 
 
 def _accepts(address: str) -> bool:

@@ -14,10 +14,14 @@ from zmq import backend
 from opencross.codec import encode
 from opencross.sequencer.log.block import Block
 from opencross.sequencer.process.curve import ClusterKey
-from opencross.sequencer.process.sockets import context_for, dial, listen
-from opencross.sequencer.stream.wire import MS, SECOND, Message, Node, Peer, Probe
+from opencross.sequencer.process.link import Link
+from opencross.sequencer.process.pulse import beat
+from opencross.sequencer.process.sockets import context_for, listen
+from opencross.sequencer.process.trouble import Trouble
+from opencross.sequencer.stream.wire import MS, Message, Node, Peer, Probe
 
 _MOST_PER_TURN: Final = 64  # Messages from one socket, so that a busy peer cannot starve the others.
+_TEND_NS: Final = 250 * MS
 _DONTWAIT: Final = int(zmq.DONTWAIT)
 _MORE: Final = int(zmq.DONTWAIT | zmq.SNDMORE)
 _POLLIN: Final = int(zmq.POLLIN)
@@ -68,11 +72,12 @@ class Shell:
         self._sockets: dict[int, _Socket] = {}  # By descriptor, as are the others' handlers.
         self._handlers: dict[int, Callable[[], None]] = {}
         self._router = self._add(listen(self.context, address, key))
+        self._links: list[Link] = []
         self._dealers = {
-            name: [self._add(dial(context_for(each, self.context), each, key)) for each in where]
-            for name, where in peers.items()
+            name: [self._dial(name, each, key) for each in where] for name, where in peers.items()
         }
-        self._troubles: list[Callable[[], str]] = []
+        self._cut_off = Trouble()
+        self._troubles: list[Callable[[], str]] = [self._cut_off.text]
         self._syncs = 0
         self._sync_s = 0.0
 
@@ -125,9 +130,27 @@ class Shell:
         gc.freeze()
         # The cores make almost no cycles, and a full collection of a large market would be a long pause.
         gc.set_threshold(50_000, 20, 1000)
+        tend_ns = 0
         while True:
-            wake_ns = node.step(time.monotonic_ns())
-            self._wait(wake_ns)
+            now_ns = time.monotonic_ns()
+            if now_ns >= tend_ns:
+                tend_ns = now_ns + _TEND_NS
+                self._tend(now_ns)
+            self._wait(min(node.step(now_ns), tend_ns))
+
+    def _tend(self, now_ns: int) -> None:
+        beat()
+        for link in self._links:
+            link.tend(now_ns, self._cut_off)
+        for trouble in self._troubles:
+            trouble()  # So that it is logged, though nobody asks.
+        for socket in self._sockets.values():
+            socket.unsure = True  # A link may have used it.
+
+    def _dial(self, peer: str, address: str, key: ClusterKey | None) -> _Socket:
+        link = Link(context_for(address, self.context), peer, address, key)
+        self._links.append(link)
+        return self._add(link.dealer)
 
     def _add(self, socket: "zmq.Socket[bytes]") -> _Socket:
         added = self._sockets[socket.fileno()] = _Socket(socket)
@@ -138,7 +161,7 @@ class Shell:
         """Until something has been read, or that time. A signal alone is not yet a message."""
         has_read = self._read_sockets()
         while True:
-            wait_ns = 0 if has_read else max(0, min(wake_ns - time.monotonic_ns(), 60 * SECOND))
+            wait_ns = 0 if has_read else max(0, wake_ns - time.monotonic_ns())
             ready: list[tuple[int, int]] = self._poll.poll(-(-wait_ns // MS))
             for descriptor, _ in ready:
                 if descriptor in self._sockets:
@@ -160,6 +183,7 @@ class Shell:
         router = self._router.socket
         peer, message = router.recv(), _decode(router.recv())
         if type(message) is Probe:
+            self._tend(time.monotonic_ns())
             health = node.health()
             health.cpu_s, health.syncs, health.sync_s = time.process_time(), self._syncs, self._sync_s
             texts = [health.trouble, *[trouble() for trouble in self._troubles]]

@@ -7,6 +7,7 @@ import zmq
 from opencross.sequencer.process.curve import ClusterKey
 
 _VANISHED_MS: Final = 2000
+_GREETING_MS: Final = 5000
 _QUEUED: Final = 300  # Messages for a peer that is away: a sender's window, and a few more.
 
 
@@ -39,14 +40,26 @@ def listen(
     return router
 
 
-def dial(
+def dealer_for(
     context: "zmq.Context[zmq.Socket[bytes]]", address: str, key: ClusterKey | None
 ) -> "zmq.Socket[bytes]":
+    """Not yet connected."""
     dealer = _socket(context, zmq.DEALER, address)
     dealer.setsockopt(zmq.RECONNECT_IVL, 20)
     dealer.setsockopt(zmq.RECONNECT_IVL_MAX, 200)
+    dealer.setsockopt(zmq.HANDSHAKE_IVL, _GREETING_MS)
     dealer.setsockopt(zmq.SNDHWM, _QUEUED)
+    # A stream with nothing to say has no heartbeat.
+    for option in (zmq.TCP_KEEPALIVE, zmq.TCP_KEEPALIVE_IDLE, zmq.TCP_KEEPALIVE_INTVL):
+        dealer.setsockopt(option, 1)
     if key is not None:
         key.present(dealer)
+    return dealer
+
+
+def dial(
+    context: "zmq.Context[zmq.Socket[bytes]]", address: str, key: ClusterKey | None
+) -> "zmq.Socket[bytes]":
+    dealer = dealer_for(context, address, key)
     dealer.connect(address)
     return dealer

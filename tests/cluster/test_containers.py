@@ -34,11 +34,10 @@ def data(tmp_path, image):
     assert images.run("docker", "ps", "-aq", "--filter", f"label={LABEL}={data.path}") == ""
 
 
-def signal_all(pids, number):
-    for pid in pids:
-        # A health check comes and goes, and a thawed leader takes its container down with it.
-        with suppress(ProcessLookupError):
-            os.kill(pid, number)
+def pids_in(container):
+    """Parents before their children, and health checks last."""
+    rows = images.run("docker", "top", container, "-o", "pid,args", "--sort", "start_time").splitlines()[1:]
+    return [int(row.split()[0]) for row in sorted(rows, key=lambda row: " node " not in row)]
 
 
 def leader(data):
@@ -69,7 +68,19 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
     assert images.run("docker", "exec", f"{project}-risk", "id", "-u").strip() != "0"
     with under_load(data, rate=100) as goes_on:
         images.run("docker", "kill", f"{project}-matcher-0")
+        images.run("docker", "rm", "-f", f"{project}-marketdata")
+        os.kill(pids_in(f"{project}-risk")[2], signal.SIGSTOP)  # The role, under its init and its watcher.
+        images.run("docker", "pause", f"{project}-monitor")
         goes_on()
+        wait_for(lambda: all(data.records[name].restarts for name in ("marketdata", "monitor")))
+        assert {
+            name: data.records[name].cause for name in data.records.names() if data.records[name].cause
+        } == {
+            "matcher-0": "killed by signal 9",
+            "marketdata": "its container was removed",
+            "risk": "frozen: stopped by a signal or a debugger",
+            "monitor": "frozen: its container was paused",
+        }
 
         images.run("docker", "network", "disconnect", project, f"{project}-matcher-1")
         before = max(each.position or 0 for each in status(data, 0.5).processes)
@@ -86,17 +97,18 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
 
         (frozen,) = wait_for(lambda: leader(data))
         # By signal, since docker pause fails now and then on a busy process.
-        pids = [
-            int(pid) for pid in images.run("docker", "top", f"{project}-{frozen}", "-o", "pid").split()[1:]
-        ]
-        signal_all(pids, signal.SIGSTOP)
+        for pid in pids_in(f"{project}-{frozen}"):
+            with suppress(ProcessLookupError):  # A health check comes and goes.
+                os.kill(pid, signal.SIGSTOP)
         goes_on()
-        assert leader(data) not in ([], [frozen])
-        signal_all(pids, signal.SIGCONT)
         wait_for(
             lambda: any(each.name == frozen and each.note == "standby" for each in status(data).processes)
         )
+        assert data.records[frozen].cause.startswith("frozen")
     wait_for(lambda: "(healthy)" in images.run("docker", "ps", "--filter", f"name={project}-risk"), 60)
+    os.kill(data.pids().supervisor, signal.SIGKILL)
+    wait_for(lambda: not data.is_running())
+    assert images.run("docker", "ps", "-aq", "--filter", f"name={project}") == ""
 
 
 def test_the_compose_file_is_brought_up_and_traded_on(data, image, tmp_path):
@@ -110,9 +122,11 @@ def test_the_compose_file_is_brought_up_and_traded_on(data, image, tmp_path):
         wait_for(
             lambda: all(each.up and each.note in ("", "standby") for each in status(data).processes), 120
         )
+        os.kill(pids_in(images.run(*compose, "ps", "-q", "matcher-0").strip())[2], signal.SIGSTOP)
+        wait_for(lambda: data.records["matcher-0"].restarts)
         result = json.loads(
-            cli("load", "--data", data.path, "--seconds", "2", "--rate", "300", "--json").stdout
+            cli("load", "--data", data.path, "--seconds", "1", "--rate", "300", "--json").stdout
         )
         assert result["trades"] > 0 == result["lost"]
     finally:
-        images.run(*compose, "down", "-t", "1")
+        images.run(*compose, "down", "-t", "0")

@@ -3,10 +3,11 @@
 import asyncio
 import os
 import signal
+import socket
 import ssl
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,8 @@ from chaos import under_load
 from live import OPENCROSS, cli, credentials, list_market, order, wait_for
 
 import opencross as oc
+from opencross.clients.session import split_address
+from opencross.cluster.run import vigil
 from opencross.cluster.run.config import Config, JetStream, Ports, Tls
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.launch import private_cluster
@@ -28,6 +31,7 @@ from opencross.sequencer.stream.wire import Probe
 def started(stack, *command):
     process = stack.enter_context(subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL))
     stack.callback(process.kill)
+    return process
 
 
 def test_nodes_started_one_by_one_trade_over_curve_and_refuse_an_unknown_key(tmp_path):
@@ -43,8 +47,18 @@ def test_nodes_started_one_by_one_trade_over_curve_and_refuse_an_unknown_key(tmp
     lines += [f'addresses.{name} = "{free[name]}"' for name in names]
     (tmp_path / "nodes.toml").write_text("\n".join(lines))
     with ExitStack() as stack, zmq.Context() as context, context.socket(zmq.DEALER) as stranger:
-        for name in names:
-            started(stack, OPENCROSS, "node", name, "--config", tmp_path / "nodes.toml", "--data", data.path)
+        node = [OPENCROSS, "node", "--config", tmp_path / "nodes.toml", "--data", data.path]
+        # Something else has the sequencer's port at first, and greets its three callers wrongly.
+        with socket.create_server(split_address(free["sequencer"])) as squatter:
+            squatter.settimeout(60)
+            for name in set(names) - {"sequencer"}:
+                started(stack, *node, name)
+            for caller in [squatter.accept()[0] for _ in range(3)]:
+                with caller, suppress(ConnectionResetError):
+                    caller.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n")
+                    while caller.recv(100):
+                        pass
+        sequencer = started(stack, *node, "sequencer")
         wait_for(lambda: data.has_run() and all(each.up and not each.note for each in status(data).processes))
         list_market(data)
         assert (
@@ -65,6 +79,9 @@ def test_nodes_started_one_by_one_trade_over_curve_and_refuse_an_unknown_key(tmp
                 == zmq.EVENT_HANDSHAKE_FAILED_AUTH
             )
             stranger.disable_monitor()
+        sequencer.kill()
+        cut_off = f"cut off from sequencer at tcp://{free['sequencer']}"
+        wait_for(lambda: sum(each.trouble == cut_off for each in status(data, 0.3).processes) == 3)
 
 
 def test_clients_can_use_tls_and_check_the_certificate(tmp_path):
@@ -88,7 +105,8 @@ def test_clients_can_use_tls_and_check_the_certificate(tmp_path):
         cli("load", "--data", data.path, "--seconds", "0.3")
 
 
-def test_a_standby_takes_over_and_the_thawed_leader_is_fenced(tmp_path):
+def test_a_standby_takes_over_and_the_thawed_leader_is_fenced(tmp_path, monkeypatch):
+    monkeypatch.setattr(vigil, "FROZEN_S", 600)  # Or the leader might be replaced before it is thawed.
     address = free_addresses("127.0.0.1", {"nats": 0}, {})["nats"]
     with ExitStack() as stack:
         server = Path(sys.executable).with_name("nats-server")

@@ -1,6 +1,7 @@
 """The commands that start, inspect and stop a cluster."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -84,6 +85,14 @@ def test_a_day_from_up_to_down_beside_a_users_own_modules(data, tmp_path):
     assert (data.path / "operator.secret").stat().st_mode & 0o077 == 0
 
     started = pids(data)
+    for name in ("pids.json", "cluster.json"):
+        (data.path / name).write_text("{")
+    damaged = status(data)
+    assert [each["pid"] for each in damaged["processes"]] == [each["pid"] for each in found["processes"]]
+    assert ["cannot be read" in text for text in damaged["trouble"]] == [True, True]
+    # With no copy of the process ids either, and a supervisor that is frozen.
+    (data.path / "watch" / "pids.json").unlink()
+    os.kill(started[0], signal.SIGSTOP)
     run("down")
     assert not any(map(is_alive, started))
     assert not any(process["up"] for process in status(data)["processes"])
@@ -147,6 +156,11 @@ def test_what_keeps_it_from_starting_is_named(data, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         config.write_text(f"[ports]\nnative = {taken.getsockname()[1]}\n")
         assert "in use" in cli("up", "--data", data.path, "--config", config, "--detach", status=2).stderr
+    (data.path / "cluster.json").write_text("{")
+    assert "again, with --config" in cli("up", "--data", data.path, "--detach", status=2).stderr
+    (data.path / "cluster.json").unlink()
+    config.write_text('[udp]\nopra = "localhost:7100"\n')
+    assert "the container itself" in cli("compose", "--data", data.path, "--config", config, status=2).stderr
     (data.path / "logins.json").write_text("{")
     assert "not a logins file" in cli("up", "--data", data.path, "--detach", status=2).stderr
     assert not data.is_running()
