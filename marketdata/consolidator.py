@@ -2,122 +2,112 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from string import ascii_uppercase
 from typing import Final
 
+from opencross._records.rare import Listed
 from opencross.events import Closed, Halted, Imbalance
 from opencross.feed_messages import FeedBbo
 from opencross.marketdata import opra
 from opencross.marketdata.changes import AwayQuote, Sale
 from opencross.marketdata.channels import OpraChannel
 from opencross.marketdata.core import Ticker
+from opencross.marketdata.participants import Participants
 from opencross.prices import to_decimal
 
-_NONE: Final = Decimal("0.00")
 # Rows: the best bid is unchanged, this quote, none, appended. Columns: the offer is unchanged, this,
 # appended, none.
 _INDICATORS: Final = ("ABCD", "EFGH", "IJKL", "MNOP")
 _FIRMNESS: Final = {(True, True): " ", (False, False): "F", (True, False): "X", (False, True): "Y"}
 
 _Side = tuple[Decimal, int]
-_Entry = tuple[
-    Decimal, int, int
-]  # A signed price, a size and a negated time, so that the greatest is the best.
+# A signed price, a size and a negated time, so that the greatest is the best.
+_Entry = tuple[Decimal, int, int]
+_EMPTY: Final[_Side] = (Decimal("0.00"), 0)
 
 
 class Consolidator:
-    """`lost` is told of each thing that the format cannot carry."""
+    """For one run of numbers. `lost` is told of each thing that the format cannot carry."""
 
-    def __init__(self, ours: str, venues: dict[str, str], lost: Callable[[str], None]) -> None:
+    def __init__(self, participants: Participants, lost: Callable[[str], None]) -> None:
         self.channel = OpraChannel()
-        self._ours = ours
-        self._letters = dict(venues)
+        self._participants = participants
         self._lost = lost
         self._sides: dict[str, tuple[dict[str, _Entry], dict[str, _Entry]]] = {}
-        self._transactions = 0
+        self._our_kinds: dict[str, str] = {}
 
-    def restate(self, ticker: Ticker) -> None:
+    def wipe(self, ticker: Ticker) -> None:
+        """After a restart, a zero quote for every participant (1.03.2)."""
+        for who in filter(None, [self._participants.ours, *map(self._participants.letter, ticker.away)]):
+            self._quote(ticker, who, " ", _EMPTY, _EMPTY)
+
+    def restate(self, ticker: Ticker, halted: bool) -> None:
+        """`halted`, here and below, is said of the series' class."""
         for quote in ticker.away.values():
-            self.hear(ticker, quote)
-        if ticker.state != "closed":
-            self.hear(ticker, Halted(ticker.symbol) if ticker.state == "halted" else ticker.bbo())
+            if quote.bid or quote.ask:
+                self.hear(ticker, quote, halted)
+        if ticker.state == "open":
+            self.hear(ticker, ticker.bbo(), halted)
+        elif ticker.imbalance is not None and not halted:
+            self._ours(ticker, "R")
+        elif ticker.state == "halted" or halted:
+            self._ours(ticker, "T")
 
-    def hear(self, ticker: Ticker, item: object) -> None:
-        empty = (_NONE, 0)
+    def hear(self, ticker: Ticker, item: object, halted: bool) -> None:
+        """The ticker is still in its state from before the item."""
         if isinstance(item, FeedBbo):
             kind = _FIRMNESS[item.bid_firm, item.ask_firm]
-            self._quote(
-                ticker,
-                self._ours,
-                kind,
-                (item.bid or _NONE, item.bid_qty),
-                (item.ask or _NONE, item.ask_qty),
-            )
+            self._ours(ticker, kind, _side(item.bid, item.bid_qty), _side(item.ask, item.ask_qty))
         elif isinstance(item, AwayQuote):
-            if letter := self._letter(item.venue):
-                self._quote(
-                    ticker,
-                    letter,
-                    " ",
-                    (to_decimal(item.bid), item.bid_qty),
-                    (to_decimal(item.ask), item.ask_qty),
+            if letter := self._participants.letter(item.venue):
+                bid, ask = (
+                    _side(to_decimal(item.bid), item.bid_qty),
+                    _side(to_decimal(item.ask), item.ask_qty),
                 )
+                self._quote(ticker, letter, " ", bid, ask)
+            else:
+                self._lost(f"{item.venue!r}: every participant letter is taken")
         elif isinstance(item, Sale):
             kind = "J" if item.taker is None and ticker.state == "halted" else "S" if item.iso else "I"
-            self._send(
-                opra.Sale(
-                    ticker.symbol,
-                    ticker.contract.strike,
-                    item.price,
-                    item.qty,
-                    participant=self._ours,
-                    kind=kind,
-                )
-            )
-        elif isinstance(item, Halted | Closed) or (isinstance(item, Imbalance) and ticker.imbalance is None):
-            self._quote(ticker, self._ours, {Halted: "T", Closed: " "}.get(type(item), "R"), empty, empty)
+            strike, ours = ticker.contract.strike, self._participants.ours
+            sale = opra.Sale(ticker.symbol, strike, item.price, item.qty, participant=ours, kind=kind)
+            if self._carries(sale):
+                self._send(sale)
+        elif isinstance(item, Closed):
+            self._ours(ticker, " ")
+        elif isinstance(item, Halted) or (isinstance(item, Listed) and halted):
+            self._ours(ticker, "T")
+        elif isinstance(item, Imbalance) and not halted and self._our_kinds.get(ticker.symbol) != "R":
+            self._ours(ticker, "R")
 
-    def end_day(self) -> None:
-        self._send(opra.Control(participant="O", kind="J"))
-
-    def _letter(self, venue: str) -> str | None:
-        if venue not in self._letters:
-            free = [
-                letter
-                for letter in ascii_uppercase
-                if letter not in ("O", self._ours, *self._letters.values())
-            ]
-            if not free:
-                self._lost(f"{venue!r}: every participant letter is taken")
-                return None
-            self._letters[venue] = free[0]
-        return self._letters[venue]
+    def _ours(self, ticker: Ticker, kind: str, bid: _Side = _EMPTY, ask: _Side = _EMPTY) -> None:
+        self._our_kinds[ticker.symbol] = kind
+        self._quote(ticker, self._participants.ours, kind, bid, ask)
 
     def _quote(self, ticker: Ticker, who: str, kind: str, bid: _Side, ask: _Side) -> None:
-        symbol = ticker.symbol
-        quote = opra.Quote(symbol, ticker.contract.strike, *bid, *ask, "A", participant=who, kind=kind)
+        quote = opra.Quote(ticker.symbol, ticker.contract.strike, *bid, *ask, "A", participant=who, kind=kind)
         quote.short = opra.fits_short(quote)
         if not quote.short and not self._carries(quote):
             # The last quote must not stand in for the one that cannot be sent.
-            quote.bid, quote.bid_qty, quote.ask, quote.ask_qty = _NONE, 0, _NONE, 0
-            if len(symbol) > 20:
-                return
-        bids, asks = self._sides.setdefault(symbol, ({}, {}))
-        row, quote.best_bid = self._rank(bids, who, quote.bid, quote.bid_qty * (kind in " X"))
-        column, quote.best_ask = self._rank(asks, who, -quote.ask, quote.ask_qty * (kind in " Y"))
+            if opra.is_root(ticker.contract.root):
+                self._quote(ticker, who, kind, _EMPTY, _EMPTY)
+            return
+        bids, asks = self._sides.setdefault(ticker.symbol, ({}, {}))
+        # Appendix D: beside an offer, a bid of zero is a bid.
+        has_bid, has_ask = kind in " X" and bool(quote.bid or quote.ask), kind in " Y" and bool(quote.ask)
+        row, quote.best_bid = self._rank(bids, who, bid if has_bid else None)
+        column, quote.best_ask = self._rank(asks, who, (-quote.ask, quote.ask_qty) if has_ask else None)
         quote.indicator = _INDICATORS["UTNA".index(row)]["UTAN".index(column)]
         self._send(quote)
 
-    def _rank(
-        self, side: dict[str, _Entry], who: str, price: Decimal, qty: int
-    ) -> tuple[str, opra.Best | None]:
+    def _rank(self, entries: dict[str, _Entry], who: str, side: _Side | None) -> tuple[str, opra.Best | None]:
         """Enters one side, and says of the national best: Unchanged, This quote, None, or Appended."""
-        before = _best(side)
-        if not qty:
-            side.pop(who, None)
-        elif side.get(who, ())[:2] != (price, qty):
-            side[who] = (price, qty, -self.channel.count)
-        best = _best(side)
+        before = _best(entries)
+        if side is None:
+            entries.pop(who, None)
+        else:
+            # Even a side that is repeated takes the later time (Appendix D, note 2).
+            entries[who] = (*side, -self.channel.count)
+        best = _best(entries)
         if best is None:
             return "N", None
         return ("U", None) if best == before else ("T", None) if best.participant == who else ("A", best)
@@ -131,11 +121,15 @@ class Consolidator:
         return True
 
     def _send(self, message: opra.Message) -> None:
-        if not isinstance(message, opra.Sale) or self._carries(message):
-            self._transactions = message.transaction = (self._transactions + 1) % 2**32
-            self.channel.add(opra.encode_message(message))
+        message.transaction = (self.channel.count + 1) % 2**32
+        self.channel.add(opra.encode_message(message))
 
 
-def _best(side: dict[str, _Entry]) -> opra.Best | None:
-    who = max(side, key=side.__getitem__, default=None)
-    return None if who is None else opra.Best(who, abs(side[who][0]), side[who][1])
+def _side(price: Decimal | None, qty: int) -> _Side:
+    """A size at a price of zero is not valid (Appendix D)."""
+    return (price, qty) if price and qty else _EMPTY
+
+
+def _best(entries: dict[str, _Entry]) -> opra.Best | None:
+    who = max(entries, key=entries.__getitem__, default=None)
+    return None if who is None else opra.Best(who, abs(entries[who][0]), entries[who][1])

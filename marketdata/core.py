@@ -42,6 +42,7 @@ _PUBLIC: Final[dict[type, Callable[[Any, int, int], FeedMessage]]] = {
 _STATES: Final[dict[type, str]] = {Opened: "open", Halted: "halted", Closed: "closed"}
 _AUCTIONS: Final = {LiquidityRefresh, RouteNotice}
 _TRADES_KEPT: Final = 20
+_PACKET_MESSAGES: Final = 100  # A subscriber's queue counts packets, so this bounds its bytes.
 
 _BBO: Final = opening("bbo", 9)
 _TRADE: Final = opening("trade", 6)
@@ -142,17 +143,21 @@ class Board:
                 self._note(decode_note(reader.note.body))
 
     def take(self) -> list[Ticker]:
-        """The tickers with unsent messages. The caller takes a packet of each."""
+        """The tickers with unsent messages. The caller takes packets of each until it has none."""
         moved, self._moved = self._moved, []
         return moved
 
     def packet(self, ticker: Ticker) -> bytes:
-        """Its unsent messages, as an array."""
-        out = self._out
-        close_array(out, open_array(out), len(ticker.unsent))
-        for message in ticker.unsent:
-            out.write(message)
-        ticker.unsent.clear()
+        """The first of its unsent messages, as an array."""
+        out, unsent = self._out, ticker.unsent
+        count = len(unsent) if len(unsent) < _PACKET_MESSAGES else _PACKET_MESSAGES
+        close_array(out, open_array(out), count)
+        for index in range(count):
+            out.write(unsent[index])
+        if count == len(unsent):
+            unsent.clear()
+        else:
+            del unsent[:count]
         return self._written()
 
     def add(self, symbol: str, underlying: str) -> Ticker:

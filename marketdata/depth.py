@@ -4,6 +4,7 @@ It is asked of the shards ten times a second, and not derived from events. So it
 pays nothing for it.
 """
 
+from collections import OrderedDict
 from collections.abc import Callable
 from typing import Final
 
@@ -12,7 +13,7 @@ from opencross.feed_messages import DEPTH_PREFIX, FeedDepth, topic
 from opencross.prices import to_decimal
 from opencross.sequencer.stream.wire import MS, NEVER, AskDepth, Depth, Network, Peer
 
-MAX_SYMBOLS: Final = 200
+SAMPLES: Final = 200  # In each period.
 _PERIOD_NS: Final = 100 * MS
 
 
@@ -29,15 +30,21 @@ class DepthDesk:
         self._publish = publish
         self._locate = locate
         self._latest: dict[str, Depth | None] = {}
+        self._wanted: dict[int, OrderedDict[str, None]] = {}  # By subscriber, the next to sample first.
         self._due_ns = 0
 
-    def subscribe(self, symbol: str) -> None:
+    def subscribe(self, symbol: str, subscriber: int) -> None:
         """Each new subscriber is sent the depth at once."""
-        if symbol in self._latest or len(self._latest) < MAX_SYMBOLS:
-            self._latest[symbol] = None
+        self._latest[symbol] = None
+        self._wanted.setdefault(subscriber, OrderedDict())[symbol] = None
 
     def unsubscribe(self, symbol: str) -> None:
+        """Its last subscriber has gone."""
         self._latest.pop(symbol, None)
+        for subscriber, wanted in list(self._wanted.items()):
+            wanted.pop(symbol, None)
+            if not wanted:
+                del self._wanted[subscriber]
 
     def receive(self, depth: Depth) -> None:
         latest = self._latest.get(depth.symbol, depth)
@@ -55,7 +62,18 @@ class DepthDesk:
     def step(self, now_ns: int) -> int:
         if self._latest and now_ns >= self._due_ns:
             self._due_ns = now_ns + _PERIOD_NS
-            for symbol in self._latest:
+            for symbol in self._next_symbols():
                 if (found := self._locate(symbol)) is not None:
                     self._network.send(found[0], AskDepth(found[1], symbol))
         return self._due_ns if self._latest else NEVER
+
+    def _next_symbols(self) -> dict[str, None]:
+        """Subscribers share the samples evenly. One that wants more has its symbols in turn."""
+        symbols: dict[str, None] = {}
+        for index, wanted in enumerate(sorted(self._wanted.values(), key=len)):
+            share = max((SAMPLES - len(symbols)) // (len(self._wanted) - index), 1)
+            for _ in range(min(share, len(wanted))):
+                symbol = next(iter(wanted))
+                wanted.move_to_end(symbol)
+                symbols[symbol] = None
+        return symbols

@@ -10,6 +10,7 @@ MOLD: Final[struct.Struct] = struct.Struct(">10sQH")  # A packet's header, and a
 END_OF_SESSION: Final = 0xFFFF
 
 _LAYOUTS: Final = {
+    "S": ("system_event", ">c", "code"),
     "R": (
         "directory",
         ">I6sBBBIcB13sccc",
@@ -68,6 +69,8 @@ def unpack_packet(data: bytes) -> tuple[bytes, int, list[bytes]]:
     messages, offset = [], MOLD.size
     for _ in range(count % END_OF_SESSION):
         end = offset + 2 + int.from_bytes(data[offset : offset + 2], "big")
+        if end > len(data):
+            raise ValueError("a MoldUDP64 packet is cut short")
         messages.append(data[offset + 2 : end])
         offset = end
     if offset != len(data):

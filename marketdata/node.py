@@ -126,12 +126,13 @@ class MarketDataNode:
 
     def _flush(self, source: Source) -> None:
         for ticker in source.board.take():
-            first = ticker.number - len(ticker.unsent) + 1
-            packet = source.board.packet(ticker)
-            self._history.add(ticker.symbol, first, packet)
-            if source.live and self._heard:
-                self._moved.add(ticker)
-                self._publish(topic(ticker.symbol) + packet)
+            while ticker.unsent:
+                first = ticker.number - len(ticker.unsent) + 1
+                packet = source.board.packet(ticker)
+                self._history.add(ticker.symbol, first, packet)
+                if source.live and self._heard:
+                    self._moved.add(ticker)
+                    self._publish(topic(ticker.symbol) + packet)
         if source.live and self._heard:
             for notice in source.board.notices:
                 self._publish(NOTICE_TOPIC + encode([notice]))

@@ -5,7 +5,7 @@ from.
 """
 
 import struct
-from datetime import date
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, Final
 
@@ -24,6 +24,7 @@ _SHORT: Final = struct.Struct(">4s3sHHHHH")
 _SALE: Final = struct.Struct(">5sx3sciIciI4x")
 _BEST: Final = struct.Struct(">cciI")
 _DENOMINATORS: Final = "IABCDEFGH"
+_PRICE_LIMIT: Final = 10**8  # Eight digits, though the field has room for more (3.04).
 
 
 class CannotCarry(ValueError):
@@ -82,9 +83,15 @@ class Block(Struct):
     messages: list[Message]
 
 
+def is_root(root: str) -> bool:
+    """Section 7.29."""
+    return len(root) <= 5 and root.isalnum()
+
+
 def fits_short(quote: Quote) -> bool:
     values = (quote.strike * 10, quote.bid * 100, quote.ask * 100, quote.bid_qty, quote.ask_qty)
-    return len(quote.symbol) <= 19 and all(value == int(value) and value < 2**16 for value in values)
+    root = quote.symbol[:-15]
+    return len(root) <= 4 and is_root(root) and all(value == int(value) and value < 2**16 for value in values)
 
 
 def encode_message(message: Message) -> bytes:
@@ -104,21 +111,27 @@ def pack_block(first: int, at_ns: int, messages: list[bytes], retransmitted: boo
     return header[:-2] + ((sum(header) + sum(body)) % 2**16).to_bytes(2, "big") + body
 
 
+def is_retransmitted(block: bytes) -> bool:
+    return block[4:5] == b"V"
+
+
 def decode_block(data: bytes) -> Block:
     """Raises ValueError for anything else."""
     try:
-        version, size, feed, flag, _, first, count, seconds, nanoseconds, checksum = _BLOCK.unpack_from(data)
+        version, size, feed, _, _, first, count, seconds, nanoseconds, checksum = _BLOCK.unpack_from(data)
         if (version, size, feed) != (6, len(data), b"O"):
             raise ValueError("this is not an OPRA block of version 6")
         if (sum(data) - sum(data[HEADER_BYTES - 2 : HEADER_BYTES])) % 2**16 != checksum:
             raise ValueError("an OPRA block fails its checksum")
         messages, offset = [], HEADER_BYTES
         for _ in range(count):
-            messages.append(_decode_message(data, offset))
-            offset += len(encode_message(messages[-1]))
+            message, offset = _decode_message(data, offset)
+            messages.append(message)
     except struct.error:
         raise ValueError("an OPRA block is cut short") from None
-    return Block(first, seconds * SECOND + nanoseconds, flag == b"V", messages)
+    if not 0 <= size - offset <= 1:
+        raise ValueError(f"an OPRA block has {size} bytes, but its {count} messages end at {offset}")
+    return Block(first, seconds * SECOND + nanoseconds, is_retransmitted(data), messages)
 
 
 def _body(message: Message) -> tuple[str, str, bytes]:
@@ -127,8 +140,8 @@ def _body(message: Message) -> tuple[str, str, bytes]:
     if isinstance(message, Text):
         return "C", " ", len(message.text).to_bytes(2, "big") + message.text.encode("latin-1")
     symbol = message.symbol
-    if len(symbol) > 20:
-        raise CannotCarry("a root has at most five characters")
+    if not is_root(symbol[:-15]):
+        raise CannotCarry("a root is at most five letters and digits")
     root, month = symbol[:-15].encode(), int(symbol[-13:-11]) - 1 + 12 * (symbol[-9] == "P")
     expiry = bytes([ord("A") + month, int(symbol[-11:-9]), int(symbol[-15:-13])])
     if isinstance(message, Sale):
@@ -160,28 +173,35 @@ def _body(message: Message) -> tuple[str, str, bytes]:
 def _scaled(*prices: Decimal) -> tuple[Any, ...]:
     """Their common denominator, and each as a whole number."""
     places = max(0, *(-int(price.as_tuple().exponent) for price in prices))
+    while max(prices).scaleb(places) >= _PRICE_LIMIT:
+        places -= 1
+        if places < 0 or any(price.scaleb(places) % 1 for price in prices):
+            raise CannotCarry("a price has at most eight digits")
     return _DENOMINATORS[places].encode(), *(int(price.scaleb(places)) for price in prices)
 
 
 def _price(letter: bytes, whole: int) -> Decimal:
-    return Decimal(whole).scaleb(-_DENOMINATORS.index(letter.decode("latin-1")))
+    places = _DENOMINATORS.find(letter.decode("latin-1"))
+    if places < 0 or whole < 0:
+        raise ValueError(f"{whole} with the denominator {letter.decode('latin-1')!r} is not an OPRA price")
+    return Decimal(whole).scaleb(-places)
 
 
-def _decode_message(data: bytes, offset: int) -> Message:
+def _decode_message(data: bytes, offset: int) -> tuple[Message, int]:
+    """The message, and where it ends."""
     letters, transaction, reference = _HEADER.unpack_from(data, offset)
-    participant, category, kind, indicator = letters.decode("ascii")
+    participant, category, kind, indicator = letters.decode("latin-1")
     header = {"participant": participant, "kind": kind, "transaction": transaction, "reference": reference}
     offset += _HEADER.size
     if category == "H":
-        return Control(**header)
+        return Control(**header), offset
     if category == "C":
-        length = int.from_bytes(data[offset : offset + 2], "big")
-        return Text(data[offset + 2 : offset + 2 + length].decode("latin-1"), **header)
+        end = offset + 2 + int.from_bytes(data[offset : offset + 2], "big")
+        return Text(data[offset + 2 : end].decode("latin-1"), **header), end
     if category == "a":
         root, expiry, strike_letter, strike, qty, letter, price, _ = _SALE.unpack_from(data, offset)
-        return Sale(
-            *_series(root, expiry, _price(strike_letter, strike)), _price(letter, price), qty, **header
-        )
+        series = _series(root, expiry, _price(strike_letter, strike))
+        return Sale(*series, _price(letter, price), qty, **header), offset + _SALE.size
     if category == "q":
         root, expiry, strike, bid, bid_qty, ask, ask_qty = _SHORT.unpack_from(data, offset)
         strike_letter, letter, offset = b"A", b"B", offset + _SHORT.size
@@ -193,25 +213,20 @@ def _decode_message(data: bytes, offset: int) -> Message:
     else:
         raise ValueError(f"OPRA category {category!r} is not one that is read here")
     series = _series(root, expiry, _price(strike_letter, strike))
-    quote = Quote(
-        *series,
-        _price(letter, bid),
-        bid_qty,
-        _price(letter, ask),
-        ask_qty,
-        indicator,
-        category == "q",
-        **header,
-    )
+    sides = (_price(letter, bid), bid_qty, _price(letter, ask), ask_qty)
+    quote = Quote(*series, *sides, indicator, category == "q", **header)
     for side, appended in (("best_bid", "MNOP"), ("best_ask", "CGKO")):
         if indicator in appended:
             who, letter, price, qty = _BEST.unpack_from(data, offset)
-            setattr(quote, side, Best(who.decode("ascii"), _price(letter, price), qty))
+            setattr(quote, side, Best(who.decode("latin-1"), _price(letter, price), qty))
             offset += _BEST.size
-    return quote
+    return quote, offset
 
 
 def _series(root: bytes, expiry: bytes, strike: Decimal) -> tuple[str, Decimal]:
     put, month = divmod(expiry[0] - ord("A"), 12)
-    day = date(2000 + expiry[2], month + 1, expiry[1])
-    return Contract(root.decode("ascii").rstrip(), day, "P" if put else "C", strike).symbol, strike
+    name, day = root.decode("latin-1").rstrip(" "), f"{expiry[2]:02d}{month + 1:02d}{expiry[1]:02d}"
+    if put in (0, 1) and len(day) == 6 and strike < 100_000 and not strike * 1000 % 1:
+        with suppress(ValueError):
+            return Contract.parse(f"{name}{day}{'CP'[put]}{int(strike * 1000):08d}").symbol, strike
+    raise ValueError(f"the root {name!r}, expiry {expiry.hex()} and strike {strike} are not an OPRA series")

@@ -1,5 +1,6 @@
 """The market data process: the node joined to its public sockets."""
 
+import resource
 import secrets
 import socket
 from contextlib import suppress
@@ -11,15 +12,20 @@ import zmq
 from opencross.codec import encode
 from opencross.feed_messages import DEPTH_PREFIX, HEARTBEAT_TOPIC, MAX_REQUEST_BYTES, RequestError
 from opencross.marketdata.destinations import UdpFeeds
+from opencross.marketdata.door import Door
+from opencross.marketdata.limits import FeedLimits
 from opencross.marketdata.node import MarketDataNode
 from opencross.marketdata.udp import Broadcaster
 from opencross.sequencer.log.checkpoints import Checkpoints
+from opencross.sequencer.log.disk import Folder
 from opencross.sequencer.process.shell import Shell
 
-_QUEUED_PACKETS: Final = 50_000  # For each subscriber. ZeroMQ drops what is over, and replay recovers it.
 _QUEUED_REQUESTS: Final = 8
 _STALLED_MS: Final = 30_000  # A peer that takes nothing for this long is cut off, which frees its queue.
 _REQUESTS_PER_TURN: Final = 4
+_MOST_FRAMES: Final = 8
+_SKIPPED_PER_TURN: Final = 1024
+_FRAME_HEADER_BYTES: Final = 9
 _SUBSCRIPTIONS_PER_TURN: Final = 1024
 _SUBSCRIPTION_BYTES: Final = 1024
 _SUBSCRIBE: Final = b"\x01"
@@ -28,20 +34,32 @@ _UNSUBSCRIBE: Final = b"\x00"
 
 class _Publisher:
     def __init__(
-        self, shell: Shell, checkpoints: list[Checkpoints], feed_address: str, replay_address: str
+        self,
+        shell: Shell,
+        checkpoints: list[Checkpoints],
+        feed_address: str,
+        replay_address: str,
+        limits: FeedLimits,
     ) -> None:
+        context: zmq.Context[zmq.Socket[bytes]] = (
+            zmq.Context()
+        )  # The public's traffic does not delay the shards'.
+        context.setsockopt(zmq.BACKLOG, socket.SOMAXCONN)
         # XPUB is a PUB that shows who subscribes: a newcomer is greeted, and an empty room costs nothing.
-        self._feed = shell.context.socket(zmq.XPUB)
+        self._feed = context.socket(zmq.XPUB)
         self._feed.setsockopt(zmq.XPUB_VERBOSE, 1)
-        self._feed.setsockopt(zmq.SNDHWM, _QUEUED_PACKETS)
-        _bind(self._feed, feed_address, _SUBSCRIPTION_BYTES)
-        self._requests = shell.context.socket(zmq.ROUTER)
+        self._feed.setsockopt(zmq.SNDHWM, limits.queued_packets)
+        door = Door(self._feed, "feed", limits.connections)
+        door.open(_bind(self._feed, feed_address, _SUBSCRIPTION_BYTES))
+        self._requests = context.socket(zmq.ROUTER)
         self._requests.setsockopt(zmq.SNDHWM, _QUEUED_REQUESTS)
         self._requests.setsockopt(zmq.RCVHWM, _QUEUED_REQUESTS)
+        self._door = Door(self._requests, "feed_replay", limits.connections)
         # Roomier than the limit, so that most oversized requests get an error instead of a closed connection.
-        _bind(self._requests, replay_address, 4 * MAX_REQUEST_BYTES)
+        replay_port = _bind(self._requests, replay_address, 4 * MAX_REQUEST_BYTES)
+        self._door.open(replay_port)
+        self._is_skipping = False
         self._topics: set[bytes] = set()
-        replay_port = int(self._requests.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
         self.node = MarketDataNode(shell, checkpoints, self._publish, secrets.token_hex(8), replay_port)
         self.node.set_heard(False)
         shell.watch(self._feed, self._read_subscriptions)
@@ -53,14 +71,14 @@ class _Publisher:
     def _read_subscriptions(self) -> None:
         with suppress(zmq.Again):
             for _ in range(_SUBSCRIPTIONS_PER_TURN):
-                notice = self._feed.recv(zmq.DONTWAIT)
-                action, prefix = notice[:1], notice[1:]
+                notice = self._feed.recv(zmq.DONTWAIT, copy=False)
+                action, prefix = notice.bytes[:1], notice.bytes[1:]
                 if action == _SUBSCRIBE:
                     self._topics.add(prefix)
                     if HEARTBEAT_TOPIC.startswith(prefix):
                         self.node.beat_soon()
                     elif prefix.startswith(DEPTH_PREFIX):
-                        self.node.depth.subscribe(prefix[1:].decode("latin-1").strip())
+                        self.node.depth.subscribe(prefix[1:].decode("latin-1").strip(), _sender(notice))
                 elif action == _UNSUBSCRIBE:
                     self._topics.discard(prefix)
                     if prefix.startswith(DEPTH_PREFIX):
@@ -70,7 +88,10 @@ class _Publisher:
     def _read_requests(self) -> None:
         with suppress(zmq.Again):
             for _ in range(_REQUESTS_PER_TURN):
-                frames = self._requests.recv_multipart(zmq.DONTWAIT)
+                if self._is_skipping:
+                    self._skip_frames()
+                    continue
+                frames = self._read_request()
                 # A REQ socket's envelope ends in an empty frame. A DEALER need not send one.
                 body = frames.index(b"", 1, 3) + 1 if b"" in frames[1:-1][:2] else 1
                 if len(frames) == body + 1:
@@ -78,6 +99,21 @@ class _Publisher:
                 else:
                     reply = encode(RequestError("bad_request", "a request is one frame"))
                 self._requests.send_multipart([*frames[:body], reply], zmq.DONTWAIT)
+
+    def _read_request(self) -> list[bytes]:
+        frames = [self._requests.recv(zmq.DONTWAIT, copy=False)]
+        while frames[-1].more and len(frames) < _MOST_FRAMES:
+            frames.append(self._requests.recv(copy=False))
+        self._door.credit(_sender(frames[-1]), sum(len(frame) + _FRAME_HEADER_BYTES for frame in frames))
+        self._is_skipping = frames[-1].more
+        return [frame.bytes for frame in frames]
+
+    def _skip_frames(self) -> None:
+        """The rest of a request of too many frames, a part in each turn, so that the feed goes on."""
+        for _ in range(_SKIPPED_PER_TURN):
+            self._is_skipping = self._requests.recv(zmq.DONTWAIT, copy=False).more
+            if not self._is_skipping:
+                return
 
 
 def serve(
@@ -87,14 +123,29 @@ def serve(
     replay_address: str,
     udp: UdpFeeds,
     timezone: str,
+    folder: Folder,
+    limits: FeedLimits,
 ) -> NoReturn:
-    node = _Publisher(shell, checkpoints, feed_address, replay_address).node
+    with suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    node = _Publisher(shell, checkpoints, feed_address, replay_address, limits).node
     if udp.opra or udp.itto:
-        node.broadcaster = Broadcaster(shell, feed_address.rpartition(":")[0], udp, ZoneInfo(timezone))
+        host = feed_address.rpartition(":")[0]
+        node.broadcaster = Broadcaster(
+            shell, host, udp, ZoneInfo(timezone), len(checkpoints), folder, limits.udp_requests_per_second
+        )
     shell.run(node)
 
 
-def _bind(listener: "zmq.Socket[bytes]", address: str, frame_bytes: int) -> None:
+def _sender(frame: zmq.Frame) -> int:
+    """The descriptor of the connection that it came by."""
+    try:
+        return int(frame.get(zmq.SRCFD))
+    except zmq.ZMQError:
+        return -1
+
+
+def _bind(listener: "zmq.Socket[bytes]", address: str, frame_bytes: int) -> int:
     listener.setsockopt(zmq.LINGER, 0)
     listener.setsockopt(zmq.MAXMSGSIZE, frame_bytes)
     listener.setsockopt(zmq.TCP_MAXRT, _STALLED_MS)
@@ -106,3 +157,4 @@ def _bind(listener: "zmq.Socket[bytes]", address: str, frame_bytes: int) -> None
         listener.bind(f"tcp://{host if ipv6 else socket.gethostbyname(host)}:{port}")
     except zmq.ZMQError as error:
         raise OSError(f"cannot listen on {address}: {error.strerror}") from None
+    return int(listener.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])

@@ -27,37 +27,46 @@ def decode_packet(packet: bytes) -> list[Decoded]:
 
 
 class Receiver:
-    """It starts from message 1, and so asks for all that the publisher still has."""
+    """It starts from message 1, and so asks for all that the publisher still has.
+
+    What is lost for good gives a message of the type `gap`.
+    """
 
     def __init__(self) -> None:
         self.next = 1
         self._known = 0  # The highest number that exists.
+        self._asked_to = 0
         self._session: bytes | None = None
+        self._last_session: bytes | None = None
+        self._newest_ns = 0  # Of OPRA's original blocks.
         self._held: dict[int, Decoded] = {}
 
     def receive(self, packet: bytes, asked: bool = False) -> list[Decoded]:
-        """The messages that are now in order. `asked`: it came in answer to `request`."""
+        """The messages that are now in order. `asked`: it came in answer to the last `request`."""
         messages, ready = decode_packet(packet), []
         if packet[:1] != b"\x06":
             session, first, _ = itto.unpack_packet(packet)
+            if first + len(messages) >= 2**63:
+                raise ValueError(f"{first} is too large for a MoldUDP64 sequence number")
+            if session == self._last_session:
+                return []
             if session != self._session:
-                self._start(session)
-            self._known = max(self._known, first - 1)
-        elif messages and messages[0]["type"] == "control" and messages[0]["kind"] in "CN":
-            control = messages.pop()
-            # A line integrity message with a lower number means that we missed a start of day.
-            if control["kind"] == "C" or self._unwrapped(control["number"]) < self.next - 1:
-                self._start(None)
-                ready = [control] * (control["kind"] == "C")
-            self._known = max(self._known, self._unwrapped(control["number"]))
-        numbers = [self._unwrapped(message["number"]) for message in messages]
+                ready = self._start(session)
+        elif messages:
+            head = messages[0]
+            kind = head["kind"] if head["type"] == "control" else ""
+            if not opra.is_retransmitted(packet) and self._begins_again(head, kind):
+                ready = self._start(None) + [head] * (kind == "C")
+            first = self._unwrapped(head["number"])
+            if kind in ("C", "N"):
+                first, messages = first + 1, []
+        else:
+            return []
+        self._known = max(self._known, first + len(messages) - 1)
         # The publisher answers beyond what was asked only when that is no longer kept.
-        if asked and numbers and numbers[0] >= self.next + _MOST_ASKED:
-            ready.append({"type": "gap", "number": self.next, "count": numbers[0] - self.next})
-            self.next = numbers[0]
-            self._held = {number: held for number, held in self._held.items() if number >= self.next}
-        for number, message in zip(numbers, messages, strict=True):
-            self._known = max(self._known, number)
+        if asked and self.next <= self._asked_to < first:
+            ready.append(self._skip_to(min([first, *self._held])))
+        for number, message in enumerate(messages, first):
             if number == self.next or (number > self.next and len(self._held) < _MOST_HELD):
                 self._held[number] = message
         while self.next in self._held:
@@ -74,15 +83,39 @@ class Receiver:
             count += 1
         if not count:
             return None
+        self._asked_to = self.next + count - 1
         return (
             OPRA_REQUEST.pack(wrapped(self.next), count)
             if self._session is None
             else itto.MOLD.pack(self._session, self.next, count)
         )
 
-    def _start(self, session: bytes | None) -> None:
-        self.next, self._known, self._session, self._held = 1, 0, session, {}
+    def _begins_again(self, head: Decoded, kind: str) -> bool:
+        """A later block with an earlier number means that we missed the start of a day, or a reset."""
+        is_later = head["at_ns"] > self._newest_ns
+        starts = kind in ("C", "K")
+        if is_later or starts:
+            self._newest_ns = head["at_ns"]
+        return starts or (is_later and self._unwrapped(head["number"]) + (kind == "N") <= self._known)
+
+    def _start(self, session: bytes | None) -> list[Decoded]:
+        """Gives what is left of the last run of numbers."""
+        left = []
+        for number in sorted(self._held):
+            if number > self.next:
+                left.append(self._skip_to(number))
+            left.append(self._held[number])
+            self.next += 1
+        if self.next <= self._known:
+            left.append(self._skip_to(self._known + 1))
+        self._last_session, self._session = self._session, session
+        self.next, self._known, self._asked_to, self._held = 1, 0, 0, {}
+        return left
+
+    def _skip_to(self, number: int) -> Decoded:
+        gap = {"type": "gap", "number": self.next, "count": number - self.next}
+        self.next = number
+        return gap
 
     def _unwrapped(self, number: int) -> int:
-        laps = round((self.next - number) / opra.LAST_NUMBER) if self._session is None else 0
-        return number + max(laps, 0) * opra.LAST_NUMBER
+        return number + max(round((self.next - number) / opra.LAST_NUMBER), 0) * opra.LAST_NUMBER

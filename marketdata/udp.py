@@ -1,136 +1,189 @@
 """Sends the OPRA and ITTO feeds over UDP, and answers requests for a gap."""
 
 import ipaddress
-import logging
-import secrets
 import socket
+import threading
 import time
+from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Final
+from typing import Any, Final
 from zoneinfo import ZoneInfo
 
-from opencross._records.rare import Listed
-from opencross.clients.session import split_address
-from opencross.events import Closed, Opened
-from opencross.marketdata.auctions import Auctions
-from opencross.marketdata.channels import MoldChannel, OpraChannel
-from opencross.marketdata.consolidator import Consolidator
-from opencross.marketdata.core import Board, Ticker
-from opencross.marketdata.destinations import UdpFeeds
+from opencross.marketdata.channels import Line
+from opencross.marketdata.core import Board
+from opencross.marketdata.day import Day
+from opencross.marketdata.destinations import Place, UdpFeeds, resolve
+from opencross.marketdata.memo import Memo
+from opencross.sequencer.clock import JournalClock
+from opencross.sequencer.log.disk import Folder
 from opencross.sequencer.process.shell import Shell
+from opencross.sequencer.process.trouble import Trouble
 from opencross.sequencer.stream.wire import MS, SECOND
 
-_REQUESTS_PER_TURN: Final = 16
+_READS_PER_TURN: Final = 256
+_ANSWERS_PER_TURN: Final = 16
+_RETRY_S: Final = 2
+_RECOVERED_NS: Final = SECOND  # Without a failure, so that a route that comes and goes cannot flood the log.
 
-logger: Final = logging.getLogger("opencross")
+
+class Allowance:
+    """Requests in each second: so many for a host, and a quarter of that for any one of its ports."""
+
+    def __init__(self, per_s: int) -> None:
+        self._per_s = per_s
+        self._second = 0
+        self._used: Counter[object] = Counter()
+
+    def admits(self, asker: tuple[Any, ...], now_ns: int) -> bool:
+        if now_ns // SECOND != self._second:
+            self._second = now_ns // SECOND
+            self._used.clear()
+        if 4 * self._used[asker] >= self._per_s or self._used[asker[0]] >= self._per_s:
+            return False
+        self._used.update((asker, asker[0]))
+        return True
 
 
-class _Line:
-    """One destination. Requests come back to the socket that sends."""
+class _Outlet:
+    """One destination. Requests come back to the socket that sends.
+
+    What cannot be sent is dropped, as the network might have dropped it, and can be asked for again.
+    """
 
     def __init__(
-        self, shell: Shell, host: str, destination: str, ttl: int, channel: OpraChannel | MoldChannel
+        self,
+        shell: Shell,
+        host: str,
+        destination: str,
+        ttl: int,
+        allowance: Allowance,
+        line: Line,
+        clock: Callable[[], int],
+        trouble: Trouble,
     ) -> None:
-        name, port = split_address(destination)
-        self.channel = channel
-        self._destination = (socket.gethostbyname(name), port)
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.bind((host, 0))
-        self._socket.setblocking(False)
-        self._failing = False
-        if ipaddress.ip_address(self._destination[0]).is_multicast:
-            self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
-            self._socket.setsockopt(
-                socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(self._socket.getsockname()[0])
-            )
-        shell.watch(self._socket.fileno(), self._answer)
+        self._shell = shell
+        self._line = line
+        self._clock = clock
+        self._trouble = trouble
+        self._subject = f"the feed to {destination}"
+        self._allowance = allowance
+        self._failed_ns = 0
+        self._is_watched = False
+        self._opened: tuple[socket.socket, Place] | str = _try_to_open(host, destination, ttl)
+        if isinstance(self._opened, str):
+            self._fail(self._opened)
+            # In a thread, since a name server that is down takes seconds to fail.
+            threading.Thread(target=self._reopen, args=(host, destination, ttl), daemon=True).start()
 
     def send(self, packets: list[bytes]) -> None:
+        opened = self._opened
+        if isinstance(opened, str):
+            self._fail(opened)
+            return
+        sender, place = opened
+        if not self._is_watched:
+            self._is_watched = True
+            self._shell.watch(sender.fileno(), lambda: self._answer(sender))
         for packet in packets:
             try:
-                self._socket.sendto(packet, self._destination)
-                self._failing = False
+                sender.sendto(packet, place.address)
             except OSError as error:
-                if not self._failing:
-                    logger.warning("cannot send to %s:%d: %s", *self._destination, error.strerror)
-                self._failing = True
+                self._fail(error.strerror or str(error))
+        if packets and self._failed_ns and time.monotonic_ns() > self._failed_ns + _RECOVERED_NS:
+            self._failed_ns = 0
+            self._trouble.clear(self._subject)
 
-    def _answer(self) -> None:
+    def _fail(self, cause: str) -> None:
+        self._failed_ns = time.monotonic_ns()
+        self._trouble.report(self._subject, f"cannot send {self._subject}: {cause}")
+
+    def _reopen(self, host: str, destination: str, ttl: int) -> None:
+        while isinstance(self._opened, str):
+            time.sleep(_RETRY_S)
+            self._opened = _try_to_open(host, destination, ttl)
+
+    def _answer(self, sender: socket.socket) -> None:
+        now_ns, answers = time.monotonic_ns(), 0
         with suppress(OSError):
-            for _ in range(_REQUESTS_PER_TURN):
-                request, asker = self._socket.recvfrom(64)
-                for packet in self.channel.answer(request, time.time_ns()):
-                    self._socket.sendto(packet, asker)
+            for _ in range(_READS_PER_TURN):
+                request, asker = sender.recvfrom(64)
+                if self._allowance.admits(asker, now_ns):
+                    for packet in self._line.answer(request, self._clock()):
+                        sender.sendto(packet, asker)
+                    answers += 1
+                    if answers == _ANSWERS_PER_TURN:
+                        return
 
 
 class Broadcaster:
-    def __init__(self, shell: Shell, host: str, feeds: UdpFeeds, zone: ZoneInfo) -> None:
-        self.uncarried = 0
-        self._feeds = feeds
-        self._boards: list[Board] = []
-        self._opra = Consolidator(feeds.participant, feeds.venues, self._lose)
-        self._itto = Auctions(secrets.token_hex(5).upper().encode(), zone, self._lose)
-        self._opra_line = (
-            _Line(shell, host, feeds.opra, feeds.ttl, self._opra.channel) if feeds.opra else None
-        )
-        self._itto_line = (
-            _Line(shell, host, feeds.itto, feeds.ttl, self._itto.channel) if feeds.itto else None
-        )
-        self._trading: set[str] = set()
-        self._day_over = False
-        self._start_day()
+    """`folder` is for what must outlast a restart."""
+
+    def __init__(
+        self,
+        shell: Shell,
+        host: str,
+        feeds: UdpFeeds,
+        zone: ZoneInfo,
+        shards: int,
+        folder: Folder,
+        requests_per_s: int,
+    ) -> None:
+        trouble = Trouble()
+        shell.also_report(trouble.text)
+        self._clock = JournalClock(time.time_ns, 0)  # So that a step of the wall clock stops no heartbeat.
+        self._day = Day(feeds, zone, shards, Memo(folder, trouble))
+        self._outlets = [
+            _Outlet(
+                shell, host, destination, feeds.ttl, Allowance(requests_per_s), line, self._now_ns, trouble
+            )
+            if destination
+            else None
+            for destination, line in ((feeds.opra, self._day.opra), (feeds.itto, self._day.itto))
+        ]
+
+    @property
+    def uncarried(self) -> int:
+        return self._day.uncarried
 
     def join(self, board: Board) -> None:
-        """A shard's symbols have become live. Their state goes out first."""
-        self._boards.append(board)
-        board.listener = self.hear
-        for ticker in board.tickers.values():
-            if ticker.state != "closed":
-                self._trading.add(ticker.underlying)
-            if ticker.symbol != ticker.underlying:
-                if self._opra_line is not None:
-                    self._opra.restate(ticker)
-                if self._itto_line is not None:
-                    self._itto.restate(ticker, time.time_ns())
-
-    def hear(self, ticker: Ticker, item: object, at_ns: int) -> None:
-        if ticker.symbol == ticker.underlying:
-            if isinstance(item, Opened):
-                self._trading.add(ticker.symbol)
-                if self._day_over:
-                    self._start_day()
-            elif isinstance(item, Closed) and ticker.symbol in self._trading:
-                self._trading.discard(ticker.symbol)
-                self._closing = not self._trading
-            return
-        if self._opra_line is not None:
-            self._opra.hear(ticker, item)
-        if self._itto_line is not None:
-            if isinstance(item, Listed):
-                self._itto.restate(ticker, at_ns)
-            self._itto.hear(ticker, item, at_ns)
+        self._day.join(board, self._now_ns())
 
     def step(self, now_ns: int) -> int:
-        if self._closing and not self._trading:
-            self._opra.end_day()
-            self._closing, self._day_over = False, True
-        lines = [line for line in (self._opra_line, self._itto_line) if line is not None]
-        for line in lines:
-            line.send(line.channel.take(time.time_ns()))
-        return now_ns + (MS if any(line.channel.sent < line.channel.count for line in lines) else SECOND)
+        for outlet, packets in zip(self._outlets, self._day.take(self._now_ns()), strict=True):
+            if outlet is not None:
+                outlet.send(packets)
+        return now_ns + (MS if self._day.is_busy else SECOND // 4)
 
-    def _start_day(self) -> None:
-        """OPRA's numbers begin again, and every quote that stands is sent anew."""
-        self._closing = self._day_over = False
-        if self._opra_line is not None:
-            self._opra = Consolidator(self._feeds.participant, self._feeds.venues, self._lose)
-            self._opra_line.channel = self._opra.channel
-            self._opra_line.send([self._opra.channel.control("C", 0, time.time_ns())])
-            for ticker in (each for board in self._boards for each in board.tickers.values()):
-                if ticker.symbol != ticker.underlying:
-                    self._opra.restate(ticker)
+    def _now_ns(self) -> int:
+        return self._clock.read(time.monotonic_ns())
 
-    def _lose(self, what: str) -> None:
-        self.uncarried += 1
-        if self.uncarried.bit_count() == 1:
-            logger.warning("the binary feeds cannot carry %s (%d such so far)", what, self.uncarried)
+
+def _try_to_open(host: str, destination: str, ttl: int) -> tuple[socket.socket, Place] | str:
+    """A socket and where it is to send, or else why not."""
+    sender = None
+    try:
+        place = resolve(destination)
+        sender = socket.socket(place.family, socket.SOCK_DGRAM)
+        sender.bind((_in_family(host.strip("[]"), place.family), 0))
+        sender.setblocking(False)
+        if place.is_multicast:
+            interface = socket.inet_aton(sender.getsockname()[0])
+            sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, ttl)
+            sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, interface)
+    except (OSError, ValueError) as error:
+        if sender is not None:
+            sender.close()
+        return getattr(error, "strerror", None) or str(error)
+    return sender, place
+
+
+def _in_family(host: str, family: socket.AddressFamily) -> str:
+    """Loopback, and every interface, mean the same in either version of IP."""
+    with suppress(ValueError):
+        address = ipaddress.ip_address(host)
+        if address.is_unspecified:
+            return ""
+        if address.is_loopback and (address.version == 6) != (family == socket.AF_INET6):
+            return "::1" if family == socket.AF_INET6 else "127.0.0.1"
+    return host

@@ -89,7 +89,7 @@ def _captured(path: str) -> Iterator[object]:
     for number, payload in read_datagrams(path):
         try:
             if payload is None:
-                raise ValueError("it is not UDP over IPv4")
+                raise ValueError("it is not UDP")
             yield from decode_packet(payload)
             decoded += 1
         except ValueError as error:

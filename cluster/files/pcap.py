@@ -5,6 +5,7 @@ import struct
 import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
+from ipaddress import IPv6Address
 from typing import BinaryIO, Final
 
 from opencross.cluster.files.text import InputError
@@ -17,7 +18,7 @@ _LONGEST: Final = 1 << 18
 
 
 def read_datagrams(path: str) -> Iterator[tuple[int, bytes | None]]:
-    """Each packet's number and its UDP payload; None for one that is not UDP over IPv4."""
+    """Each packet's number and its UDP payload; None for one that is not UDP."""
     with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
         header = file.read(24)
         order = next(
@@ -46,9 +47,12 @@ def read_datagrams(path: str) -> Iterator[tuple[int, bytes | None]]:
 
 
 def _udp_payload(ip: bytes) -> bytes | None:
-    if len(ip) < 28 or ip[0] >> 4 != 4 or ip[9] != socket.IPPROTO_UDP:
+    if len(ip) >= 28 and ip[0] >> 4 == 4 and ip[9] == socket.IPPROTO_UDP:
+        udp = ip[4 * (ip[0] & 15) :]
+    elif len(ip) >= 48 and ip[0] >> 4 == 6 and ip[6] == socket.IPPROTO_UDP:
+        udp = ip[40:]
+    else:
         return None
-    udp = ip[4 * (ip[0] & 15) :]
     return udp[8 : int.from_bytes(udp[4:6], "big")]
 
 
@@ -58,15 +62,26 @@ class Recorder:
         file.write(struct.pack("<IHHiIII", _MAGICS[1], 2, 4, 0, 0, _LONGEST, _RAW_IP))
 
     def add(self, at_ns: int, source: tuple[str, int], destination: tuple[str, int], payload: bytes) -> None:
-        addresses = socket.inet_aton(source[0]) + socket.inet_aton(destination[0])
-        ip = struct.pack(">BBHIBBH", 0x45, 0, 28 + len(payload), 0, 64, socket.IPPROTO_UDP, 0) + addresses
-        checksum = 0xFFFF - sum(struct.unpack(">10H", ip)) % 0xFFFF
-        packet = (
-            ip[:10]
-            + checksum.to_bytes(2, "big")
-            + ip[12:]
-            + struct.pack(">4H", source[1], destination[1], 8 + len(payload), 0)
-            + payload
-        )
+        udp = struct.pack(">4H", source[1], destination[1], 8 + len(payload), 0) + payload
+        packet = (_over_ipv6 if ":" in source[0] else _over_ipv4)(source[0], destination[0], udp)
         self._file.write(struct.pack("<4I", *divmod(at_ns, 10**9), len(packet), len(packet)) + packet)
         self._file.flush()
+
+
+def _over_ipv4(source: str, destination: str, udp: bytes) -> bytes:
+    addresses = socket.inet_aton(source) + socket.inet_aton(destination)
+    ip = struct.pack(">BBHIBBH", 0x45, 0, 20 + len(udp), 0, 64, socket.IPPROTO_UDP, 0) + addresses
+    return ip[:10] + _checksum(ip) + ip[12:] + udp
+
+
+def _over_ipv6(source: str, destination: str, udp: bytes) -> bytes:
+    """Here it is UDP that must have a checksum."""
+    addresses = IPv6Address(source).packed + IPv6Address(destination).packed
+    checksum = _checksum(addresses + struct.pack(">II", len(udp), socket.IPPROTO_UDP) + udp)
+    ip = struct.pack(">IHBB", 6 << 28, len(udp), socket.IPPROTO_UDP, 64) + addresses
+    return ip + udp[:6] + checksum + udp[8:]
+
+
+def _checksum(data: bytes) -> bytes:
+    """The ones' complement sum of 16-bit words is the whole, modulo 65,535."""
+    return (0xFFFF - int.from_bytes(data + bytes(len(data) % 2), "big") % 0xFFFF).to_bytes(2, "big")

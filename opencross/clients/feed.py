@@ -41,7 +41,7 @@ class Feed:
 
     A symbol that has messages already begins with a `FeedSnapshot`. After that its messages come once each
     and in order, across losses and restarts. Only a gap too old to replay gives another snapshot.
-    A publisher that stays silent `reconnect_s` seconds too long raises `Unreachable`.
+    A publisher that stays silent, or answers no request, `reconnect_s` seconds too long raises `Unreachable`.
     """
 
     def __init__(
@@ -64,7 +64,8 @@ class Feed:
         self._messages: deque[FeedMessage] = deque()
         self._last_beat: tuple[str, int] | None = None  # None: our numbers need checking against a snapshot.
         self._joined = False  # Once true, a symbol that we do not know is new, and owes us all from 1.
-        self._heard_at = time.monotonic()
+        self._heard_at = self._dialled_at = time.monotonic()
+        self._unanswered_at: float | None = None  # Since when we have been unable to catch up.
         self._link = FeedLink(address)
         try:
             for prefix in [b""] if self._everything else [*map(topic, self._symbols), HEARTBEAT_TOPIC]:
@@ -84,9 +85,9 @@ class Feed:
             if frames:
                 self._handle(frames)
                 self._heard_at = time.monotonic()
-            elif time.monotonic() - self._heard_at > self._patience_s:
-                self._heard_at = time.monotonic()
-                raise Unreachable(f"the feed at {self._address} has been silent for {self._patience_s:g} s")
+                self._check_answered()
+            else:
+                self._check_heard()
             if time.monotonic() >= deadline:
                 break
         messages = list(self._messages)
@@ -108,6 +109,28 @@ class Feed:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _check_heard(self) -> None:
+        now = time.monotonic()
+        self._unanswered_at = None if now - self._heard_at > _SILENCE_S else self._unanswered_at
+        if now - max(self._heard_at, self._dialled_at) > _SILENCE_S:
+            self._dialled_at = now
+            self._link.redial()
+        if now - self._heard_at > self._patience_s:
+            self._heard_at = now
+            raise Unreachable(f"the feed at {self._address} has been silent for {self._patience_s:g} s")
+
+    def _check_answered(self) -> None:
+        """Heartbeats alone are no feed: until the gaps are filled, nothing is delivered."""
+        now = time.monotonic()
+        if self._last_beat is not None or self._messages:
+            self._unanswered_at = None
+        elif self._unanswered_at is None:
+            self._unanswered_at = now
+        elif now - self._unanswered_at > self._patience_s:
+            self._unanswered_at = None
+            what = f"its replay port, {self._link.replay_port}, has not helped for {self._patience_s:g} s"
+            raise Unreachable(f"the feed at {self._address} cannot be followed: {what}")
 
     def _join(self) -> None:
         deadline = time.monotonic() + _JOIN_S
@@ -138,8 +161,9 @@ class Feed:
             raise Refused("bad_feed", f"{self._address} is not an opencross feed: {error}") from None
 
     def _on_packet(self, messages: list[FeedMessage]) -> None:
-        self._reach(messages[0].symbol, messages[0].number - 1)
-        self._deliver(messages)
+        if messages:
+            self._reach(messages[0].symbol, messages[0].number - 1)
+            self._deliver(messages)
 
     def _on_heartbeat(self, beat: Heartbeat) -> None:
         if beat.version != FEED_VERSION:
@@ -171,6 +195,8 @@ class Feed:
                     self._reach(snapshot.symbol, snapshot.number, snapshot)
             if page.next is None:
                 break
+            if page.next <= request.start:
+                raise NoAnswer
             request.start = page.next
         self._joined = self._joined or complete
 
@@ -194,6 +220,8 @@ class Feed:
                 return False
             for packet in reply.packets:
                 self._deliver(_decode_packet(packet))
+            if self._numbers.get(symbol, 0) == after:
+                return False
         return True
 
     def _ask_snapshots(self, request: SnapshotRequest) -> Snapshots:
@@ -205,11 +233,11 @@ class Feed:
         return reply
 
     def _deliver(self, messages: list[FeedMessage]) -> None:
-        symbol = messages[0].symbol
-        fresh = messages[self._numbers.get(symbol, 0) + 1 - messages[0].number :]
-        if fresh:
-            self._messages += fresh
-            self._advance(symbol, fresh[-1].number)
+        """Those that follow on from what has been delivered."""
+        seen = self._numbers.get(messages[0].symbol, 0) + 1 - messages[0].number if messages else -1
+        if 0 <= seen < len(messages):
+            self._messages += messages[seen:]
+            self._advance(messages[0].symbol, messages[-1].number)
 
     def _restate(self, snapshot: FeedSnapshot) -> None:
         self._messages.append(snapshot)

@@ -37,11 +37,21 @@ class FeedLink:
             raise Unreachable(f"no feed answers at {address}: {error.strerror or error}") from None
         self.replay_port = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._port = port
+        self._prefixes: list[bytes] = []
         self._feed = self._dial(zmq.SUB, port)
         self._requests: dict[int, zmq.Socket[bytes]] = {}
 
     def subscribe(self, prefix: bytes) -> None:
+        self._prefixes.append(prefix)
         self._feed.subscribe(prefix)
+
+    def redial(self) -> None:
+        """ZeroMQ reconnects by itself, but never once something else has answered at the address."""
+        self._feed.close()
+        self._feed = self._dial(zmq.SUB, self._port)
+        for prefix in self._prefixes:
+            self._feed.subscribe(prefix)
 
     def read(self, timeout_s: float) -> list[bytes]:
         if self._feed.closed:
@@ -58,10 +68,13 @@ class FeedLink:
         # Put back only once it has answered, so that a late reply is never taken for the next one.
         dealer = self._requests.pop(port, None) or self._dial(zmq.DEALER, port)
         try:
-            dealer.send(encode(request))
-            if not dealer.poll(_ANSWER_MS):
-                raise NoAnswer
-            reply = dealer.recv()
+            # After a wrong greeting the socket has no peer, and a send would wait for ever.
+            dealer.send(encode(request), _DONTWAIT)
+            dealer.poll(_ANSWER_MS)
+            reply = dealer.recv(_DONTWAIT)
+        except zmq.Again:
+            dealer.close()
+            raise NoAnswer from None
         except BaseException:
             dealer.close()
             raise

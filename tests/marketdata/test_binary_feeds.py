@@ -20,6 +20,7 @@ from opencross.marketdata.channels import OpraChannel
 from opencross.marketdata.consolidator import Consolidator
 from opencross.marketdata.core import Ticker
 from opencross.marketdata.destinations import UdpFeeds
+from opencross.marketdata.participants import Participants
 from opencross.marketdata.receiver import Receiver, decode_packet
 from opencross.prices import CENT
 
@@ -60,9 +61,9 @@ def test_a_real_packet_decodes_and_encodes_back(name):
 
 def consolidated(*items, symbol=CALL):
     lost = []
-    consolidator = Consolidator("Q", {"V1": "C"}, lost.append)
+    consolidator = Consolidator(Participants("Q", {"V1": "C"}, {}), lost.append)
     for item in items:
-        consolidator.hear(Ticker(symbol, "XYZ"), item)
+        consolidator.hear(Ticker(symbol, "XYZ"), item, False)
     return [
         message for packet in consolidator.channel.take(0) for message in opra.decode_block(packet).messages
     ], lost
@@ -94,8 +95,7 @@ def test_what_the_format_cannot_carry_is_counted_and_never_truncated():
 
 
 def test_numbers_wrap_and_a_gap_over_the_wrap_is_filled():
-    channel, receiver = OpraChannel(), Receiver()
-    channel.count = channel.sent = opra.LAST_NUMBER - 1
+    channel, receiver = OpraChannel(opra.LAST_NUMBER - 1), Receiver()
     receiver.next = opra.LAST_NUMBER
     for _ in range(3):
         channel.add(opra.encode_message(opra.Control(participant="O", kind="J")))
