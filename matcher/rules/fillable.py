@@ -3,7 +3,7 @@
 from mypy_extensions import i64
 
 from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import BUY, Interest
+from opencross.matcher.book.interest import Interest
 from opencross.matcher.rules.self_trade import is_self_trade, loser
 
 
@@ -13,7 +13,7 @@ def could_fill(book: Book, order: Interest, reach: i64, wanted: i64) -> i64:
     It looks no further than that takes, and stops where self-trade prevention would cancel the order.
     """
     # Pro rata, prevention looks at the whole of a level before any of it trades.
-    prevented = order.owner.profile.self_trade != "allow" and _has_opposite(order)
+    prevented = order.owner.profile.self_trade != "allow"
     whole_levels = prevented and book.option and book.market.settings.pro_rata
     found: i64 = 0
     for level in book.levels_facing(order.sign, reach):
@@ -31,13 +31,6 @@ def could_fill(book: Book, order: Interest, reach: i64, wanted: i64) -> i64:
         if found >= wanted:
             return wanted
     return found
-
-
-def _has_opposite(order: Interest) -> bool:
-    stake = order.stake
-    return (
-        stake.quote is not None or (stake.newest_sell if order.sign == BUY else stake.newest_buy) is not None
-    )
 
 
 def is_killed(book: Book, order: Interest, reach: i64) -> bool:
