@@ -7,6 +7,7 @@ from typing import Final, Protocol
 from opencross._records.commands import write_request
 from opencross._records.flat import Writer
 from opencross._records.rare import Disconnected, Instruction, Query
+from opencross.commands import Tick
 from opencross.events import Rejected
 from opencross.gateway.inbox import Inbox, Inquiry
 from opencross.gateway.limits import Limits
@@ -170,6 +171,10 @@ class GatewayNode:
         """A position by which that batch's commands have been journalled or dropped; 0 until they have."""
         return self._journalled_to if self._risk.acknowledged >= batch else 0
 
+    def advance_every_log(self) -> None:
+        """A shard's log stands still until there is a command for it."""
+        self._forward_own(Tick())
+
     def flush(self) -> int:
         """Returns the number of the last batch."""
         if self._count:
@@ -244,5 +249,8 @@ class GatewayNode:
             recipient.deliver()
 
     def _disconnected(self, name: str | None) -> None:
+        self._forward_own(Disconnected(name))
+
+    def _forward_own(self, command: Instruction) -> None:
         self._number += 1
-        self.forward(self._session, self._number, Disconnected(name))
+        self.forward(self._session, self._number, command)

@@ -11,6 +11,7 @@ from typing import Final
 from opencross.gateway.inbox import Inbox
 from opencross.gateway.node import GatewayNode
 from opencross.refusal import Refusal
+from opencross.sequencer.stream.wire import NEVER
 
 _MOST: Final = 50_000
 _NOT_TAKEN: Final = Refusal(
@@ -52,10 +53,14 @@ class Resent:
             for number in [number for number in self._unanswered if number <= self._last]:
                 gateway.refuse(self._inbox, number, _NOT_TAKEN.rejects(self._unanswered.pop(number)))
             self._last = self._position = 0
+        elif self._last < next(iter(self._unanswered), NEVER):
+            self._last = self._position = 0  # All before it have been answered, as is usual.
         if self._unanswered and not self._last:
             self._last, self._batch = next(reversed(self._unanswered)), gateway.flush()
         if self._last and not self._position:
             self._position = gateway.position_after(self._batch)
+            if self._position:
+                gateway.advance_every_log()
 
     def _hear(self) -> None:
         for number in self._inbox.take_answered():

@@ -2,6 +2,8 @@
 
 import errno
 import logging
+import os
+import resource
 import select
 import socket
 from collections.abc import Callable
@@ -22,6 +24,7 @@ _LEAST_READ_BYTES: Final = 1024
 _DOOR_READS: Final = 8
 _ACCEPTING: Final = "accepting connections"
 _STARVED: Final = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
+_KEPT_DESCRIPTORS: Final = 16  # From clients. ZeroMQ aborts the process if it cannot accept a peer.
 _STARVED_NS: Final = 5 * SECOND  # With no more failures, after which the trouble is over.
 _QUIET_NS: Final = 60 * SECOND
 _TICK_NS: Final = 250 * MS
@@ -229,6 +232,14 @@ class TcpServer:
         while self.unflushed:
             self.unflushed.pop().flush()
 
+    def close(self) -> None:
+        for connection in list(self._connections.values()):
+            connection.drop()
+        for listener, _ in self._listeners.values():
+            listener.close()
+        self.door.close()
+        self.floor.close()
+
     def seat(self, connection: Connection, name: str) -> None:
         self._stop_pending(connection)
         connection.login = self._logins.setdefault(name, _Login())
@@ -253,22 +264,32 @@ class TcpServer:
             client, address = listener.accept()
         except OSError as error:
             if error.errno in _STARVED:
-                self._starve(error)
+                # The connection stays queued, and its listener readable, so do not spin on it.
+                self._starve(error.errno)
+                self._set_accepting(False)
             return
+        if client.fileno() >= resource.getrlimit(resource.RLIMIT_NOFILE)[0] % 2**63 - _KEPT_DESCRIPTORS:
+            with client:
+                if not self._starve(errno.EMFILE):
+                    return
+                try:
+                    client = client.dup()  # Into the descriptor that was freed.
+                except OSError:
+                    return
         while self._pending_count >= self._most_pending:
             self._push_one_out()
         connection = Connection(self, client, address[0], greet)
         self._connections[connection.descriptor] = connection
         self._start_pending(connection)
 
-    def _starve(self, error: OSError) -> None:
-        """The connection stays in the listener's queue, and the listener readable, until there is room."""
-        self._trouble.report(_ACCEPTING, f"the gateway cannot accept connections: {error.strerror}")
+    def _starve(self, code: int) -> bool:
+        """True if it could make room."""
+        self._trouble.report(_ACCEPTING, f"the gateway cannot accept connections: {os.strerror(code)}")
         self._starved_until_ns = self._now_ns + _STARVED_NS
-        if self._pending:
-            self._push_one_out()
-        else:
-            self._set_accepting(False)
+        if not self._pending:
+            return False
+        self._push_one_out()
+        return True
 
     def _set_accepting(self, accepting: bool) -> None:
         if accepting != self._is_accepting:

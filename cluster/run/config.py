@@ -8,6 +8,7 @@ from msgspec import Meta, Struct, structs
 
 from opencross.gateway.limits import Limits
 from opencross.marketdata.destinations import UdpFeeds
+from opencross.marketdata.limits import FeedLimits
 from opencross.risk.schedule import Schedule
 
 MAX_SHARDS = 64
@@ -96,3 +97,4 @@ class Config(_Section, frozen=True):
     jetstream: JetStream | None = None
     retention: Retention | None = None
     limits: Limits = Limits()
+    feed: FeedLimits = FeedLimits()

@@ -109,7 +109,8 @@ def test_a_day_as_the_public_and_then_the_operator_sees_it(cluster, page):
     expect(page.locator("#accounts")).to_have_text("Log in to see this")
 
 
-def test_a_hold_shows_as_not_firm_and_a_dead_process_as_down(cluster, page):
+def test_a_hold_shows_as_not_firm_and_a_dead_process_as_down(cluster, page, monkeypatch):
+    monkeypatch.setattr("opencross.cluster.run.vigil.FROZEN_S", 600)  # Or it would soon be replaced.
     stock, call = list_market(cluster)
     # A chain of range holds, so that one is running whenever the page looks.
     settings = oc.Underlying(stock, protection="nom", range_steps=1000, trade_range=Decimal("0.01"))

@@ -4,14 +4,17 @@ import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from datetime import date
+from decimal import Decimal
 
 import pytest
 from click.testing import CliRunner
-from live import wait_for
+from live import drain, of_type, wait_for
 
 from opencross import Order, Report, Series, Trade, Underlying
 from opencross.cluster.cli import main
-from opencross.cluster.load.stage import stage
+from opencross.cluster.load import stage as staging
+from opencross.cluster.load.stage import own_market, stage
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.supervisor import Supervisor
@@ -53,6 +56,51 @@ def test_a_duplicate_fails_the_run(cluster, monkeypatch):
     result = load(cluster)
     assert result.exit_code == 1
     assert json.loads(result.stdout)["duplicated"] == 1
+
+
+class Forgetful:
+    """A client's session, which loses the first report of a resting fill that any of them gets."""
+
+    def __init__(self, session, dropped):
+        vars(self).update(_session=session, _dropped=dropped)
+
+    def __getattr__(self, name):
+        return getattr(self._session, name)
+
+    def __setattr__(self, name, value):
+        setattr(self._session, name, value)
+
+    def take(self):
+        reports = self._session.take()
+        for report in reports:
+            for trade in of_type(Trade, report.events):
+                resting = trade.seller if trade.taker == "buy" else trade.buyer
+                taker = trade.buyer if trade.taker == "buy" else trade.seller
+                if not self._dropped and resting and not taker:
+                    self._dropped.append(trade)
+                    report.events.remove(trade)
+        return reports
+
+
+def test_a_missing_fill_fails_the_run_and_a_trade_with_a_stranger_does_not(cluster, monkeypatch):
+    with cluster.operator() as operator:
+        for command in own_market(date.today()):
+            operator.submit(command)
+        operator.submit(Order("STRANGER", "1", "ALFA", "sell", 300, Decimal(1)))
+        drain(operator)
+    figures = json.loads(load(cluster).stdout)
+    trades = [event for each in stored_outcomes(cluster) for event in of_type(Trade, each.events)]
+    assert "STRANGER" in {trade.seller for trade in trades}
+    assert (figures["missing_fills"], figures["unchecked_trades"]) == (0, 0)
+
+    sessions, dropped = staging._sessions, []
+    monkeypatch.setattr(
+        staging, "_sessions", lambda *all: [Forgetful(each, dropped) for each in sessions(*all)]
+    )
+    result = load(cluster)
+    assert (result.exit_code, len(dropped)) == (1, 1)
+    assert "fills never reported: 1" in result.stderr
+    assert json.loads(result.stdout)["missing_fills"] == 1
 
 
 def test_two_loads_at_once_do_not_share_logins(cluster):
