@@ -48,7 +48,8 @@ def test_killing_each_role_and_then_all_loses_and_repeats_nothing(data, caplog):
     assert writers == {("risk", 0), ("matcher", 0), ("matcher", 1), ("marketdata", 0), ("marketdata", 1)}
 
 
-def test_while_one_shard_is_down_the_others_trade(cluster):
+def test_while_one_shard_is_down_the_others_trade(cluster, monkeypatch):
+    monkeypatch.setattr("opencross.cluster.run.vigil.FROZEN_S", 600)  # The test ends it, in its own time.
     stopped, running = (
         next(name for name in ("AAA", "BBB", "DDD", "EEE") if shard_of(name, 2) == shard) for shard in (0, 1)
     )
