@@ -9,6 +9,8 @@ from clusters import cluster, latency, listing, soak
 from console import console
 from cores import core, memory, scale
 from exchange import exchange
+from failover import failover
+from fairness import fairness
 from measure import row, side_by_side
 from opening import opening
 from sortedcontainers import SortedDict
@@ -61,6 +63,8 @@ BENCHMARKS = {
         cluster,
         latency,
         restart,
+        failover,
+        fairness,
         console,
         listing,
         soak,
