@@ -67,6 +67,7 @@ def back_up(data: DataDir, target: Path, note: Callable[[str], None]) -> Manifes
             copy_file(DiskFolder(data.path), DiskFolder(copy.path), name)
         # A start removes the sockets of the last, which here would be those of a running cluster.
         copy.save_layout(msgspec.structs.replace(layout, inner=dict.fromkeys(layout.inner, "")))
+        shutil.rmtree(copy.slate("cluster.json").path.parent)  # The watchers' scratch.
         digests = {str(path.relative_to(copy.path)): _digest(path) for path in _files_under(copy.path)}
         manifest = Manifest(_FORMAT, datetime.now(UTC).isoformat(timespec="seconds"), position, digests)
         DiskFolder(target).create(_MANIFEST, msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
@@ -149,6 +150,7 @@ def _copy_derived(data: DataDir, copy: DataDir, note: Callable[[str], None]) -> 
         raise DamagedLog(f"no sound checkpoint reaches position {floor:,}, where the journal begins")
     for name in map(str, log_names(data.events)):
         copy_log(data.events.child(name), copy.events.child(name))
+    copy_log(DiskFolder(data.path / "feeds"), DiskFolder(copy.path / "feeds"))
 
 
 def _files_under(folder: Path) -> Iterator[Path]:

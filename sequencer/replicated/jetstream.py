@@ -14,6 +14,8 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api, errors
 
+from opencross.sequencer.process import pulse
+
 _ANSWER_S: Final = 1.0
 _STORED_S: Final = 0.5
 _CONNECTED_S: Final = 3.0
@@ -74,6 +76,7 @@ class Stream:
         self._client = Client()
         self._cause = "no answer yet"
         self._outage = ""
+        self._forbidden = ""
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
@@ -145,6 +148,8 @@ class Stream:
         if not self.is_connected:
             work.close()
             raise Unavailable(self.outage)
+        if threading.current_thread() is threading.main_thread():
+            pulse.beat()  # Many slow answers in a row are no hang.
         future = asyncio.run_coroutine_threadsafe(work, self._loop)
         try:
             return future.result(_ANSWER_S + _STORED_S)
@@ -157,7 +162,7 @@ class Stream:
         if isinstance(error, Unavailable):
             return error
         if not isinstance(error, errors.APIError):
-            return Unavailable(f"{stream} does not answer")
+            return Unavailable(self._forbidden or f"{stream} does not answer")
         if error.err_code == _WRONG_LAST_SEQUENCE:
             return Conflict()
         if error.err_code in _NO_ROOM:
@@ -183,7 +188,8 @@ class Stream:
             if self._client.is_closed:  # The library gives up after an error that it does not know.
                 await self._connect()
             try:
-                self.weakness = _weakness(await self._info(_WATCHED_ANSWER_S), self._replicas)
+                info = await self._info(_WATCHED_ANSWER_S)
+                self.weakness = self._forbidden or _weakness(info, self._replicas)
                 self._outage = ""
             except _FAILURES as error:
                 self._outage = str(self._explain(error))
@@ -208,6 +214,8 @@ class Stream:
     async def _note(self, error: Exception) -> None:
         if "authorization" in str(error).lower():
             self._cause, self.is_denied = "the user, password or token was refused", True
+        elif "permissions violation" in str(error).lower():
+            self._forbidden = f"{self.where} forbids what a sequencer needs: {error}"
         elif isinstance(error, ConnectionError | nats.errors.UnexpectedEOF):
             self._cause = "no server is there"
         else:

@@ -95,12 +95,10 @@ class ReplicatedJournal:
 
     def beat(self) -> None:
         """For the leader's own loop to call, so that one that hangs falls silent."""
-        now = time.monotonic()
-        if now - self._beaten_at >= BEAT_S / 2:
-            self._beaten_at = now
-            self._stream.send_beat(b"%d %b" % (self._epoch, self._cluster))
-        epoch = self._stream.beat[1].partition(b" ")[0]
-        if epoch.isdigit() and int(epoch) > self.copy.sequence:
+        self._send_beat()
+        heard_at, beat = self._stream.beat
+        epoch = beat.partition(b" ")[0]
+        if time.monotonic() - heard_at < SILENCE_S and epoch.isdigit() and int(epoch) > self.copy.sequence:
             self._step_down("another sequencer leads")
 
     def append(self, blocks: list[Block]) -> None:
@@ -132,8 +130,16 @@ class ReplicatedJournal:
 
     def _write(self, writer: int, after: int, blocks: list[Block]) -> None:
         for message in messages_of(writer, after, blocks, self._stream.most_bytes):
+            if self.is_leading:
+                self._send_beat()  # A large append takes many waits.
             self._stream.write(self.copy.sequence, message)
             self.copy.wrote(writer)
+
+    def _send_beat(self) -> None:
+        now = time.monotonic()
+        if now - self._beaten_at >= BEAT_S / 2:
+            self._beaten_at = now
+            self._stream.send_beat(b"%d %b" % (self._epoch, self._cluster))
 
     def _step_down(self, cause: str) -> None:
         self.is_leading, self._stalled_since, self._listening_since = False, None, time.monotonic()

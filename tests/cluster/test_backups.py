@@ -35,7 +35,9 @@ def started(data, **changes):
 
 def run(data, *arguments, status=0, answer=None):
     """The command, in this process."""
-    done = CliRunner().invoke(main, [*map(str, arguments), "--data", str(data.path)], answer, catch_exceptions=False)
+    done = CliRunner().invoke(
+        main, [*map(str, arguments), "--data", str(data.path)], answer, catch_exceptions=False
+    )
     assert done.exit_code == status, done.output
     return done.output
 
@@ -127,7 +129,9 @@ def test_nothing_is_overwritten_and_a_damaged_or_unfinished_backup_is_refused(da
     assert "would restore" in run(new, "restore", past.backup, "--dry-run")
     assert files_in(data.path) == before
     backup = shutil.copytree(past.backup, tmp_path / "backup")
-    assert f"{damage(backup / 'files' / 'journal', b'third')} has changed" in run(new, "restore", backup, status=1)
+    assert f"{damage(backup / 'files' / 'journal', b'third')} has changed" in run(
+        new, "restore", backup, status=1
+    )
     (backup / "backup.json").unlink()
     assert "not finished" in run(new, "restore", backup, status=2)
     assert not new.path.exists()
@@ -186,7 +190,10 @@ def test_a_journal_moves_into_jetstream_and_by_a_backup_out_again_with_its_sessi
 def test_verify_names_each_damaged_file(data):
     part = max(data.checkpoints.path.iterdir())
     part.write_bytes(part.read_bytes()[:-1])
-    files = {"journal": damage(data.path / "journal", b"third"), "event log": damage(data.events.path, b"first")}
+    files = {
+        "journal": damage(data.path / "journal", b"third"),
+        "event log": damage(data.events.path, b"first"),
+    }
     said = run(data, "journal", "verify", status=1)
     assert all(f"{kind}: {file}" in said for kind, file in (files | {"checkpoint": part}).items())
 

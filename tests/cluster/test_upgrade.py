@@ -21,7 +21,7 @@ from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.supervisor import Supervisor
 
 # Every start writes these, whatever it does to the history.
-HOUSEKEEPING = ("lock", "cluster.log", "cluster.json", "pids.json")
+HOUSEKEEPING = ("lock", "cluster.log", "cluster.json", "pids.json", "watch")
 
 
 @pytest.fixture
@@ -120,6 +120,7 @@ class Listing:
     def __init__(self, path):
         self.folders, self.files = set(), {}
         for parent, folders, names in os.walk(path):
+            folders[:] = [each for each in folders if each not in HOUSEKEEPING]
             self.folders.update(Path(parent, each) for each in folders)
             for file in (Path(parent, each) for each in names if not each.startswith(HOUSEKEEPING)):
                 with suppress(FileNotFoundError):

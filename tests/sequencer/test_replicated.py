@@ -35,7 +35,9 @@ class Sequencer:
         self.stream = Stream(urls, stream, replicas)
         self.journal = ReplicatedJournal(self.stream, self.log, home, data.path.name, name != STANDBY)
         self.node = StandbyNode(
-            self.stream, self.journal, lambda: SequencerNode(self, self.log, time.time_ns, self.journal.append)
+            self.stream,
+            self.journal,
+            lambda: SequencerNode(self, self.log, time.time_ns, self.journal.append),
         )
         self.acknowledged = 0
         self.is_closed = False
@@ -199,7 +201,9 @@ def test_an_edited_stream_still_serves_and_one_that_discards_is_named(start, sha
     run([again], lambda: "is set to discard old messages" in again.health.trouble)
 
 
-@pytest.mark.parametrize(("login", "cause"), [("u:hunter2@", "was refused"), ("u:hun/ter2@", "not a NATS URL")])
+@pytest.mark.parametrize(
+    ("login", "cause"), [("u:hunter2@", "was refused"), ("u:hun/ter2@", "not a NATS URL")]
+)
 def test_a_wrong_password_stops_the_start_and_is_never_shown(start, tmp_path, caplog, login, cause):
     with NatsServer(tmp_path / "nats", "authorization { user: u, password: right }", login) as server:
         with pytest.raises(Unavailable, match=f"NATS at {server.address}: .*{cause}") as refusal:

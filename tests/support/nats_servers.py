@@ -21,7 +21,9 @@ class NatsServer:
         self.url = f"nats://{login}{self.address}"
         folder.mkdir(parents=True, exist_ok=True)
         self._config = folder / "nats.conf"
-        self._config.write_text(f'listen: {self.address}\njetstream {{ store_dir: "{folder}" }}\n{settings}\n')
+        self._config.write_text(
+            f'listen: {self.address}\njetstream {{ store_dir: "{folder}" }}\n{settings}\n'
+        )
 
     def __enter__(self):
         self.start()
