@@ -64,7 +64,7 @@ class ReplicatedJournal:
         self._stream_id = ""
         self._epoch = 0
         self._moved_to: int | None = None
-        self._listening_since = time.monotonic()
+        self._listening_since = self._looked_at = time.monotonic()
         self._stalled_since: float | None = None
         self._beaten_at = 0.0
 
@@ -76,6 +76,9 @@ class ReplicatedJournal:
     def stand_by(self) -> None:
         """Copies what is new, and takes the lead if it is free."""
         self.is_shut_out = False
+        if time.monotonic() - self._looked_at >= SILENCE_S / 2:
+            # We were held up, and perhaps the leader with us. It is given time for two more heartbeats.
+            self._listening_since = max(self._listening_since, time.monotonic() - SILENCE_S + 2 * BEAT_S)
         try:
             if self.has_joined or self._join():
                 self._follow()
@@ -92,6 +95,7 @@ class ReplicatedJournal:
                 self.is_current = self.is_current and is_last
             # The other sequencer may have room, so it is given time to take over.
             self.is_shut_out = self.is_current and self.silent_s >= 2 * SILENCE_S
+        self._looked_at = time.monotonic()
 
     def beat(self) -> None:
         """For the leader's own loop to call, so that one that hangs falls silent."""

@@ -108,7 +108,8 @@ def test_a_backup_taken_amid_orders_and_prunes_restores_beside_the_running_clust
 
         busy = pool.submit(trade_and_prune)
         for backup in backups:
-            wait_for(lambda count=len(answered): len(answered) > count + 1 or busy.done())
+            count = len(answered)
+            wait_for(lambda count=count: len(answered) > count + 1 or busy.done())
             before = list(answered)
             run(data, "backup", backup)
         busy.result()

@@ -122,10 +122,12 @@ def test_a_leader_that_hangs_is_replaced_and_its_late_append_is_not_stored(start
 
 def test_a_standby_that_was_itself_held_up_does_not_take_over(start):
     leader, standby = pair = start_pair(start)
-    run([leader], lambda since=time.monotonic(): time.monotonic() - since > 1.5 * journal_module.SILENCE_S)
+    # As when the whole machine pauses, and the standby is the first to wake.
+    wait_for(lambda: standby.journal.silent_s > journal_module.SILENCE_S)
+    standby.node.step(time.monotonic_ns())
+    assert standby.health.standby
     store(pair, 1)
     run(pair, lambda: standby.log.head == 1)
-    assert leader.journal.is_leading and standby.health.standby
 
 
 def test_a_full_stream_refuses_also_after_a_failover_and_goes_on_when_there_is_room(
