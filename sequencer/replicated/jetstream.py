@@ -77,6 +77,7 @@ class Stream:
         self._cause = "no answer yet"
         self._outage = ""
         self._forbidden = ""
+        self._refusals = 0
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
@@ -89,7 +90,10 @@ class Stream:
     @property
     def outage(self) -> str:
         """Why the stream cannot be used, while it cannot."""
-        return self._outage if self.is_connected else f"cannot connect to {self.where}: {self._cause}"
+        if self.is_connected:
+            return self._outage
+        cause = "the user, password or token was refused" if self._refusals else self._cause
+        return f"cannot connect to {self.where}: {cause}"
 
     def wait_for_connection(self) -> None:
         deadline = time.monotonic() + _CONNECTED_S
@@ -190,7 +194,7 @@ class Stream:
             try:
                 info = await self._info(_WATCHED_ANSWER_S)
                 self.weakness = self._forbidden or _weakness(info, self._replicas)
-                self._outage = ""
+                self._outage, self._refusals, self.is_denied = "", 0, False
             except _FAILURES as error:
                 self._outage = str(self._explain(error))
 
@@ -213,7 +217,9 @@ class Stream:
 
     async def _note(self, error: Exception) -> None:
         if "authorization" in str(error).lower():
-            self._cause, self.is_denied = "the user, password or token was refused", True
+            # By then each server has been tried, since they are tried in turn.
+            self._refusals += 1
+            self.is_denied = self._refusals >= len(self._servers)
         elif "permissions violation" in str(error).lower():
             self._forbidden = f"{self.where} forbids what a sequencer needs: {error}"
         elif isinstance(error, ConnectionError | nats.errors.UnexpectedEOF):

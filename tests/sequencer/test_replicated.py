@@ -121,7 +121,7 @@ def test_a_leader_that_hangs_is_replaced_and_its_late_append_is_not_stored(start
 
 
 def test_a_standby_that_was_itself_held_up_does_not_take_over(start):
-    leader, standby = pair = start_pair(start)
+    _, standby = pair = start_pair(start)
     # As when the whole machine pauses, and the standby is the first to wake.
     wait_for(lambda: standby.journal.silent_s > journal_module.SILENCE_S)
     standby.node.step(time.monotonic_ns())
