@@ -21,6 +21,7 @@ from opencross.sequencer.log.disk import Folder
 from opencross.sequencer.process.shell import Shell
 
 _QUEUED_REQUESTS: Final = 8
+_KERNEL_BYTES: Final = 256 * 1024  # Left alone, it would hold megabytes for each peer that has stalled.
 _STALLED_MS: Final = 30_000  # A peer that takes nothing for this long is cut off, which frees its queue.
 _REQUESTS_PER_TURN: Final = 4
 _MOST_FRAMES: Final = 8
@@ -41,9 +42,8 @@ class _Publisher:
         replay_address: str,
         limits: FeedLimits,
     ) -> None:
-        context: zmq.Context[zmq.Socket[bytes]] = (
-            zmq.Context()
-        )  # The public's traffic does not delay the shards'.
+        # Its own, so that the public's traffic does not delay the shards'.
+        context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         context.setsockopt(zmq.BACKLOG, socket.SOMAXCONN)
         # XPUB is a PUB that shows who subscribes: a newcomer is greeted, and an empty room costs nothing.
         self._feed = context.socket(zmq.XPUB)
@@ -73,16 +73,18 @@ class _Publisher:
             for _ in range(_SUBSCRIPTIONS_PER_TURN):
                 notice = self._feed.recv(zmq.DONTWAIT, copy=False)
                 action, prefix = notice.bytes[:1], notice.bytes[1:]
+                bare = prefix.removesuffix(b" ")
                 if action == _SUBSCRIBE:
                     self._topics.add(prefix)
                     if HEARTBEAT_TOPIC.startswith(prefix):
                         self.node.beat_soon()
                     elif prefix.startswith(DEPTH_PREFIX):
-                        self.node.depth.subscribe(prefix[1:].decode("latin-1").strip(), _sender(notice))
+                        self.node.depth.subscribe(bare[1:].decode("latin-1"), _sender(notice))
                 elif action == _UNSUBSCRIBE:
                     self._topics.discard(prefix)
-                    if prefix.startswith(DEPTH_PREFIX):
-                        self.node.depth.unsubscribe(prefix[1:].decode("latin-1").strip())
+                    # Somebody else may have asked for the same depth with the topic's space, or without it.
+                    if prefix.startswith(DEPTH_PREFIX) and self._topics.isdisjoint((bare, bare + b" ")):
+                        self.node.depth.unsubscribe(bare[1:].decode("latin-1"))
         self.node.set_heard(bool(self._topics))
 
     def _read_requests(self) -> None:
@@ -126,7 +128,8 @@ def serve(
     folder: Folder,
     limits: FeedLimits,
 ) -> NoReturn:
-    with suppress(OSError, ValueError):
+    """`folder` is for what the binary feeds must remember through a restart."""
+    with suppress(OSError, ValueError):  # A common default, 1,024 descriptors, is too few for both ports.
         resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     node = _Publisher(shell, checkpoints, feed_address, replay_address, limits).node
     if udp.opra or udp.itto:
@@ -148,6 +151,7 @@ def _sender(frame: zmq.Frame) -> int:
 def _bind(listener: "zmq.Socket[bytes]", address: str, frame_bytes: int) -> int:
     listener.setsockopt(zmq.LINGER, 0)
     listener.setsockopt(zmq.MAXMSGSIZE, frame_bytes)
+    listener.setsockopt(zmq.SNDBUF, _KERNEL_BYTES)
     listener.setsockopt(zmq.TCP_MAXRT, _STALLED_MS)
     host, _, port = address.rpartition(":")
     ipv6 = host.startswith("[")

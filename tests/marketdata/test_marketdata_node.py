@@ -1,4 +1,5 @@
 from decimal import Decimal
+from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -6,6 +7,7 @@ from batches import batch_of
 from fakes import FakeFolder
 
 from opencross import Accepted, Bbo, Closed, Opened, Trade
+from opencross.marketdata.depth import SAMPLES, DepthDesk
 from opencross.marketdata.node import MarketDataNode
 from opencross.marketdata.requests import PAGE_SYMBOLS
 from opencross.sequencer.log.checkpoints import Checkpoints
@@ -80,6 +82,27 @@ def test_a_step_gives_one_packet_a_symbol_and_the_heartbeat_lists_each_once():
     assert numbers(packets) == [[("A", 1), ("A", 2)], [("B", 1)]]
     assert beat["latest"] == {"XYZ": {"A": 2, "B": 1}}
     assert rig.step() == ([], {**beat, "beat": beat["beat"] + 1, "latest": {}})
+
+
+def test_a_burst_in_one_symbol_is_cut_into_packets_that_can_each_be_replayed():
+    rig = Rig()
+    rig.play(1, [bbo("A")] * 250)
+    packets = rig.step()[0]
+    assert [(packet[0]["number"], len(packet)) for packet in packets] == [(1, 100), (101, 100), (201, 50)]
+    assert rig.ask(type="replay", symbol="A", after=150)["packets"] == packets[1:]
+
+
+def test_a_subscriber_to_the_depth_of_many_symbols_delays_only_its_own():
+    asked = []
+    network = SimpleNamespace(send=lambda _, ask: asked.append(ask.symbol))
+    desk = DepthDesk(network, print, lambda symbol: ("matcher-0", symbol))
+    many = [f"S{index}" for index in range(500)]
+    for symbol in many:
+        desk.subscribe(symbol, 1)
+    desk.subscribe("XYZ", 2)
+    for period in range(3):
+        desk.step(period * SECOND)
+    assert (len(asked), asked.count("XYZ"), set(asked)) == (3 * SAMPLES, 3, {"XYZ", *many})
 
 
 def test_a_block_cut_differently_repeats_nothing():

@@ -1,7 +1,6 @@
 from typing import NoReturn
 
 from opencross.cluster.run.roles.process import Process
-from opencross.marketdata.limits import FeedLimits
 from opencross.marketdata.process import serve
 from opencross.risk.schedule import Schedule
 from opencross.sequencer.log.disk import DiskFolder
@@ -20,5 +19,5 @@ def run(process: Process) -> NoReturn:
         config.udp,
         timezone,
         folder,
-        FeedLimits(),
+        config.feed,
     )
