@@ -12,7 +12,7 @@ from opencross.cluster.stored.repair import reached
 from opencross.cluster.stored.survey import Hole, Survey
 from opencross.sequencer.log.disk import DiskFolder, read_whole
 from opencross.sequencer.log.log import Log, mark_pruned
-from opencross.sequencer.log.segment import DamagedLog, segment_name
+from opencross.sequencer.log.segment import PREAMBLE, DamagedLog, segment_name
 from opencross.sequencer.stream.wire import SEQUENCER
 
 _SEE_REPAIR: Final = "see `opencross journal repair`"
@@ -40,6 +40,9 @@ def copy_journal(data: DataDir, copy: DataDir, note: Callable[[str], None]) -> i
     copy_log(longest.folder, folder)
     hole = _make_whole(Survey(folder), others)
     damage = "" if hole is None else hole.text.replace(str(folder.path), str(longest.folder.path))
+    if not longest.files:
+        damage = f"{longest.folder.path} holds no journal"
+        folder.create(segment_name(longest.floor + 1), PREAMBLE)
     if damage and home_of(data) is None:
         raise DamagedLog(f"{damage}; {_SEE_REPAIR}")
     with closing(Log(folder)) as log:

@@ -57,6 +57,8 @@ def prune_at(data: DataDir, position: int, archive: Path) -> None:
     """For a caller that is `alone`, and has made sure that a restart can begin at that checkpoint."""
     if obstacle := _make_lasting(data, position):
         raise ClusterError(f"the checkpoint at position {position:,} will not do: {obstacle}")
+    for folder in journal_folders(data):
+        mark_pruned(folder, position)  # First, since a log whose first file is missing cannot be opened.
     _prune_to(data, position, archive)
 
 

@@ -58,6 +58,9 @@ class Repair:
 
     def carry_out(self, kept: Path) -> None:
         journal, cut = self.journal, self.cut
+        if journal.bad_mark:
+            self._keep(journal.folder, "pruned", kept)
+            journal.folder.remove("pruned")
         for file in sorted({patch.hole.file for patch in self.patches}):
             following = journal.following(file)
             is_pruned = following is not None and following <= self.prune_to + 1

@@ -30,14 +30,21 @@ class Survey:
 
     def __init__(self, folder: DiskFolder, start: int = 0, expendable: bool = False) -> None:
         self.folder = folder
-        self.floor = max(start, pruned_to(folder))
+        self.floor = start
+        self.bad_mark = ""
+        """What is wrong with the file that says how far it has been pruned. It then counts as unpruned."""
+        try:
+            self.floor = max(start, pruned_to(folder))
+        except DamagedLog as error:
+            self.bad_mark = str(error)
         self.files = segment_firsts(folder)
         self._expendable = expendable
         if self.files and self.files[0] > self.floor + 1:
             self.files.insert(0, self.floor + 1)
 
     def holes(self, after: int = 0) -> list[Hole]:
-        return [each for each in self.read(max(after, self.floor)) if isinstance(each, Hole)]
+        marks = [Hole(file, file, file - 1, 0, self.bad_mark) for file in self.files[:1] if self.bad_mark]
+        return marks + [each for each in self.read(max(after, self.floor)) if isinstance(each, Hole)]
 
     def blocks(self, after: int) -> Iterator[Block]:
         return (each for each in self.read(after) if isinstance(each, Block) and each.last > after)
@@ -69,7 +76,8 @@ class Survey:
         except PermissionError:
             raise
         except OSError as error:
-            if end is None or end > pruned_to(self.folder):  # Or a prune has just taken it.
+            # Or a prune has just taken it.
+            if end is None or self.bad_mark or end > pruned_to(self.folder):
                 yield Hole(file, file, end, 0, f"{path} cannot be read: {error.strerror}")
             return
         may_be_torn = self._expendable and following is None

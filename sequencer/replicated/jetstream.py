@@ -142,9 +142,8 @@ class Stream:
             asyncio.run_coroutine_threadsafe(self._client.publish(f"{self.name}.beat", beat), self._loop)
 
     def close(self) -> None:
-        self._keeper.cancel()
-        with suppress(*_FAILURES):
-            asyncio.run_coroutine_threadsafe(self._client.close(), self._loop).result(_ANSWER_S)
+        with suppress(TimeoutError):
+            asyncio.run_coroutine_threadsafe(self._close(), self._loop).result(2 * _ANSWER_S)
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
 
@@ -197,6 +196,15 @@ class Stream:
                 self._outage, self._refusals, self.is_denied = "", 0, False
             except _FAILURES as error:
                 self._outage = str(self._explain(error))
+
+    async def _close(self) -> None:
+        self._keeper.cancel()
+        with suppress(*_FAILURES):
+            await asyncio.wait_for(self._client.close(), _ANSWER_S)
+        while others := asyncio.all_tasks() - {asyncio.current_task()}:
+            for task in others:
+                task.cancel()
+            await asyncio.wait(others, timeout=0.05)
 
     async def _connect(self) -> None:
         self._client = Client()

@@ -240,6 +240,14 @@ def test_repair_prunes_old_damage_and_cuts_at_new_saying_what_is_lost(data, past
     assert "agreed" in run(data, "journal", "verify")
 
 
+def test_repair_prunes_past_a_missing_first_file_and_mends_a_damaged_mark(data, past):
+    min((data.path / "journal").iterdir()).unlink()
+    for _ in range(2):
+        assert "LOST" not in run(data, "journal", "repair", "--yes")
+        assert journal_floor(data) == past.checkpoint and "agreed" in run(data, "journal", "verify")
+        (data.path / "journal" / "pruned").write_bytes(b"\xff")
+
+
 def test_repair_sets_aside_the_checkpoints_and_events_that_a_shortened_journal_lacks(data, past):
     for file in sorted((data.path / "journal").iterdir())[1:]:
         file.unlink()
