@@ -20,6 +20,26 @@ _NOBODY: Final[list[Inbox]] = []
 
 
 @final
+class View:
+    """What one participant sees of an outcome, packed."""
+
+    def __init__(self) -> None:
+        self.events = 0
+        self.chunks: list[bytes] = []
+
+
+@final
+class Digest:
+    """An outcome that has been packed ahead of time."""
+
+    def __init__(self) -> None:
+        self.views: dict[str | None, View] = {}  # By participant. None has the whole.
+        self.records = 0
+        self.last_at = 0  # Where its last record is.
+        self.is_for_asker = False  # Some of it is for one session alone, which no view has.
+
+
+@final
 class Audience:
     """`catch_up` brings an inbox's positions up to date. `told` collects those that have news."""
 
@@ -30,7 +50,7 @@ class Audience:
         self._source = source
         self._catch_up = catch_up
         self._told = told
-        self._reader = Reader()
+        self.reader = Reader()
         # Of the outcome that is being handed out.
         self._underlying = ""
         self._position: i64 = 0
@@ -39,7 +59,7 @@ class Audience:
         self._done = False
         self._asker: Inbox | None = None
         self._seeing_all = _NOBODY
-        self._writing: list[Inbox] = []
+        self.writing: list[Inbox] = []
 
     def add(self, inbox: Inbox) -> None:
         self.sessions[inbox.session] = inbox
@@ -49,21 +69,38 @@ class Audience:
         del self.sessions[inbox.session]
         (self._watchers if inbox.watch else self._names[inbox.name]).remove(inbox)
 
-    def hand_out(self, block: Block, after: i64) -> None:
-        """What it holds after that position."""
-        reader = self._reader
+    def hand_out(self, block: Block, after: i64, digests: dict[int, Digest] | None = None) -> None:
+        """What it holds after that position. `digests` are by where their outcomes' heads are."""
+        reader = self.reader
         reader.open(block.payload)
         reader.next()
         while reader.kind:
-            if self._read_head(block) > after:
-                self._outcome(reader)
-            else:
+            if self.read_head(block) <= after:
                 while reader.next() and reader.kind > flat.LAST_HEAD:
                     pass
+            elif digests is not None and reader.at in digests:
+                self._digested(reader, digests[reader.at])
+            else:
+                self._outcome(reader)
 
-    def _read_head(self, block: Block) -> i64:
+    def rehearse(self, digest: Digest, most: i64) -> i64:
+        """Tells so many of an outcome's records, from the one that the reader is on. Returns how many."""
+        reader = self.reader
+        count: i64 = 0
+        while count < most and reader.kind > flat.LAST_HEAD:
+            if reader.kind == flat.REJECTED or reader.kind == flat.ANSWERED:
+                digest.is_for_asker = True
+            elif is_event(reader.kind):
+                self._event(reader)
+            digest.last_at = reader.at
+            count += 1
+            reader.next()
+        digest.records += count
+        return count
+
+    def read_head(self, block: Block) -> i64:
         """Returns its position."""
-        reader = self._reader
+        reader = self.reader
         if self._source == JOURNAL:
             entry = reader.entry
             session, self._number, final = entry.session, entry.number, True
@@ -109,8 +146,19 @@ class Audience:
                 self._answer(asker)
             else:
                 self._write_to(asker)
-        while self._writing:
-            self._writing.pop().end_report()
+        while self.writing:
+            self.writing.pop().end_report()
+
+    def _digested(self, reader: Reader, digest: Digest) -> None:
+        for inbox in self.sessions.values():
+            view = digest.views.get(None if inbox in self._seeing_all else inbox.name)
+            if (view is not None or (inbox is self._asker and self._done)) and self._write_to(inbox):
+                if view is None:
+                    self.writing.pop().end_report()
+                else:
+                    self.writing.pop().end_report_with(view.events, view.chunks)
+        reader.move_to(digest.last_at)
+        reader.next()
 
     def _event(self, reader: Reader) -> None:
         for inbox in self._seeing_all:
@@ -185,7 +233,7 @@ class Audience:
             return False
         asked = inbox is self._asker
         inbox.begin_report(self._at_ns, self._number if asked else 0, asked and self._done)
-        self._writing.append(inbox)
+        self.writing.append(inbox)
         self._has_news(inbox)
         return True
 

@@ -6,7 +6,14 @@ from librt.strings import BytesWriter
 from msgspec import msgpack
 from mypy_extensions import i64
 
-from opencross._records.messagepack import close_array, open_array, put_bool, put_int, put_short_array
+from opencross._records.messagepack import (
+    as_array,
+    close_array,
+    open_array,
+    put_bool,
+    put_int,
+    put_short_array,
+)
 from opencross._records.rare import Query
 from opencross.codec import encode
 from opencross.events import Rejected
@@ -49,6 +56,7 @@ class Inbox:
         self.to_ask_again: list[int] = []
         self.reports: i64 = 0
         self.packed = BytesWriter()
+        self.chunks: list[bytes] = []  # What comes before `packed`, if there has been a large report.
         self.is_writing = False  # A report has been begun, and not ended.
         self.is_told = False  # It is on the list of those that have news.
         self._reports_at = open_array(self.packed)
@@ -91,6 +99,19 @@ class Inbox:
         self.reports += 1
         self.is_writing = False
 
+    def end_report_with(self, events: int, chunks: list[bytes]) -> None:
+        """Its events are packed already, and are shared with other sessions and not copied."""
+        self._events = events
+        self.end_report()
+        self.chunks += [self._cut(self._reports_at), *chunks]
+
+    def move_events_to(self, chunks: list[bytes]) -> int:
+        """Those of the report that is being written. Returns how many."""
+        count, self._events = self._events, 0
+        if count:
+            chunks.append(self._cut(self._events_at))
+        return count
+
     def refuse(self, number: int, rejection: Rejected) -> None:
         """The gateway's own answer, which is not journalled."""
         self.begin_report(0, number, True)
@@ -101,8 +122,16 @@ class Inbox:
         taken, self._answered = self._answered, []
         return taken
 
+    def take_chunks(self) -> list[bytes]:
+        """As `take_packed`, in pieces."""
+        taken = [as_array(self.reports, b""), *self.chunks, self._cut(self._reports_at)]
+        self.chunks, self.reports = [], 0
+        return taken
+
     def take_packed(self) -> bytes:
         """The reports so far, as a MessagePack array."""
+        if self.chunks:
+            return b"".join(self.take_chunks())
         close_array(self.packed, self._reports_at, self.reports)
         taken = self.packed.getvalue()
         # A new buffer, so that one large answer does not hold its memory for the rest of the session.
@@ -112,3 +141,8 @@ class Inbox:
 
     def take_reports(self) -> list[Report]:
         return _decoder.decode(self.take_packed())
+
+    def _cut(self, start: i64) -> bytes:
+        taken = self.packed.getvalue()[start:]
+        self.packed.truncate(start)
+        return taken

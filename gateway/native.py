@@ -1,12 +1,14 @@
 """The gateway's side of one native connection, without I/O."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any, Final
 
 from msgspec import Raw, Struct, msgpack
 
 from opencross._records.commands import QUERIES
-from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack
+from opencross._records.messagepack import key, opening
+from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack, encode
 from opencross.commands import Command, Order
 from opencross.frames import Frames, FrameTooLarge, frame
 from opencross.gateway.inbox import Inbox
@@ -61,6 +63,9 @@ class NativeConversation:
         self._opened_ns = 0
         self._beat_ns = 0
         self._congested = False
+        self._is_paused = False  # Its reports are waiting in the logs.
+        self._unwritten: deque[bytes] = deque()  # The rest of a large frame.
+        self._has_a_turn_due = False
         self._has_its_turn = False
         self._is_checking = False
         self._over = False
@@ -86,14 +91,21 @@ class NativeConversation:
 
     def congested(self, congested: bool) -> None:
         self._congested = congested
-        if self._inbox is not None:
-            (self._gateway.dispatch.pause if congested else self._gateway.dispatch.resume)(self._inbox)
+        if self._inbox is not None and congested and not self._is_paused:
+            self._is_paused = True
+            self._gateway.dispatch.pause(self._inbox)
+        elif not congested:
+            self._carry_on()
 
     def deliver(self) -> None:
         inbox = self._inbox
-        if inbox is not None:
+        if inbox is not None and not self._unwritten:
             place = self._place(inbox)
-            self._transport.write(frame(PackedReports(Raw(inbox.take_packed()), place)))
+            if inbox.chunks:
+                self._unwritten = _large_frame(inbox.take_chunks(), place)
+                self._carry_on()
+            else:
+                self._transport.write(frame(PackedReports(Raw(inbox.take_packed()), place)))
             if self._waiting:
                 self._read_frames()
 
@@ -106,12 +118,30 @@ class NativeConversation:
 
     def ended(self) -> None:
         self._over = True
+        self._unwritten.clear()
         if self._seat is not None:
             self._seat.leave()
         if self._inbox is not None:
             self._gateway.detach(self._inbox)
             self._gateway.disconnected(self._inbox.name)
             self._inbox = None
+
+    def _carry_on(self) -> None:
+        """A large frame goes a chunk in each turn, so that it is neither copied nor encrypted all at once."""
+        if self._unwritten and not self._has_a_turn_due:
+            self._has_a_turn_due = True
+            self._gateway.next_turn.append(self._write_chunk)
+        elif not self._unwritten and self._is_paused and self._inbox is not None:
+            self._is_paused = False
+            self._gateway.dispatch.resume(self._inbox)
+
+    def _write_chunk(self) -> None:
+        self._has_a_turn_due = False
+        if self._inbox is not None and not self._congested:
+            self._transport.write(self._unwritten.popleft())
+            self._carry_on()
+            if not self._unwritten and self._inbox.reports:
+                self.deliver()
 
     def _place(self, inbox: Inbox) -> bytes:
         resent = self._resent
@@ -273,12 +303,19 @@ class NativeConversation:
             raise Refusal("bad_command", str(error)) from None
 
     def _end(self, reason: str, text: str) -> None:
-        self._transport.write(frame(Goodbye(reason, text)))
+        if not self._unwritten:  # Or else it would fall inside a frame.
+            self._transport.write(frame(Goodbye(reason, text)))
         self._hang_up()
 
     def _hang_up(self) -> None:
         self.ended()
         self._transport.close()
+
+
+def _large_frame(reports: list[bytes], cursor: bytes) -> deque[bytes]:
+    """A `Reports` message."""
+    body = [opening("reports", 2) + key("reports"), *reports, key("cursor") + encode(cursor)]
+    return deque([sum([len(chunk) for chunk in body]).to_bytes(4, "big"), *body])
 
 
 def _read_commands(body: bytes) -> Sequence[tuple[int, Any]]:

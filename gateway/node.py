@@ -94,6 +94,7 @@ class GatewayNode:
         self.when_time_is_known: list[
             Callable[[], None]
         ] = []  # For the logins whose cursors are being checked.
+        self.next_turn: list[Callable[[], None]] = []  # Work that is done a part at a time.
         self._session = token()
         self._number = 0
         self._risk = Sender(network, RISK, int(self._session, 16) >> 2)
@@ -198,6 +199,10 @@ class GatewayNode:
 
     def step(self, now_ns: int) -> int:
         self.seats.now_ns = now_ns
+        if self.next_turn:
+            due, self.next_turn = self.next_turn, []
+            for carry_on in due:
+                carry_on()
         told, stranded = self.dispatch.told, self.dispatch.stranded
         while told:
             self._tell(told.pop())
@@ -207,7 +212,8 @@ class GatewayNode:
                 recipient.strand(self.dispatch.pruned_to(inbox))
         wake_ns = None if self.before_sending is None else self.before_sending(now_ns)
         self.flush()
-        return min(self._risk.step(now_ns), self.dispatch.step(now_ns), NEVER if wake_ns is None else wake_ns)
+        wake_ns = now_ns if self.next_turn else NEVER if wake_ns is None else wake_ns
+        return min(self._risk.step(now_ns), self.dispatch.step(now_ns), wake_ns)
 
     def health(self) -> Health:
         return Health(

@@ -11,9 +11,11 @@ from typing import Final, final
 from opencross._records.batch import lanes_of
 from opencross._records.lanes import REPORTS, RISK
 from opencross.codec import encode
-from opencross.gateway.audience import Audience
+from opencross.gateway.audience import Audience, Digest
 from opencross.gateway.inbox import JOURNAL, Inbox
 from opencross.gateway.place import Place, read_place
+from opencross.gateway.rehearsal import Rehearsal
+from opencross.sequencer.log.block import Block
 from opencross.sequencer.stream.cursor import Cursor
 from opencross.sequencer.stream.follow import Follower
 from opencross.sequencer.stream.wire import (
@@ -46,14 +48,41 @@ class _Tap:
         self.position = follower.position
         self.at_ns = 0
         self.risk_must_reach = 0
+        # Of a large block, which is the first of those pending. Nobody may join meanwhile.
+        self.rehearsal: Rehearsal | None = None
+        self._large_bytes = Rehearsal.large_block_bytes
+        self.turn = 0  # When it last had a slice.
+        self._pending: list[Block] = []
 
     def receive(self, message: Blocks) -> None:
         for block in self.follower.receive(message):
-            if block.payload and self.audience.sessions:
-                self.audience.hand_out(block, self.position)
-            if lanes_of(block.payload) & RISK:
-                self.risk_must_reach = block.last
-            self.position, self.at_ns = block.last, block.at_ns
+            self._take(block)
+
+    def rehearse(self, rehearsal: Rehearsal) -> None:
+        if rehearsal.step():
+            pending, self._pending, self.rehearsal = self._pending, [], None
+            self._hand_out(pending[0], rehearsal.digests)
+            for block in pending[1:]:
+                self._take(block)
+
+    def _take(self, block: Block) -> None:
+        if self.rehearsal is None and len(block.payload) > self._large_bytes and self.audience.sessions:
+            self.rehearsal = Rehearsal(self.source, self.audience, block)
+        if self.rehearsal is None:
+            self._hand_out(block, None)
+        else:
+            self._pending.append(block)
+
+    def _hand_out(self, block: Block, digests: dict[int, Digest] | None) -> None:
+        if block.payload and self.audience.sessions:
+            self.audience.hand_out(block, self.position, digests)
+        if lanes_of(block.payload) & RISK:
+            self.risk_must_reach = block.last
+        self.position, self.at_ns = block.last, block.at_ns
+
+    def can_feed(self, position: int) -> bool:
+        """Whether a session that has come so far can join."""
+        return position >= self.position and self.rehearsal is None
 
 
 @final
@@ -88,6 +117,7 @@ class Dispatch:
         self._most_replays = most_replays
         self._replays: dict[str, _Replays] = {}  # Of the logins that have any.
         self._now_ns = 0
+        self._turn = 0
 
     @property
     def ready(self) -> bool:
@@ -175,7 +205,7 @@ class Dispatch:
         inbox.lost_to.clear()
 
     def resume(self, inbox: Inbox) -> None:
-        if all(inbox.position(source) >= tap.position for source, tap in self._shared.items()):
+        if all(tap.can_feed(inbox.position(source)) for source, tap in self._shared.items()):
             self._feed(inbox)
         else:
             replays = self._replays.setdefault(inbox.name, _Replays())
@@ -201,8 +231,6 @@ class Dispatch:
             if tap.source == JOURNAL:
                 self.trouble = message.trouble
             tap.receive(message)
-            if tap.at_ns and (self._witness is None or tap.position > self._witness[0]):
-                self._witness = (tap.position, tap.at_ns)
             self._review(tap)
 
     def step(self, now_ns: int) -> int:
@@ -213,8 +241,18 @@ class Dispatch:
                 due_ns = self._asking[position] = now_ns + _ASK_AGAIN_NS
                 self._network.send(SEQUENCER, AskTime(position))
             wake_ns = min(wake_ns, due_ns)
+        rehearsing: _Tap | None = None
         for tap in self._taps.values():
-            wake_ns = min(wake_ns, tap.follower.step(now_ns))
+            if tap.rehearsal is None:
+                wake_ns = min(wake_ns, tap.follower.step(now_ns))
+            elif rehearsing is None or tap.turn < rehearsing.turn:
+                rehearsing = tap  # Its follower gives no credit meanwhile, which bounds what is pending.
+        if rehearsing is not None and rehearsing.rehearsal is not None:
+            self._turn += 1
+            rehearsing.turn = self._turn
+            rehearsing.rehearse(rehearsing.rehearsal)
+            self._review(rehearsing)
+            return now_ns
         return wake_ns
 
     def _step_replays(self) -> int:
@@ -239,12 +277,16 @@ class Dispatch:
     def _feed(self, inbox: Inbox) -> None:
         for source, shared in self._shared.items():
             position = inbox.position(source)
-            self._join(shared if position >= shared.position else self._open(source, position), inbox)
+            self._join(shared if shared.can_feed(position) else self._open(source, position), inbox)
 
     def _is_level(self, inbox: Inbox) -> bool:
         return all(tap is self._shared[source] for source, tap in self._feeding[inbox].items())
 
     def _review(self, tap: _Tap) -> None:
+        if tap.at_ns and (self._witness is None or tap.position > self._witness[0]):
+            self._witness = (tap.position, tap.at_ns)
+        if tap.rehearsal is not None:
+            return
         shared = self._shared[tap.source]
         if tap is shared:
             tap.follower.check_not_pruned()
@@ -253,7 +295,7 @@ class Dispatch:
                 self.pause(inbox)
                 inbox.lost_to[tap.source] = tap.follower.floor
                 self.stranded.append(inbox)
-        elif tap.position >= shared.position:
+        elif shared.can_feed(tap.position):
             for inbox in list(tap.audience.sessions.values()):
                 self._catch_up(inbox)
                 self._leave(tap, inbox)

@@ -123,7 +123,8 @@ def test_cut_connections_repeat_and_lose_nothing(data, connect, seed):
             sent[client.submit(kinds[kind](id))] = kind
             if id % 25 == 0:
                 reports += client.receive(0.01)
-        reports += drain(client)
+        # The asyncio client can read the last answer just after `receive` has returned.
+        reports += drain(client) + client.receive(0)
     assert proxy.cuts >= 20
     assert sorted(report.number for report in reports if report.done) == list(sent)
     answers = {number: [] for number in sent}
@@ -210,7 +211,7 @@ def test_a_wrong_secret_version_or_address_says_so(data, connect, monkeypatch):
 def test_a_refusal_on_reconnecting_is_final(data, connect):
     address, name, secret = credentials(data)
     with CuttingProxy(address, [(200, 10**6)]) as proxy, connect(proxy.address, name, secret) as client:
-        credentials(data, name)
+        data.logins.issue({name: "trader"}, keep_connections=True)
         for _ in range(2):
             with pytest.raises(Refused, match="wrong secret"):
                 client.send(order(name, "x" * 64, "y" * 64))
