@@ -15,7 +15,14 @@ def test_nothing_is_lost_or_repeated_and_trading_resumes(first):
 
 def test_storms_of_every_kind_reach_the_rare_paths():
     seen = sum((simulate(seed, FAULTS) for seed in range(12)), Counter())
-    assert seen.keys() == {
-        *("began from a checkpoint", "asked again", "paused", "refused for a full journal", "migrated"),
+    assert seen.keys() >= {
+        *(
+            "began from a checkpoint",
+            "asked again",
+            "paused",
+            "refused: journal_full",
+            "refused: rate_limit",
+            "migrated",
+        ),
         *("ARM engaged", "limit refused an order", "FIX report sent again"),
     }

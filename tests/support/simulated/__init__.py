@@ -3,6 +3,7 @@
 import random
 from contextlib import closing
 
+from opencross.gateway.limits import Limits
 from simulated import checks, day
 from simulated.faults import FAULTS, Storm
 from simulated.world import World
@@ -15,7 +16,8 @@ def simulate(seed, faults=None):
     draw = random.Random(seed)
     if faults is None:
         faults = [name for name, share in FAULTS.items() if draw.random() < share]
-    with closing(World(draw, from_format_1="migration" in faults)) as world:
+    limits = Limits(orders_per_second=10 if "rate limit" in faults else 0)
+    with closing(World(draw, "migration" in faults, limits=limits)) as world:
         storm = Storm(world, faults)
         day.set_up(world)
         for _ in range(draw.choice([10, 20, 40])):

@@ -133,7 +133,9 @@ def _check_journalled(world, name, replay):
     orders = [entry.number for entry in own if type(entry.command) not in QUERIES]
     assert orders == sorted(set(orders)), "not journalled once"
     world.seen["asked again"] += times.total() - len(times)
-    world.seen["refused for a full journal"] += len(refused)
+    world.seen.update(
+        f"refused: {each.events[0].reason}" for each in client.reports if each.number in refused
+    )
 
 
 def _check_reports(world, name, replay):

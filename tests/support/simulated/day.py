@@ -5,6 +5,7 @@ from decimal import Decimal
 from msgspec import msgpack
 
 import opencross as oc
+from opencross.sequencer.stream.wire import SECOND
 from simulated.clients import FixClient, NativeClient
 
 STOCKS = ("AAA", "BBB", "DDD")
@@ -49,6 +50,8 @@ def wind_down(world):
         operator.send(oc.Order(FREE, "near", call, "sell", 1, Decimal("1.00")))
         operator.send(oc.Order(FREE, "far", call, "sell", 1, Decimal("1.02")))
     world.settle()
+    if world.limits.orders_per_second:
+        world.run_for(SECOND)
     for stock in STOCKS:
         fix.order(stock + CALL, "buy", 2, "1.10")
     last = {order[11] for order in fix.orders[-len(STOCKS) :]}

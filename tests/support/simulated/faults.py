@@ -17,6 +17,7 @@ FAULTS = {
     "full disk": 0.4,
     "clock": 0.4,
     "migration": 0.1,
+    "rate limit": 0.2,
 }
 
 

@@ -13,6 +13,7 @@ from msgspec import msgpack
 from opencross.codec import encode
 from opencross.gateway.fix.acceptor import Acceptor
 from opencross.gateway.fix.store import Store
+from opencross.gateway.limits import Limits
 from opencross.gateway.node import GatewayNode
 from opencross.marketdata.node import MarketDataNode
 from opencross.matcher.history import EventLogs
@@ -46,14 +47,14 @@ class Process:
 
 
 class World:
-    def __init__(self, draw, from_format_1=False, shards=None):
+    def __init__(self, draw, from_format_1=False, shards=None, limits=None):
         self.draw, self.serials, self.seen = draw, count(1), Counter()
         self.shards, self.checkpoint_every = shards or draw.randint(1, 3), draw.choice([8, 20, 60])
         self.now_ns, self.epoch_ns = SECOND, format1.expected()["saved"]["end_ns"]
         self.root, self.agenda, self.processes, self.clients = FakeFolder(), [], {}, {}
         self.is_lossy = self.is_journal_corrupt = False
         self.cut_links = set()  # Each is the name of a sender and of a receiver.
-        self.from_format_1 = from_format_1
+        self.from_format_1, self.limits = from_format_1, limits or Limits()
         self._fix_folder = tempfile.mkdtemp(dir="/dev/shm" if os.path.isdir("/dev/shm") else None)
         if from_format_1:
             self.root.child("journal").create(segment_name(1), format1.journal())
@@ -216,6 +217,7 @@ class World:
             self.shards,
             lambda who, _: ROLES.get(who, "trader"),
             lambda: self.draw.randbytes(8).hex(),
+            self.limits,
         )
         process.store = Store(f"{self._fix_folder}/fix.db")
         process.acceptor = Acceptor(node, process.store, lambda *_: ("trader", None), self.wall_ns)
