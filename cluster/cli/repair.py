@@ -113,8 +113,10 @@ def _describe_cut(plan: Repair, cut: Hole, most: int | None) -> Iterator[str]:
     if plan.reached > head:
         yield f"  the shards had come to position {plan.reached:,}, so clients may have been told of them"
         yield "  the checkpoints and events after the cut are set aside too"
+    elif last_ns is not None or cut.last is not None:
+        yield "  more was written after the damage, so clients may have been told of them"
     else:
-        yield "  no event log or checkpoint has come so far, as with a write that was never answered"
+        yield "  no event or checkpoint has come so far, so this may be a write that was never answered"
     yield from (f"  unreadable: {_extent(hole)}" for hole in plan.holes if hole.first >= cut.first)
     commands = _lost_commands(plan)
     for position, at_ns, command in islice(commands, most):
