@@ -17,7 +17,7 @@ from opencross.cluster.stored import export as exporting
 from opencross.cluster.stored import prune as pruning
 from opencross.cluster.stored import verify as verifying
 from opencross.cluster.stored.checkpoint import newest_checkpoint, take_checkpoint
-from opencross.cluster.stored.damage import damaged_files
+from opencross.cluster.stored.damage import damaged_checkpoints, damaged_logs
 from opencross.cluster.stored.logs import journal_floor, journal_length
 from opencross.risk.state import sets_limits
 from opencross.sequencer.log.block import Block
@@ -40,7 +40,9 @@ def verify(data: DataDir, from_checkpoint: bool) -> None:
     """Replay the journal and compare with what the shards published."""
     data.layout()
     start = max(journal_floor(data), newest_checkpoint(data) if from_checkpoint else 0)
-    if damaged := damaged_files(data, start):
+    for text in damaged_checkpoints(data, start):
+        click.echo(text, err=True)  # The replay fails only if it needs that one.
+    if damaged := damaged_logs(data, start):
         raise click.ClickException("\n".join(damaged))
     if start:
         click.echo(f"beginning at the checkpoint at position {start:,}", err=True)

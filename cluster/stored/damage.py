@@ -9,20 +9,23 @@ from opencross.matcher.history import log_names
 from opencross.sequencer.log.checkpoints import Part, parts_in, read_part
 
 
-def damaged_files(data: DataDir, after: int) -> list[str]:
-    """Of those that hold anything after that position."""
+def damaged_logs(data: DataDir, after: int) -> list[str]:
+    """Of the files that hold anything after that position."""
     found = [
         f"journal: {hole.text}; see `opencross journal repair`"
         for folder in journal_folders(data)
         for hole in Survey(folder).holes(after)
     ]
-    found += [
+    return found + [
         f"event log: {hole.text}; a running shard writes it again when it is read"
         for name in log_names(data.events)
         for hole in Survey(data.events.child(str(name)), name.start, expendable=True).holes(after)
     ]
-    return found + [
-        f"checkpoint: {fault}; a start falls back to an earlier one, and it can be removed"
+
+
+def damaged_checkpoints(data: DataDir, after: int) -> list[str]:
+    return [
+        f"checkpoint: {fault}; a start passes over it"
         for part in parts_in(data.checkpoints)
         if part.position >= after and (fault := fault_in(data, part))
     ]
