@@ -114,8 +114,8 @@ class ReplicatedJournal:
                 raise Unavailable(self._stream.outage)
             self._write(self._id, self.copy.log.head, blocks)
         except Conflict:
-            is_late = self._stalled_since is not None
-            self._step_down("an append may have been stored late" if is_late else "another sequencer leads")
+            was_stalled = self._stalled_since is not None
+            self._step_down("another sequencer leads" + ", or an append was stored late" * was_stalled)
             raise Stalled from None
         except Unavailable as error:
             self._stalled_since = self._stalled_since or time.monotonic()

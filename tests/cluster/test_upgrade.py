@@ -70,9 +70,21 @@ def assert_clients_resume(visit, expected):
             assert number in place["queries"] or reports["done"].count(number) == 1, label
 
 
+def as_compared(sessions):
+    """Since format 1, a new report has another form of ExecID, and a drop copy has its order's own ids."""
+    changed = {"FIX": {"17"}, "COPY": {"17", "37", "11", "44"}}
+    return {
+        name: [
+            {tag: value for tag, value in each.items() if "34" in each or tag not in changed[name]}
+            for each in messages
+        ]
+        for name, messages in sessions.items()
+    }
+
+
 def assert_fix_resumes(visit, expected):
     sessions = visit.fix()
-    assert sessions == expected["fix"]
+    assert as_compared(sessions) == as_compared(expected["fix"])
     # The fill of 10 had been delivered, that of 30 was waiting, and that of 7 is new. The trader asked
     # for everything again. The drop copy reset its numbers, and so gets only what it had not been sent.
     fills = {name: [each["32"] for each in messages if "32" in each] for name, messages in sessions.items()}
