@@ -14,8 +14,13 @@ from opencross.clients.session import split_address
 from opencross.cluster.monitor.bounded import MAX_CONNECTIONS, MAX_REQUEST_BYTES
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.launch import private_cluster
+from opencross.gateway.doorman import Doorman
 from opencross.gateway.limits import Limits
+from opencross.gateway.logins import Logins
+from opencross.gateway.seats import Seats
+from opencross.refusal import Refusal
 from opencross.sequencer.process.caller import probe
+from opencross.sequencer.process.trouble import Trouble
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +104,14 @@ def test_a_damaged_logins_file_is_named_and_keeps_nobody_out(data, damage):
                 assert client.send(order(login[1], id, stock)) == [oc.Accepted(login[1], id, stock)]
     path.write_bytes(sound)
     wait_for(lambda: not trouble(data))
+
+
+def test_a_logins_file_that_was_never_sound_is_not_blamed_on_the_client(tmp_path):
+    (tmp_path / "logins.json").write_text("[")
+    named = Trouble()
+    with pytest.raises(Refusal, match="cannot read its logins"):
+        Doorman(Logins(tmp_path / "logins.json"), Seats(Limits()), named).find("A", "secret")
+    assert "nobody can log in" in named.text() and "logins.json" in named.text()
 
 
 @pytest.mark.parametrize(("port", "path"), [("console", "/api/overview"), ("metrics", "/metrics")])

@@ -39,7 +39,8 @@ from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.launch import private_cluster
 from opencross.cluster.run.supervisor import Supervisor
-from opencross.protocol import Login
+from opencross.frames import frame
+from opencross.protocol import Goodbye, Login, Welcome
 
 
 @pytest.fixture(scope="module")
@@ -215,6 +216,26 @@ def test_a_refusal_on_reconnecting_is_final(data, connect):
         for _ in range(2):
             with pytest.raises(Refused, match="wrong secret"):
                 client.send(order(name, "x" * 64, "y" * 64))
+
+
+def test_a_full_window_is_not_waited_on_for_ever(data, connect, monkeypatch):
+    for module in ("blocking", "asynchronous"):
+        monkeypatch.setattr(f"opencross.clients.{module}.WINDOW", 0)
+        monkeypatch.setattr(f"opencross.clients.{module}.PATIENCE_S", 0.01)
+    with connect(*credentials(data)) as client:
+        with pytest.raises(TimeoutError, match="not sent"):
+            client.submit(MassCancel("A"))
+        assert client.unanswered == 0
+
+
+def test_only_a_session_that_is_resuming_keeps_trying_when_there_is_no_room():
+    session, no_room = Session("A", "secret"), frame(Goodbye("too_many_connections", "no room"))
+    with pytest.raises(Refused, match="no room"):
+        session.receive(no_room)
+    session.receive(frame(Welcome("0" * 16, "trader", b"")))
+    session.login()
+    with pytest.raises(ConnectionRefusedError, match="no room"):
+        session.receive(no_room)
 
 
 def test_closing_writes_what_is_queued(data):
