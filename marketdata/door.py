@@ -49,6 +49,7 @@ class Door:
         threading.Thread(target=self._keep, args=(port,), daemon=True).start()
 
     def credit(self, descriptor: int, handled_bytes: int) -> None:
+        """A negative number charges it more than it sent."""
         self._handled[descriptor] = self._handled.get(descriptor, 0) + handled_bytes
 
     def _keep(self, port: int) -> None:

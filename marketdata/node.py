@@ -113,6 +113,9 @@ class MarketDataNode:
         """For a new subscriber, which can do nothing until it has had a heartbeat."""
         self._pause_ns = _EARLY_BEAT_NS
 
+    def is_listed(self, symbol: str) -> bool:
+        return any(symbol in source.board.tickers for source in self._sources.values())
+
     def answer(self, request: bytes) -> bytes:
         for source in self._sources.values():
             self._flush(source)

@@ -27,7 +27,11 @@ _REQUESTS_PER_TURN: Final = 4
 _MOST_FRAMES: Final = 8
 _SKIPPED_PER_TURN: Final = 1024
 _FRAME_HEADER_BYTES: Final = 9
-_SUBSCRIPTIONS_PER_TURN: Final = 1024
+_SUBSCRIPTIONS_PER_TURN: Final = 256
+# What a subscription is charged besides its own bytes. ZeroMQ drops all of a peer's in one step, and those
+# that share no prefix, as listed symbols do, take the longest.
+_LISTED_CHARGE_BYTES: Final = 50
+_UNLISTED_CHARGE_BYTES: Final = 400
 _SUBSCRIPTION_BYTES: Final = 1024
 _SUBSCRIBE: Final = b"\x01"
 _UNSUBSCRIBE: Final = b"\x00"
@@ -49,15 +53,17 @@ class _Publisher:
         self._feed = context.socket(zmq.XPUB)
         self._feed.setsockopt(zmq.XPUB_VERBOSE, 1)
         self._feed.setsockopt(zmq.SNDHWM, limits.queued_packets)
-        door = Door(self._feed, "feed", limits.connections)
-        door.open(_bind(self._feed, feed_address, _SUBSCRIPTION_BYTES))
+        # ZeroMQ takes in subscriptions for as long as a peer's queue has any, so keep that queue short.
+        self._feed.setsockopt(zmq.RCVHWM, _QUEUED_REQUESTS)
+        self._feed_door = Door(self._feed, "feed", limits.connections)
+        self._feed_door.open(_bind(self._feed, feed_address, _SUBSCRIPTION_BYTES))
         self._requests = context.socket(zmq.ROUTER)
         self._requests.setsockopt(zmq.SNDHWM, _QUEUED_REQUESTS)
         self._requests.setsockopt(zmq.RCVHWM, _QUEUED_REQUESTS)
-        self._door = Door(self._requests, "feed_replay", limits.connections)
+        self._replay_door = Door(self._requests, "feed_replay", limits.connections)
         # Roomier than the limit, so that most oversized requests get an error instead of a closed connection.
         replay_port = _bind(self._requests, replay_address, 4 * MAX_REQUEST_BYTES)
-        self._door.open(replay_port)
+        self._replay_door.open(replay_port)
         self._is_skipping = False
         self._topics: set[bytes] = set()
         self.node = MarketDataNode(shell, checkpoints, self._publish, secrets.token_hex(8), replay_port)
@@ -75,6 +81,9 @@ class _Publisher:
                 action, prefix = notice.bytes[:1], notice.bytes[1:]
                 bare = prefix.removesuffix(b" ")
                 if action == _SUBSCRIBE:
+                    is_listed = self.node.is_listed(bare.decode("latin-1"))
+                    charge = _LISTED_CHARGE_BYTES if is_listed else _UNLISTED_CHARGE_BYTES
+                    self._feed_door.credit(_sender(notice), -charge)
                     self._topics.add(prefix)
                     if HEARTBEAT_TOPIC.startswith(prefix):
                         self.node.beat_soon()
@@ -106,7 +115,9 @@ class _Publisher:
         frames = [self._requests.recv(zmq.DONTWAIT, copy=False)]
         while frames[-1].more and len(frames) < _MOST_FRAMES:
             frames.append(self._requests.recv(copy=False))
-        self._door.credit(_sender(frames[-1]), sum(len(frame) + _FRAME_HEADER_BYTES for frame in frames))
+        self._replay_door.credit(
+            _sender(frames[-1]), sum(len(frame) + _FRAME_HEADER_BYTES for frame in frames)
+        )
         self._is_skipping = frames[-1].more
         return [frame.bytes for frame in frames]
 

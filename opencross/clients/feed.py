@@ -30,6 +30,7 @@ from opencross.symbols import Contract, is_stock
 
 _JOIN_S: Final = 3.0
 _SILENCE_S: Final = 3.0  # Three heartbeats.
+_MOST_TOPICS: Final = 50_000  # Well under what a publisher allows. Past it we take everything, and sift it.
 _decode_known: Final = msgpack.Decoder(list[Published]).decode
 _decode_heartbeat: Final = msgpack.Decoder(Heartbeat).decode
 
@@ -112,9 +113,8 @@ class Feed:
 
     def _check_heard(self) -> None:
         now = time.monotonic()
-        self._unanswered_at = None if now - self._heard_at > _SILENCE_S else self._unanswered_at
         if now - max(self._heard_at, self._dialled_at) > _SILENCE_S:
-            self._dialled_at = now
+            self._dialled_at, self._unanswered_at = now, None
             self._link.redial()
         if now - self._heard_at > self._patience_s:
             self._heard_at = now
@@ -161,9 +161,12 @@ class Feed:
             raise Refused("bad_feed", f"{self._address} is not an opencross feed: {error}") from None
 
     def _on_packet(self, messages: list[FeedMessage]) -> None:
-        if messages:
+        if messages and (self._everything or self._is_followed(messages[0].symbol)):
             self._reach(messages[0].symbol, messages[0].number - 1)
             self._deliver(messages)
+
+    def _is_followed(self, symbol: str) -> bool:
+        return symbol in self._numbers or symbol in self._symbols
 
     def _on_heartbeat(self, beat: Heartbeat) -> None:
         if beat.version != FEED_VERSION:
@@ -244,8 +247,8 @@ class Feed:
         self._advance(snapshot.symbol, snapshot.number)
 
     def _advance(self, symbol: str, number: int) -> None:
-        if self._underlyings and symbol not in self._numbers:
-            self._link.subscribe(topic(symbol))
+        if self._underlyings and symbol not in self._numbers and len(self._numbers) <= _MOST_TOPICS:
+            self._link.subscribe(topic(symbol) if len(self._numbers) < _MOST_TOPICS else b"")
         self._numbers[symbol] = number
 
 

@@ -169,6 +169,15 @@ def test_endless_subscriptions_or_an_endless_request_end_their_connection(venue,
     assert is_served(venue)
 
 
+def test_subscriptions_to_what_is_not_listed_are_few(venue):
+    with ExitStack() as held, suppress(ConnectionError):
+        peer = greeted(held, venue.endpoint("feed"), b"SUB")
+        peer.sendall(b"".join(b"\0\6\1%05d" % each for each in range(21_000)))
+        while peer.recv(100):  # Times out if it is not ended.
+            pass
+    assert is_served(venue)
+
+
 def test_a_request_of_very_many_frames_is_refused_once(venue):
     with ExitStack() as held:
         asker = dial(held, zmq.DEALER, venue.endpoint("feed_replay"))
@@ -187,6 +196,20 @@ def test_a_subscriber_s_leaving_does_not_end_another_s_depth(venue):
         assert is_served(venue)
         operator.send(order("A", stock, stock))
         assert wait_for(lambda: [each for each in feed.receive(1) if getattr(each, "bids", None)])
+
+
+def test_a_client_with_too_many_series_for_their_own_topics_still_gets_only_those(venue, monkeypatch):
+    monkeypatch.setattr("opencross.clients.feed._MOST_TOPICS", 1)
+    (stock, call), (other, _) = list_market(venue), list_market(venue)
+    with oc.Feed(venue.endpoint("feed"), underlyings=[stock]) as feed, venue.operator() as operator:
+        for symbol in (other, stock):
+            operator.send(order("A", symbol, symbol))
+        operator.send(oc.Halt(stock))
+        seen = []
+        wait_for(
+            lambda: seen.extend(feed.receive(1)) or sum(type(each) is oc.FeedHalted for each in seen) == 2
+        )
+    assert {each.symbol for each in seen} == {stock, call}
 
 
 def test_a_stalled_subscriber_holds_up_nobody_and_then_misses_nothing(venue, monkeypatch):
