@@ -164,15 +164,20 @@ class Shard:
         underlying.apply(command)
 
     def _apply_to_all(self, command: Instruction, session: str, number: i64) -> None:
+        concerns_books = not isinstance(command, (commands.Tick, Checkpoint))
         if isinstance(command, commands.Participant):
-            self.common.profile(command.id).change(command)
+            profile = self.common.profile(command.id)
+            # Only its first limits do.
+            concerns_books = command.net_debit_cap is not None and not profile.has_limits
+            profile.change(command)
+            self.common.has_limits = self.common.has_limits or profile.has_limits
         elif isinstance(command, commands.Arm):
             self.common.arm_settings.setdefault(command.by, ArmSettings()).change(command)
         elif isinstance(command, Rules):
             if command.version > RULES_VERSION:
                 raise UnknownRules(command.version)
             self.common.rules_version = command.version
-        if not isinstance(command, (commands.Tick, Checkpoint)):
+        if concerns_books:
             for underlying in self.underlyings.values():
                 self._begin(underlying, 0, session, number, False)
                 underlying.apply(command)

@@ -9,7 +9,7 @@ from opencross._records import flat
 from opencross._records.commands import read_command
 from opencross._records.flat import OrderRecord, QuoteRecord, Reader, Writer
 from opencross._records.names import ByName
-from opencross._records.rare import Disconnected, Instruction, Pull, Rules
+from opencross._records.rare import Disconnected, Guard, Instruction, Pull, Restate, Rules, SetCollar
 from opencross.matcher.book.book import Book, Market, in_listing_order
 from opencross.matcher.book.clock import Clock, Timer
 from opencross.matcher.book.interest import BUY, SELL, Owner, Profile, Stake, State
@@ -20,6 +20,7 @@ from opencross.matcher.rules.arm import Arm
 from opencross.matcher.rules.day import Day
 from opencross.matcher.rules.entry import enter_order, live_order, read_order, replace_order
 from opencross.matcher.rules.imbalance import Indicator
+from opencross.matcher.rules.limits import report_open, report_unopened, restate, set_collar
 from opencross.matcher.rules.midpoint import Stock
 from opencross.matcher.rules.opening import attempt_opening, end_opening_timer
 from opencross.matcher.rules.pulls import BOTH_SIDES, cancel_all, pull_quotes
@@ -36,6 +37,7 @@ class Common:
 
     def __init__(self) -> None:
         self.rules_version = 1
+        self.has_limits = False  # Some participant has.
         self.clock = Clock()
         self.out = Writer()
         self.profiles: dict[str, Profile] = {}
@@ -52,7 +54,6 @@ class Underlying:
         self.symbol = symbol
         self.tape = Tape(common.out)
         self.market = Market(symbol, common.clock, self.tape)
-        self.market.rules_version = common.rules_version
         self.stock = Stock(self.market)
         self.market.books[symbol] = self.stock
         self.owners: dict[str, Owner] = {}
@@ -62,6 +63,7 @@ class Underlying:
         self._common = common
         self._books = ByName(self.market.books)
         self._owners = ByName(self.owners)
+        self._follow_rules()
 
     def take(self, reader: Reader) -> None:
         """The order, cancel, replace or quote that the reader stands on."""
@@ -118,6 +120,20 @@ class Underlying:
         book = self.market.books[symbol] = Series(self.market, symbol, self.arm)
         return book
 
+    def _follow_rules(self) -> None:
+        common = self._common
+        self.market.rules_version = common.rules_version
+        self.market.guarded = common.has_limits and common.rules_version >= 2
+
+    def _change_rules(self, version: int) -> None:
+        if self.market.rules_version < 2 <= version:
+            for owner in self.owners.values():
+                if owner.profile.has_limits:
+                    report_open(self.tape, owner, untested=True)
+        self._follow_rules()
+        for book in self.day.series():
+            book.count_makers()
+
     def _finish(self) -> None:
         """Does what follows from a command or a timer."""
         market = self.market
@@ -129,6 +145,8 @@ class Underlying:
             market.to_review.clear()
             for book in books:
                 self._review(book)
+            if market.guarded:
+                report_unopened(self.tape, books)
         market.publish()
 
     def _review(self, book: Book) -> None:
@@ -229,7 +247,7 @@ class Underlying:
         elif isinstance(command, commands.Close):
             self.day.close()
         elif isinstance(command, Rules):
-            self.market.rules_version = command.version
+            self._change_rules(command.version)
         else:
             self._apply_risk(command)
 
@@ -244,11 +262,26 @@ class Underlying:
             if command.underlying:
                 self.arm.settings_of(command.by).change(command)
             self.arm.configure(self.owner(command.by))
-        elif isinstance(command, commands.Participant) and command.net_debit_cap is not None:
-            owner = self.owners.get(command.id)
-            for order in [] if owner is None else list(owner.orders.values()):
-                if not order.quote:
-                    self.tape.note_open_order(order)
+        else:
+            self._apply_limits(command)
+
+    def _apply_limits(self, command: Instruction) -> None:
+        if isinstance(command, Guard):
+            stake = self.stake(self.book(command.symbol), command.by)
+            stake.ceiling = command.ceiling
+            stake.buys_barred, stake.sells_barred = command.buys_barred, command.sells_barred
+            if not command.at_once:
+                self.tape.note_guarded(command.by, command.symbol)
+        elif isinstance(command, SetCollar):
+            order = self.owner(command.by).orders.get(command.id.encode())
+            if order is not None and order.market and order.stake.symbol == command.symbol:
+                set_collar(self.market.book_of(order), order, command.worst)
+        elif isinstance(command, Restate):
+            restate(self.market)
+        elif isinstance(command, commands.Participant):
+            self._follow_rules()
+            if command.id in self.owners:
+                report_open(self.tape, self.owners[command.id], untested=False)
 
     def _cancel_all(self, name: str, reason: str, only: Book | None, sign: i64) -> None:
         if name in self.owners:

@@ -17,6 +17,7 @@ from opencross._records.rare import (
     Instruction,
     Query,
     Recycle,
+    Restate,
     Rules,
     decode_instruction,
     decode_query,
@@ -24,8 +25,12 @@ from opencross._records.rare import (
 from opencross.codec import encode
 from opencross.events import Event
 from opencross.refusal import Refusal, internal_error
+from opencross.risk.clearing.account import Account
+from opencross.risk.clearing.position import Position
 from opencross.risk.feedback import Feedback
 from opencross.risk.pretrade.checks import NO_COLLAR
+from opencross.risk.pretrade.guards import Guards
+from opencross.risk.pretrade.reservations import Ticket
 from opencross.risk.sessions import SCHEDULE
 from opencross.risk.state import RiskState
 
@@ -40,6 +45,9 @@ class Risk:
         self.faults: list[Exception] = []  # For the process to log.
         self._answers: list[Answer] = []
         self._scheduled = scheduled
+        self._reservations = state.checks.reservations
+        self._guards = Guards(state.ledger, state.listings, self._decide_guard)
+        self._cause = 0  # The number of the command that guards are being decided for.
 
     def take(self) -> tuple[int, bytes, list[Answer]]:
         """The count of entries, their batch, and the answers to the queries among them."""
@@ -68,12 +76,15 @@ class Risk:
             self.review(number)
 
     def review(self, number: int = 0) -> None:
-        """What follows from the accounts that have changed: quotes to pull, and pending items to complete."""
+        """What follows from the accounts that have changed: guards, pulls, and pending items to complete."""
         state = self.state
         changed: set[str] = set()
         while state.ledger.changed:
-            names = [account.name for account in state.ledger.changed]
+            accounts = list(state.ledger.changed)
+            names = [account.name for account in accounts]
             state.ledger.changed.clear()
+            if state.ledger.has_caps and state.rules_version >= 2:
+                self._review_guards(accounts, number)
             for name in names:
                 pull = state.checks.pull_for(name)
                 if pull is not None:
@@ -93,6 +104,9 @@ class Risk:
         """From here on this release's rules hold. Those before stay as they were, for every replay."""
         if self.state.rules_version < RULES_VERSION:
             self.decide(Rules(RULES_VERSION))
+            self._lend(self.state.ledger.holders(None), 0)
+        if self.state.ledger.has_caps:
+            self._review_guards(list(self.state.ledger.accounts.values()), 0)
 
     def ring(self, before_ns: int, bell_ns: int, opens: bool) -> None:
         """The schedule's latest bell, after the one before. Its time is its number, so it rings only once."""
@@ -108,6 +122,42 @@ class Risk:
     ) -> None:
         write_command(self.out, self._begin(underlying, session, number), command)
         write_verdict(self.out, events)
+
+    def _review_guards(self, accounts: list[Account], number: int) -> None:
+        self._cause = number
+        if not self.state.knows_prices:
+            self.state.knows_prices = True
+            self.decide(Restate(), number)
+        adopted = self._reservations.adopted
+        if adopted:
+            for ticket in sorted(adopted, key=_place):
+                if not ticket.ended:
+                    self._guards.adopt(ticket)
+            adopted.clear()
+        # The shards are heard in no fixed order, and a scenario must journal the same whatever it was.
+        for account in sorted([each for each in accounts if each.cap >= 0], key=_name):
+            self._guards.review(account)
+
+    def _lend_for(self, command: Instruction, number: int) -> None:
+        """Ahead of a cross, and when a price or the collateral has changed."""
+        ledger = self.state.ledger
+        if isinstance(command, (commands.Open, commands.Resume)):
+            self._lend(ledger.holders(command.underlying), number)
+        elif isinstance(command, commands.Mark):
+            marked = ledger.securities[command.symbol]
+            holders = ledger.holders(marked.underlying().symbol)
+            self._lend([each for each in holders if each[1].security is marked], number)
+        elif isinstance(command, commands.Deposit):
+            account = ledger.account(command.by)
+            self._lend([(account, position) for position in account.positions.values()], number)
+
+    def _lend(self, holders: list[tuple[Account, Position]], number: int) -> None:
+        self._cause = number
+        for account, position in sorted([each for each in holders if each[1].selling_qty], key=_holder):
+            self._guards.lend(account, position)
+
+    def _decide_guard(self, command: Instruction) -> None:
+        self.decide(command, self._cause)
 
     def _begin(self, underlying: str, session: str, number: i64) -> i64:
         self.count += 1
@@ -130,6 +180,11 @@ class Risk:
             state.listings.respell(command)
             self._reject(error, command, session, number)
             return
+        ticket = self._reservations.admitted
+        if ticket is not None:
+            self._reservations.admitted, self._cause = None, number
+            if state.rules_version >= 2:
+                self._guards.admit(ticket)
         lanes = self._begin(security.underlying().symbol, session, number)
         if state.collar[0]:
             out.collar(lanes, state.collar[0], state.collar[1])
@@ -153,6 +208,8 @@ class Risk:
         except Exception as error:
             self._reject(error, command, session, number)
             return
+        if self.state.ledger.has_caps and self.state.rules_version >= 2:
+            self._lend_for(command, number)
         self.write(underlying, session, number, command, events)
         if self.state.in_hours and self._scheduled and len(self.state.listings.settings) > listed:
             self.decide(commands.Open(underlying), number)
@@ -195,3 +252,15 @@ class Risk:
         if isinstance(query, commands.AccountQuery):
             return [self.state.account(name) for name in names]
         return [ledger.positions(name) for name in names]
+
+
+def _name(account: Account) -> str:
+    return account.name
+
+
+def _holder(holder: tuple[Account, Position]) -> tuple[str, str]:
+    return holder[0].name, holder[1].security.symbol
+
+
+def _place(ticket: Ticket) -> tuple[str, str]:
+    return ticket.account.name, ticket.position.security.symbol

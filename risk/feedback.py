@@ -5,9 +5,19 @@ from typing import final
 from mypy_extensions import i64
 
 from opencross._records import flat
-from opencross._records.flat import Reader, Writer
+from opencross._records.flat import Reader, TradeRecord, Writer
 from opencross._records.lanes import RISK
-from opencross._records.rare import Heard, NextTimer, OpenOrder, Settled, decode_event, decode_note
+from opencross._records.rare import (
+    Guarded,
+    Heard,
+    NextTimer,
+    OpenOrder,
+    OpenQuote,
+    Prices,
+    Settled,
+    decode_event,
+    decode_note,
+)
 from opencross.events import ArmEngaged, Routed
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.makers import Request
@@ -26,6 +36,7 @@ class Feedback:
         self._checks = checks
         self._ledger = checks.ledger
         self._reservations = checks.reservations
+        self._quoting = checks.quoting
         self._head: i64 = 0  # Where the present outcome begins.
         self._is_head_noted = False
         self._is_first = False
@@ -58,6 +69,8 @@ class Feedback:
         self._session, self._number, self.at_ns = outcome.session, outcome.number, outcome.at_ns
         if len(self._checks.reengaging) and self._hear_reengaged(outcome.underlying):
             self._note(reader)
+        if len(self._quoting.unanswered) and self._quoting.answered(self._request()):
+            self._note(reader)
 
     def _request(self) -> Request:
         return self._session, self._number
@@ -74,9 +87,7 @@ class Feedback:
         may_be_order = kind == flat.ACCEPTED or kind == flat.REJECTED
         if may_be_order and self._reservations.order_answered(session, number, kind == flat.REJECTED):
             return True
-        return self._reservations.replace_answered(
-            session, number, reader.replaced if kind == flat.REPLACED else None
-        )
+        return self._reservations.replace_answered(session, number)
 
     def _hear_event(self, reader: Reader) -> bool:
         """True if it changed anything."""
@@ -86,7 +97,11 @@ class Feedback:
             self._ledger.trade(trade.buyer, trade.seller, security, trade.price, trade.qty)
             self._reservations.fill(trade.buyer, trade.buy_id, security, trade.qty)
             self._reservations.fill(trade.seller, trade.sell_id, security, trade.qty)
+            if len(self._quoting.sides):
+                self._hear_quotes_filled(trade)
             return True
+        if reader.kind == flat.REPLACED:
+            return self._reservations.replaced(reader.replaced)
         if reader.kind == flat.CANCELLED:
             cancelled = reader.cancelled
             return self._reservations.cancel(
@@ -96,6 +111,12 @@ class Feedback:
             self._hear_rare(decode_event(reader.event.body))
             return True
         return reader.kind == flat.NOTE and self._hear_note(decode_note(reader.note.body))
+
+    def _hear_quotes_filled(self, trade: TradeRecord) -> None:
+        if len(trade.buy_id) == 0:
+            self._quoting.fill(trade.buyer, trade.symbol, True, trade.buy_left)
+        if len(trade.sell_id) == 0:
+            self._quoting.fill(trade.seller, trade.symbol, False, trade.sell_left)
 
     def _hear_rare(self, event: object) -> None:
         if isinstance(event, Routed):
@@ -110,11 +131,19 @@ class Feedback:
     def _hear_note(self, note: object) -> bool:
         if isinstance(note, OpenOrder):
             self._reservations.adopt(note)
+        elif isinstance(note, OpenQuote):
+            self._checks.hear_quote(note)
+        elif isinstance(note, Guarded):
+            account = self._ledger.account(note.by)
+            account.guard_answered(account.positions[note.symbol])
+            self._ledger.changed[account] = None
+        elif isinstance(note, Prices):
+            self._ledger.hear_prices(note)
         elif isinstance(note, Settled):
             self.next_timer = note.timer
         elif isinstance(note, Heard):
             self.cursor = note.cursor
-        return isinstance(note, OpenOrder)
+        return isinstance(note, (OpenOrder, OpenQuote, Guarded))
 
     def _note(self, reader: Reader) -> None:
         journal, at = self.journal, reader.at

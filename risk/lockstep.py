@@ -29,7 +29,7 @@ class Lockstep:
         self._requests = Reader()
         self._requests.source = source
         self._number = 0
-        risk.state.checks.reservations.racing = False
+        risk.state.ledger.racing = False
 
     @property
     def has_requests(self) -> bool:

@@ -29,6 +29,7 @@ class Replay:
 
     def open(self, block: Block) -> None:
         self.position, self.checkpoint = block.last, None
+        self.state.knows_prices = False
         self.reader.open(block.payload)
         self.reader.next()
 

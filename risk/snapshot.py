@@ -4,12 +4,13 @@ No record has a default, so a field that is left out of a capture is an error. C
 outgrow MessagePack's integers.
 """
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from opencross._records.rare import RULES_VERSION, UnknownRules
 from opencross.commands import Deliver, Transfer
 from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.makers import Maker, Request
@@ -44,6 +45,11 @@ class _Security(_Record):
 class _Position(_Record):
     qty: int
     highest_sale: int
+    ceiling: int
+    held_ceiling: int
+    unanswered_guards: int
+    buys_barred: bool
+    sells_barred: bool
 
 
 class _Account(_Record):
@@ -65,6 +71,16 @@ class _Ticket(_Record):
     filled: int
     accepted: bool
     highest: int
+    equote: bool
+
+
+class _QuotedSide(_Record):
+    by: str
+    symbol: str
+    buy: bool
+    price: int
+    left: int
+    asked: list[tuple[Request, int, int]]
 
 
 class _Maker(_Record):
@@ -75,6 +91,7 @@ class _Maker(_Record):
     lock_ms: int
     engagements_ns: list[int]
     locked: bool
+    over_cap: str
 
 
 class Stored(Struct):
@@ -86,6 +103,7 @@ class Stored(Struct):
     cancel_on_disconnect: dict[str, bool]
     has_limits: bool
     in_hours: bool
+    knows_prices: bool
     day: int
     fx: _Fx
     settings: dict[str, Settings]
@@ -95,6 +113,7 @@ class Stored(Struct):
     unanswered_orders: dict[str, dict[int, int]]
     unanswered_replaces: list[tuple[Request, list[int]]]
     """Both give places in `tickets`."""
+    quoted: list[_QuotedSide]
     makers: dict[str, _Maker]
     killed: set[str]
     pending: list[Deliver | Transfer]
@@ -106,8 +125,9 @@ def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
     tickets = [
         ticket
         for by, own in reservations.tickets.items()
-        for id in own
-        for ticket in reservations.with_id(by, id)
+        for security, ids in own.items()
+        for id in ids
+        for ticket in reservations.with_id(by, id, security)
     ]
     places = {ticket: place for place, ticket in enumerate(tickets)}
     return Stored(
@@ -118,6 +138,7 @@ def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
         cancel_on_disconnect=state.cancel_on_disconnect,
         has_limits=state.has_limits,
         in_hours=state.in_hours,
+        knows_prices=state.knows_prices,
         day=ledger.day,
         fx=_Fx(fx.rate, fx.factor, fx.coming_factor, fx.notice_days),
         settings=state.listings.settings,
@@ -131,6 +152,11 @@ def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
         unanswered_replaces=[
             (request, [places[each] for each in waiting if not each.ended])
             for request, waiting in reservations.replaces.items()
+        ],
+        quoted=[
+            _QuotedSide(*key, side.price, side.left, side.asked)
+            for key, side in checks.quoting.sides.items()
+            if side.left or side.asked
         ],
         makers={name: _maker(each) for name, each in checks.makers.items()},
         killed=checks.killed,
@@ -146,7 +172,9 @@ def restore(stored: Stored) -> RiskState:
     state.rules_version, state.sessions = stored.rules_version, stored.sessions
     state.cancel_on_disconnect = stored.cancel_on_disconnect
     state.has_limits, state.in_hours = stored.has_limits, stored.in_hours
+    state.knows_prices = stored.knows_prices
     state.listings.settings = stored.settings
+    state.ledger.change_rules(stored.rules_version)
     _restore_ledger(state.ledger, stored)
     _restore_checks(state.checks, stored)
     state.deliveries.pending = {item.id: item for item in stored.pending}
@@ -157,6 +185,7 @@ def restore(stored: Stored) -> RiskState:
 def replay_from(parts: list[Stored]) -> Replay:
     """Risk's state is a single part."""
     replay = Replay(restore(parts[0]))
+    replay.state.knows_prices = False
     replay.position, replay.feedback.cursor = parts[0].position, parts[0].cursor
     return replay
 
@@ -169,8 +198,21 @@ def _security(each: Security) -> _Security:
 
 
 def _account(each: Account) -> _Account:
-    held = {symbol: _Position(one.qty, one.highest_sale) for symbol, one in each.positions.items() if one.qty}
+    stored = ((symbol, _position(position)) for symbol, position in each.positions.items())
+    held = {symbol: position for symbol, position in stored if any(structs.astuple(position))}
     return _Account(str(each.cap), str(each.deposits), str(each.usd), str(each.cad), held)
+
+
+def _position(each: Position) -> _Position:
+    return _Position(
+        each.qty,
+        each.highest_sale,
+        each.ceiling,
+        each.held_ceiling,
+        each.unanswered_guards,
+        each.buys_barred,
+        each.sells_barred,
+    )
 
 
 def _ticket(each: Ticket) -> _Ticket:
@@ -186,6 +228,7 @@ def _ticket(each: Ticket) -> _Ticket:
         each.filled,
         each.accepted,
         each.highest,
+        each.equote is not None,
     )
 
 
@@ -198,6 +241,7 @@ def _maker(each: Maker) -> _Maker:
         each.lock_ms,
         each.engagements_ns,
         each.locked,
+        each.over_cap,
     )
 
 
@@ -218,8 +262,13 @@ def _restore_ledger(ledger: Ledger, stored: Stored) -> None:
         account.cap, account.deposits = int(own.cap), int(own.deposits)
         account.usd, account.cad = int(own.usd), int(own.cad)
         ledger.changed[account] = None
+        ledger.has_caps = ledger.has_caps or account.cap >= 0
         for symbol, held in own.positions.items():
             ledger.move(account, ledger.securities[symbol], held.qty, held.highest_sale)
+            position = account.positions[symbol]
+            position.buys_barred, position.sells_barred = held.buys_barred, held.sells_barred
+            position.unanswered_guards = held.unanswered_guards
+            account.set_ceilings(position, held.ceiling, held.held_ceiling)
 
 
 def _restore_checks(checks: Checks, stored: Stored) -> None:
@@ -230,6 +279,10 @@ def _restore_checks(checks: Checks, stored: Stored) -> None:
         ticket = Ticket(account, position, each.id, each.buy, each.total, each.price)
         ticket.replaces, ticket.filled = each.replaces, each.filled
         ticket.accepted, ticket.highest = each.accepted, each.highest
+        if each.equote:
+            ticket.equote = checks.quoting.side(account, position, each.buy)
+        if each.price == 0:
+            checks.reservations.adopted.append(ticket)
         ticket.hold()
         checks.reservations.file(ticket)
         tickets.append(ticket)
@@ -237,10 +290,19 @@ def _restore_checks(checks: Checks, stored: Stored) -> None:
         checks.reservations.orders[session] = {number: tickets[place] for number, place in waiting.items()}
     for request, places in stored.unanswered_replaces:
         checks.reservations.replaces[request] = [tickets[place] for place in places]
+    for quoted in stored.quoted:
+        account = ledger.account(quoted.by)
+        position = ledger.position(account, ledger.securities[quoted.symbol])
+        side = checks.quoting.side(account, position, quoted.buy)
+        side.price, side.left = quoted.price, quoted.left
+        for request, price, qty in quoted.asked:
+            checks.quoting.ask(side, request, price, qty)
     for name, own in stored.makers.items():
         maker = checks.maker(name)
         maker.quoting, maker.engaged, maker.reengaging = own.quoting, own.engaged, own.reengaging
         maker.lock_after, maker.lock_ms = own.lock_after, own.lock_ms
         maker.engagements_ns, maker.locked = own.engagements_ns, own.locked
+        maker.over_cap = own.over_cap
+        maker.has_limits = name in ledger.accounts and ledger.accounts[name].cap >= 0
         checks.reengaging.update(dict.fromkeys(own.reengaging.values(), maker))
     checks.killed = stored.killed

@@ -13,7 +13,7 @@ from opencross import commands
 from opencross._records import flat
 from opencross._records.flat import Reader
 from opencross._records.lanes import ALL_SHARDS, NO_SHARD
-from opencross._records.rare import RULES_VERSION, Instruction, Pull, Rules, UnknownRules
+from opencross._records.rare import RULES_VERSION, Guard, Instruction, Pull, Rules, SetCollar, UnknownRules
 from opencross.events import Event
 from opencross.refusal import Refusal
 from opencross.risk import arm
@@ -22,7 +22,7 @@ from opencross.risk.clearing.deliveries import CDS, Deliveries
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.money import to_cash
 from opencross.risk.clearing.securities import Security
-from opencross.risk.pretrade.checks import NO_COLLAR, Checks
+from opencross.risk.pretrade.checks import NO_COLLAR, Asked, Checks
 from opencross.risk.pretrade.listings import Listings
 
 _MOST_ENGAGEMENTS: Final = 1000
@@ -50,6 +50,7 @@ class RiskState:
         self.rules_version = 0  # Until the journal has given one.
         self.has_limits = False
         self.in_hours = False
+        self.knows_prices = False  # Those of our own books, which the journal does not keep.
         self._latest_session = ""
         self.collar = NO_COLLAR  # Of the latest order.
 
@@ -62,29 +63,36 @@ class RiskState:
 
     def apply_flat(self, reader: Reader, session: str, number: i64, judge: bool) -> Security:
         """The order, cancel, replace or quote that the reader stands on. Returns what it trades."""
-        kind, listings = reader.kind, self.listings
+        kind, listings, checks = reader.kind, self.listings, self.checks
         if kind == flat.ORDER:
             order = reader.order
             security = listings.security(order.symbol)
-            self.collar = self.checks.order(order, security, session, number, self.collar, judge)
+            self.collar = checks.order(order, security, session, number, self.collar, judge)
         elif kind == flat.QUOTE:
             quote = reader.quote
             security = listings.security(quote.symbol)
-            self.checks.quote(quote.by, security, judge)
+            maker = checks.quoter(quote.by, security, judge)
+            if checks.is_bounded(maker):
+                checks.bound(checks.sides_of(quote, security), (session, number), judge)
+            maker.quoting = True
         elif kind == flat.CANCEL:
             security = listings.security(reader.cancel.symbol)
         elif kind == flat.AWAY:
             away = reader.away
             security = listings.security(away.symbol)
-            security.away_bid, security.away_ask = max(away.bid, i64(0)), max(away.ask, i64(0))
+            security.away_bid = max(away.bid, i64(0)) if away.bid_qty > 0 else i64(0)
+            security.away_ask = max(away.ask, i64(0)) if away.ask_qty > 0 else i64(0)
         elif kind == flat.REPLACE:
             replace = reader.replace
             security = listings.security(replace.symbol)
-            self.checks.replace(replace, security, session, number, judge)
+            checks.replace(replace, security, session, number, judge)
         else:
             by = reader.bulk_quote.by
             security = self._class_of_bulk_quote(reader)
-            self.checks.quote(by, security, judge)
+            maker = checks.quoter(by, security, judge)
+            if checks.is_bounded(maker):
+                checks.bound(self._sides_of_bulk_quote(reader), (session, number), judge)
+            maker.quoting = True
         return security
 
     def apply(
@@ -132,11 +140,26 @@ class RiskState:
             raise Refusal("bad_order", "the quotes of a bulk quote must all be in one class")
         return stocks.pop()
 
+    def _sides_of_bulk_quote(self, reader: Reader) -> list[Asked]:
+        start = reader.at
+        sides: list[Asked] = []
+        for _ in range(reader.bulk_quote.count):
+            reader.next()
+            sides += self.checks.sides_of(reader.quote, self.listings.security(reader.quote.symbol))
+        reader.move_to(start)
+        return sides
+
     def _administer(self, command: Instruction, underlying: str, session: str, number: int) -> None:
         if isinstance(command, commands.Kill):
             self.checks.killed.add(command.by)
         elif isinstance(command, Pull):
-            self.checks.maker(command.by).quoting = False
+            maker = self.checks.maker(command.by)
+            maker.quoting, maker.over_cap = False, ""
+        elif isinstance(command, Guard):
+            account = self.ledger.account(command.by)
+            account.guard(self.ledger.position(account, self.ledger.securities[command.symbol]), command)
+        elif isinstance(command, SetCollar):
+            self.checks.reservations.set_collar(command)
         elif isinstance(command, commands.Arm):
             arm.check_settings(command)
         elif isinstance(command, commands.Reengage):
@@ -147,8 +170,12 @@ class RiskState:
             if command.version > RULES_VERSION:
                 raise UnknownRules(command.version)
             self.rules_version = command.version
-        elif underlying == ALL_SHARDS and isinstance(command, (commands.Open, commands.Close)):
-            self.in_hours = isinstance(command, commands.Open)
+            self.ledger.change_rules(command.version)
+        elif isinstance(command, commands.Close):
+            self.ledger.close(command.underlying)
+            self.in_hours = self.in_hours and underlying != ALL_SHARDS
+        elif underlying == ALL_SHARDS and isinstance(command, commands.Open):
+            self.in_hours = True
 
     def _configure(self, command: commands.Participant) -> None:
         if min(command.max_order_qty or 0, command.lock_after or 0, command.lock_ms or 0) < 0:
@@ -166,6 +193,7 @@ class RiskState:
                 raise Refusal("bad_setting", f"net_debit_cap: {refusal.text}") from None
             account = self.ledger.account(command.id)
             account.cap, self.ledger.changed[account] = cap, None
+            self.ledger.has_caps = True
         self.has_limits = self.has_limits or sets_limits(command)
         self.checks.maker(command.id).configure(command)
         if command.cancel_on_disconnect is not None:

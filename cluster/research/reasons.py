@@ -51,7 +51,7 @@ CANCELS: Final = {
     "close": (DAY, "the day ended"),
     "arm_engaged": (ARM, "its maker reached its percentage in the class"),
     "arm_locked": (ARM, "its maker's ARM engaged too often"),
-    "collateral": (COLLATERAL, "its maker's monitor fell below zero"),
+    "collateral": (COLLATERAL, "its owner's collateral does not cover it"),
     "debit_cap": (COLLATERAL, "its maker went over its net debit cap"),
     "internal_error": (ENTRY, "the exchange failed on a command"),
 }

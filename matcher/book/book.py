@@ -40,6 +40,7 @@ class Market:
         self.clock = clock
         self.tape = tape
         self.rules_version: i64 = 1
+        self.guarded = False  # Some participant has limits, which its orders' fills are checked against.
         self.settings = BookSettings(Settings())
         self.books: dict[str, Book] = {}  # In listing order, the stock first.
         self.stamps: i64 = 0
@@ -180,6 +181,8 @@ class Book:
 
     def cancel(self, order: Interest, reason: str) -> None:
         self.tape.cancelled(order, reason)
+        if len(order.id) == 0:
+            self.tape.note_quote(order, 0)
         self.withdraw(order)
 
     def start_trading(self, price: int, qty: int) -> None:

@@ -130,6 +130,10 @@ class Stake:
         self.quote: StandardQuote | None = None
         self.newest_buy: Interest | None = None
         self.newest_sell: Interest | None = None
+        # Risk's guard, which binds only an owner with limits.
+        self.ceiling: i64 = 0
+        self.buys_barred = False
+        self.sells_barred = False
         self.had: i64 = 0  # A bit for each of its owner's `having` lists that it is in.
 
     def has(self, what: i64) -> None:

@@ -8,11 +8,11 @@ from opencross import events
 from opencross._records.events import write_rare_event
 from opencross._records.flat import Writer
 from opencross._records.lanes import FEED, REPORTS, RISK
-from opencross._records.rare import Listed, OpenOrder
+from opencross._records.rare import Guarded, Listed, OpenOrder, OpenQuote, Prices
 from opencross.codec import encode
 from opencross.commands import Side
 from opencross.matcher.book.away import VenueQuote
-from opencross.matcher.book.interest import BUY, UNLIMITED, Interest, public_units
+from opencross.matcher.book.interest import BUY, UNLIMITED, Interest, public_units, unsigned
 
 _PUBLIC: Final[set[type]] = {
     *(events.Opened, events.Halted, events.Closed),
@@ -90,6 +90,19 @@ class Tape:
 
     def note_listed(self, symbol: str, ticks: str) -> None:
         self._out.note(FEED, encode(Listed(symbol, ticks)))
+
+    def note_quote(self, side: Interest, left: i64, untested: bool = False) -> None:
+        """If its maker has limits."""
+        if side.owner.profile.has_limits:
+            by, id, price = side.owner.name, side.id.decode(), unsigned(side.limit)
+            note = OpenQuote(by, id, side.stake.symbol, side.sign == BUY, price, side.total, left, untested)
+            self._out.note(RISK, encode(note))
+
+    def note_guarded(self, by: str, symbol: str) -> None:
+        self._out.note(RISK, encode(Guarded(by, symbol)))
+
+    def note_prices(self, books: list[tuple[str, int, int]], all_of: str) -> None:
+        self._out.note(RISK, encode(Prices(books, all_of)))
 
     def note_open_order(self, order: Interest) -> None:
         by, id, price = order.owner.name, order.id.decode(), max(public_units(order.limit), 0)

@@ -4,22 +4,30 @@ from mypy_extensions import i64
 
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.interest import Interest, Level
+from opencross.matcher.rules.guard import stops
 from opencross.matcher.rules.self_trade import prevents
 
 Fill = tuple[Interest, int]
+
+
+def may_trade(book: Book, taker: Interest, resting: Interest, price: i64) -> bool:
+    """If not, one of the two has been cancelled."""
+    if prevents(book, taker, resting):
+        return False
+    return not (book.market.guarded and (stops(book, resting, price) or stops(book, taker, price)))
 
 
 def take_in_time(book: Book, taker: Interest, level: Level) -> None:
     resting = level.first
     while resting is not None and taker.left > 0:
         behind = resting.behind
-        if book.can_be_taken(resting) and not prevents(book, taker, resting):
+        if book.can_be_taken(resting) and may_trade(book, taker, resting, level.price):
             book.take(taker, resting, level.price, min(taker.left, resting.left))
         resting = behind
 
 
 def take_pro_rata(book: Book, taker: Interest, level: Level, cap: i64, cap_after: i64) -> None:
-    queue = [resting for resting in level.queue() if taker.left > 0 and not prevents(book, taker, resting)]
+    queue = [each for each in level.queue() if taker.left > 0 and may_trade(book, taker, each, level.price)]
     for resting, share in pro_rata(queue, taker.left, cap, cap_after):
         book.take(taker, resting, level.price, share)
 

@@ -49,6 +49,7 @@ def queue(book: Series, order: Interest) -> None:
     clear_bound(order)
     order.iso, order.priority = False, order.arrival
     book.rest(order, order.limit, State.RESTING, stepped=False)
+    book.note_queued(order)
 
 
 def enter_again(book: Series, order: Interest, terms: Terms) -> None:

@@ -1,8 +1,8 @@
 """The price of the opening and halt cross (SR-NASDAQ-2014-116). Prices here are not negated."""
 
 from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import ABSENT, UNLIMITED
-from opencross.matcher.book.ladder import Ladder
+from opencross.matcher.book.interest import ABSENT, BUY, SELL, UNLIMITED
+from opencross.matcher.rules.series import Series
 from opencross.prices import CENT
 
 
@@ -33,9 +33,9 @@ def could_trade(book: Book) -> bool:
     )
 
 
-def valid_width_nbbo(book: Book) -> tuple[int, int] | None:
+def valid_width_nbbo(book: Series) -> tuple[int, int] | None:
     """The best bid and offer over away quotes and our makers' interest, if they are close enough."""
-    bid, ask = _makers_best(book.bids), _makers_best(book.asks)
+    bid, ask = book.makers_best(BUY), book.makers_best(SELL)
     if bid + ask > 0:
         bid = ask = ABSENT
     bid, offer = max(bid, book.away.bid, 0), -max(ask, book.away.ask)
@@ -44,7 +44,7 @@ def valid_width_nbbo(book: Book) -> tuple[int, int] | None:
     return bid, offer
 
 
-def cross_now(book: Book) -> Cross | None:
+def cross_now(book: Series) -> Cross | None:
     nbbo = valid_width_nbbo(book) if could_trade(book) else None
     return None if nbbo is None else find_cross(book, nbbo[0], nbbo[1], book.last_price or book.close_price)
 
@@ -72,16 +72,6 @@ def find_cross(book: Book, bid: int, offer: int, reference: int) -> Cross | None
         turn = min([run.low for run in kept if run.surplus < 0])
         price = _midpoint(turn - CENT, turn, reference)
     return Cross(price, most, next(run.surplus for run in kept if price <= run.high))
-
-
-def _makers_best(ladder: Ladder) -> int:
-    for level in reversed(ladder.levels):
-        order = level.first if level.price != UNLIMITED else None
-        while order is not None:
-            if order.quote or (order.origin == "market_maker" and not order.by_fix):
-                return level.price
-            order = order.behind
-    return ABSENT
 
 
 def _runs(book: Book, low: int, high: int) -> list[_Run]:

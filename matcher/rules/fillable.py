@@ -4,6 +4,7 @@ from mypy_extensions import i64
 
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.interest import Interest
+from opencross.matcher.rules.guard import is_unaffordable
 from opencross.matcher.rules.self_trade import is_self_trade, loser
 
 
@@ -15,18 +16,20 @@ def could_fill(book: Book, order: Interest, reach: i64, wanted: i64) -> i64:
     # Pro rata, prevention looks at the whole of a level before any of it trades.
     prevented = order.owner.profile.self_trade != "allow"
     whole_levels = prevented and book.option and book.market.settings.pro_rata
+    guarded = book.market.guarded
     found: i64 = 0
     for level in book.levels_facing(order.sign, reach):
         before = found
         resting = level.first
-        if resting is not None and not (prevented or resting.hidden):
+        if resting is not None and not (prevented or guarded or resting.hidden):
             found, resting = found + level.size, None
         while resting is not None and (found < wanted or whole_levels):
             if book.can_be_taken(resting):
-                if not is_self_trade(order, resting):
+                if is_self_trade(order, resting):
+                    if loser(order, resting) is order:
+                        return before if whole_levels else found
+                elif not (guarded and is_unaffordable(resting, level.price)):
                     found += resting.left
-                elif loser(order, resting) is order:
-                    return before if whole_levels else found
             resting = resting.behind
         if found >= wanted:
             return wanted

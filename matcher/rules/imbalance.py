@@ -7,6 +7,7 @@ from opencross.matcher.book.book import Book, Market, in_listing_order
 from opencross.matcher.book.clock import Timer
 from opencross.matcher.book.interest import BUY, SELL, side_name
 from opencross.matcher.rules.cross import could_trade, cross_now
+from opencross.matcher.rules.series import Series
 from opencross.prices import to_decimal
 
 
@@ -41,7 +42,7 @@ class Indicator(Timer):
 
 
 def imbalance(book: Book) -> Imbalance:
-    cross = cross_now(book)
+    cross = cross_now(book) if isinstance(book, Series) else None
     if cross is None:
         return Imbalance(book.symbol, None, 0, 0, None)
     side = side_name(BUY if cross.surplus > 0 else SELL) if cross.surplus else None

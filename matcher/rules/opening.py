@@ -7,6 +7,7 @@ from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owne
 from opencross.matcher.rules.allocation import Fill, in_time, pro_rata
 from opencross.matcher.rules.continuous import enter, enter_again
 from opencross.matcher.rules.cross import Cross, could_trade, cross_now, valid_width_nbbo
+from opencross.matcher.rules.guard import stops
 from opencross.matcher.rules.holds import ROUTING, USUAL
 from opencross.matcher.rules.managed import manage
 from opencross.matcher.rules.protection import set_bound, set_range_bound
@@ -24,7 +25,7 @@ def attempt_opening(book: Series, opening: Opening) -> None:
     """It is attempted again whenever the series changes or a timer ends."""
     while (waiting_for := _obstacle(book, opening)) is None:
         cross = cross_now(book)
-        if cross is None or not _prevent_self_trades(book, cross.price):
+        if cross is None or not (_prevent_self_trades(book, cross.price) or _stop_unaffordable(book, cross)):
             book.end_opening()
             if cross is None:
                 _open_without_cross(book)
@@ -80,6 +81,16 @@ def _prevent_self_trades(book: Series, price: i64) -> bool:
             if not own[-1].left:
                 own.pop()
     return prevented
+
+
+def _stop_unaffordable(book: Series, cross: Cross) -> bool:
+    """Cancels the orders that the cross would fill beyond their owners' collateral. True if it did."""
+    if not book.market.guarded:
+        return False
+    stopped = False
+    for order, _ in _allocate(book, BUY, cross.paired) + _allocate(book, SELL, cross.paired):
+        stopped = stops(book, order, cross.price) or stopped
+    return stopped
 
 
 def _reaching(book: Series, sign: i64, price: i64) -> list[Interest]:

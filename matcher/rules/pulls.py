@@ -48,6 +48,7 @@ def _pull(market: Market, owner: Owner, reason: str, equotes: list[Interest], si
         named = tuple([(equote.id.decode(), equote.stake.symbol) for equote in equotes])
         market.tape.add(QuotesPulled(owner.name, market.underlying, reason, named))
         for side in equotes + sorted(sides, key=_as_first_quoted):
+            market.tape.note_quote(side, 0)
             market.book_of(side).withdraw(side)
 
 

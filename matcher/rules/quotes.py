@@ -26,6 +26,9 @@ def enter_quote(book: Book, stake: Stake, record: QuoteRecord) -> None:
     quote = stake.standard_quote()
     _requote(book, quote.bid, bid, bid_qty)
     _requote(book, quote.ask, -ask, ask_qty)
+    if book.market.guarded:
+        book.tape.note_quote(quote.bid, bid_qty)
+        book.tape.note_quote(quote.ask, ask_qty)
     if bid_qty:
         stake.has(BID)
     if ask_qty:

@@ -4,6 +4,7 @@ from mypy_extensions import i64
 
 from opencross.events import Routed, RouteNotice
 from opencross.matcher.book.interest import Interest, by_rank, side_name, unsigned
+from opencross.matcher.rules.guard import stops
 from opencross.matcher.rules.holds import Terms, join, start_hold
 from opencross.matcher.rules.managed import managed_at
 from opencross.matcher.rules.series import Series
@@ -29,6 +30,8 @@ def start_route_timer(book: Series, order: Interest, away: i64) -> None:
 
 def route(book: Series, order: Interest, away: i64) -> None:
     """Venues are known only by their quotes, so it fills at the quoted price and uses the size up."""
+    if stops(book, order, away):
+        return
     by, id = order.owner.name, order.id.decode()
     price, side = to_decimal(unsigned(away)), side_name(order.sign)
     for venue, qty in book.away.take(order.sign, order.left):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left, insort
 from datetime import date
 from typing import Literal, final
 
@@ -11,7 +12,16 @@ from opencross.commands import Side
 from opencross.events import WaitingFor
 from opencross.matcher.book.book import Book, Market
 from opencross.matcher.book.clock import Timer
-from opencross.matcher.book.interest import BUY, SELL, Interest, State, by_arrival, unsigned
+from opencross.matcher.book.interest import (
+    ABSENT,
+    BUY,
+    SELL,
+    UNLIMITED,
+    Interest,
+    State,
+    by_arrival,
+    unsigned,
+)
 from opencross.matcher.rules.arm import Arm
 from opencross.prices import to_units
 from opencross.symbols import Contract
@@ -66,6 +76,35 @@ class Series(Book):
         self.opening: Opening | None = None
         self.bid_hold: Hold | None = None
         self.ask_hold: Hold | None = None
+        self._makers: list[int] | None = None  # Until it opens: the price of each maker's interest, sorted.
+
+    def note_queued(self, order: Interest) -> None:
+        if self._is_makers(order):
+            makers = self._makers
+            if makers is None:
+                makers = self._makers = []
+            insort(makers, int(order.limit))
+
+    def count_makers(self) -> None:
+        """Afresh, from the book."""
+        self._makers = None
+        if not self.trading:
+            for order in self.ranked(BUY) + self.ranked(SELL):
+                self.note_queued(order)
+
+    def makers_best(self, sign: i64) -> i64:
+        """Of the quotes, and makers' native limit orders, that are queued."""
+        makers = self._makers
+        if makers is None:
+            return ABSENT
+        offers = bisect_left(makers, 0)
+        if sign == BUY:
+            return i64(makers[-1]) if offers < len(makers) else ABSENT
+        return i64(makers[offers - 1]) if offers else ABSENT
+
+    def start_trading(self, price: int, qty: int) -> None:
+        self._makers = None
+        super().start_trading(price, qty)
 
     def hold(self, sign: i64) -> Hold | None:
         return self.bid_hold if sign == BUY else self.ask_hold
@@ -92,7 +131,9 @@ class Series(Book):
 
     def lift(self, order: Interest) -> None:
         """Also out of any hold. When the last member has gone, the hold is over."""
-        state = order.state
+        state, makers = order.state, self._makers
+        if makers is not None and order.level is not None and self._is_makers(order):
+            makers.pop(bisect_left(makers, int(order.limit)))
         super().lift(order)
         if state is State.HELD:
             hold = self.running_hold(order.sign)
@@ -138,3 +179,8 @@ class Series(Book):
         hold = self.hold(sign)
         assert hold is not None
         return hold
+
+    def _is_makers(self, order: Interest) -> bool:
+        # Version 1 took a market order's collar for a limit.
+        is_market = order.market if self.market.rules_version >= 2 else order.limit == UNLIMITED
+        return order.quote or (order.origin == "market_maker" and not order.by_fix and not is_market)

@@ -66,6 +66,11 @@ def _book(book: Book) -> records.BookState:
             records.VenueState(each.venue, each.bid, each.bid_qty, each.ask, each.ask_qty)
             for each in book.away.quotes
         ],
+        guards={
+            name: records.GuardState(each.ceiling, each.buys_barred, each.sells_barred)
+            for name, each in book.stakes.items()
+            if each.ceiling or each.buys_barred or each.sells_barred
+        },
     )
 
 

@@ -63,6 +63,12 @@ class CounterState(_Record):
     history: list[ExecutionState]
 
 
+class GuardState(_Record):
+    ceiling: int
+    buys_barred: bool
+    sells_barred: bool
+
+
 class OwnerState(_Record):
     orders: list[InterestState]
     quotes: list[tuple[InterestState, InterestState]]
@@ -88,6 +94,7 @@ class BookState(_Record):
     ask_qty: int
     ask_firm: bool
     away: list[VenueState]
+    guards: dict[str, GuardState]
 
 
 class HoldState(_Record):

@@ -46,6 +46,7 @@ def _restore_participants(shard: Shard, state: records.ShardState, scopes: set[s
         profile.self_trade, profile.return_unopened = stored.self_trade, stored.return_unopened
         profile.max_order_qty, profile.has_limits = stored.max_order_qty, stored.has_limits
         profile.max_open_orders = stored.max_open_orders
+        shard.common.has_limits = shard.common.has_limits or stored.has_limits
     for name, values in state.arm_settings.items():
         settings = shard.common.arm_settings.setdefault(name, ArmSettings())
         settings.percents |= {scope: each for scope, each in values.percents.items() if scope in scopes}
@@ -67,8 +68,18 @@ def _restore_underlying(underlying: Underlying, state: records.UnderlyingState) 
     # In time priority, so that each goes to the back of its queue.
     for order, booked in sorted(live, key=lambda each: each[0].priority):
         _rebook(underlying, order, booked)
+    _restore_guards(underlying, stock, state.stock.book)
     for book in underlying.day.series():
+        _restore_guards(underlying, book, state.series[book.symbol].book)
+        book.count_makers()
         underlying.indicator.watch(book)
+
+
+def _restore_guards(underlying: Underlying, book: Book, state: records.BookState) -> None:
+    for name, guard in state.guards.items():
+        stake = underlying.stake(book, name)
+        stake.ceiling = guard.ceiling
+        stake.buys_barred, stake.sells_barred = guard.buys_barred, guard.sells_barred
 
 
 def _restore_book(book: Book, state: records.BookState) -> None:

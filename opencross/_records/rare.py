@@ -31,6 +31,33 @@ class Recycle(Struct, tag="recycle", gc=False):
     id: str
 
 
+class Guard(Struct, tag="guard", gc=False):
+    """Risk's terms for a participant's orders in one book. One that would trade outside them is cancelled."""
+
+    by: str
+    symbol: str
+    ceiling: int
+    """A sell may fill above its limit up to this price."""
+    buys_barred: bool
+    sells_barred: bool
+    at_once: bool
+    """No fill under an earlier ceiling can be on its way to risk. Otherwise the shard answers `Guarded`."""
+
+
+class SetCollar(Struct, tag="set_collar", gc=False):
+    """For a market order from before its owner had limits. With no price known both are 0, and it ends."""
+
+    by: str
+    id: str
+    symbol: str
+    worst: int
+    highest: int
+
+
+class Restate(Struct, tag="restate", gc=False):
+    """Risk asks the shards for their `Prices`, which the journal does not keep."""
+
+
 class Fire(Struct, tag="fire", gc=False):
     """In a scenario: fire one timer, on the way to `target_ns`."""
 
@@ -56,7 +83,8 @@ Query = (
     | commands.PositionsQuery
     | commands.ArmQuery
 )
-Instruction = commands.Command | Disconnected | Pull | Recycle | Fire | Rules | Checkpoint
+Decision = Pull | Recycle | Guard | SetCollar | Restate | Fire | Rules | Checkpoint
+Instruction = commands.Command | Disconnected | Decision
 
 # When a timer was started, by the command at which position, and the position that listed its underlying.
 Rank = tuple[int, int, int]
@@ -107,7 +135,36 @@ class Heard(_Note, tag=6):
     cursor: list[list[int]]
 
 
-Note = OpenOrder | Listed | Reached | Settled | Heard
+class OpenQuote(_Note, tag=7):
+    """Tells risk what is left of an eQuote, or with no id of a side of a quote, of a maker with limits."""
+
+    by: str
+    id: str
+    symbol: str
+    buy: bool
+    price: int
+    total: int
+    left: int
+    untested: bool
+    """It was taken under rules that did not bound it by the cap."""
+
+
+class Guarded(_Note, tag=8):
+    """A `Guard` is in force, and risk has been told of every fill before it."""
+
+    by: str
+    symbol: str
+
+
+class Prices(_Note, tag=9):
+    """For collars: each book's best bid and offer, or if it is unopened, its makers'. 0 is no price."""
+
+    books: list[tuple[str, int, int]]
+    all_of: str
+    """An underlying whose other books have no price, if any."""
+
+
+Note = OpenOrder | Listed | Reached | Settled | Heard | OpenQuote | Guarded | Prices
 
 
 class Answer(Struct, array_like=True, gc=False):

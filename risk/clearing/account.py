@@ -1,11 +1,16 @@
 """A participant's collateral monitor and net debit: one of each, for all shards and both currencies."""
 
-from typing import final
+from typing import Final, final
 
+from opencross._records.rare import Guard
 from opencross.refusal import Refusal
 from opencross.risk.clearing.money import PAR, WHOLE, Fx, times, to_dollars
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
+
+UNKNOWN: Final = -1
+MONITOR: Final = 1
+DEBIT: Final = 2
 
 
 @final
@@ -22,6 +27,11 @@ class Account:
         self.usd = 0
         self.cad = 0
         self.positions: dict[str, Position] = {}
+        self.with_headroom: dict[Position, None] = {}  # Among those that are counted.
+        self.is_crowded = False  # It has been refused for the sake of its headroom.
+        self.at_risk = UNKNOWN  # The limits that its open orders could break.
+        self.revalued: dict[Position, None] = {}  # Since the last review, while a limit is at risk.
+        self._headroom = self._held_headroom = 0
         self._fx = fx
         self._uncounted: list[Position] = []
         self._usd_value = self._usd_worst = self._usd_buying = 0
@@ -50,6 +60,46 @@ class Account:
     def reprice(self, position: Position) -> None:
         self._take_out(position)
         position.reprice(self._fx)
+
+    def guard(self, position: Position, guard: Guard) -> None:
+        position.buys_barred, position.sells_barred = guard.buys_barred, guard.sells_barred
+        if guard.at_once:
+            self.set_ceilings(position, guard.ceiling, guard.ceiling)
+        else:
+            position.unanswered_guards += 1
+            self.set_ceilings(position, guard.ceiling, max(guard.ceiling, position.held_ceiling))
+
+    def guard_answered(self, position: Position) -> None:
+        position.unanswered_guards -= 1
+        if not position.unanswered_guards:
+            self.set_ceilings(position, position.ceiling, position.ceiling)
+
+    def set_ceilings(self, position: Position, ceiling: int, held_ceiling: int) -> None:
+        self._take_out(position)
+        position.ceiling, position.held_ceiling = ceiling, held_ceiling
+
+    def headroom(self) -> int:
+        """What it would cost, beyond its worst case, if its sells filled at their ceilings."""
+        self._count()
+        return self._headroom
+
+    def held_headroom(self) -> int:
+        """The same, with the ceilings that have been lowered so lately that a fill may be on its way."""
+        self._count()
+        return self._held_headroom
+
+    def overdrawn(self) -> int:
+        """By how much that is more than it has to spare."""
+        held = self.held_headroom()
+        return max(held - max(self.worst_monitor(), 0), 0) if held else 0
+
+    def limits_at_risk(self, racing: bool) -> int:
+        """One that is broken is not at risk; unless, `racing`, a fill that risk has yet to hear mends it."""
+        if self.is_within_limits():
+            return 0
+        monitor = self.worst_monitor() < 0 and (racing or self.monitor() >= 0)
+        debit = self.worst_room() < 0 and (racing or self._cash(self.usd + self.cap, self.cad) >= 0)
+        return (MONITOR if monitor else 0) | (DEBIT if debit else 0)
 
     def monitor(self) -> int:
         self._count()
@@ -89,6 +139,22 @@ class Account:
             return Refusal("debit_cap", f"the net debit could go {_amount(room)} over its cap")
         return None
 
+    def quote_refusal(self, position: Position, qty: int, cost: int, highest_sale: int) -> Refusal | None:
+        """Judges the fill of a side, reservations aside. For a sale, `qty` and `cost` are negative."""
+        monitor = self.monitor() - self._cash(self.usd + self.deposits, self.cad)
+        usd, cad = (self.usd, self.cad - cost) if position.cad else (self.usd - cost, self.cad)
+        filled = f"filled in {position.security.symbol}"
+        room = self._cash(usd + self.cap, cad)
+        if room < 0:
+            return Refusal("debit_cap", f"{filled}, the net debit would be {_amount(room)} over its cap")
+        highest_sale = max(position.highest_sale, highest_sale)
+        gain = position.value_of(position.qty + qty, highest_sale) - position.value
+        monitor += self._cash(usd + self.deposits + self.cap, cad) + (gain if position.cad else gain * PAR)
+        if monitor < 0:
+            text = f"{filled}, the monitor would be {_amount(monitor)} further below zero than the cap"
+            return Refusal("collateral", text)
+        return None
+
     def breach(self) -> Refusal | None:
         """The limit that is broken now, reservations aside."""
         if self.cap < 0:
@@ -114,6 +180,10 @@ class Account:
             return
         position.is_counted = False
         self._uncounted.append(position)
+        if position.held_headroom:
+            self._headroom -= position.headroom
+            self._held_headroom -= position.held_headroom
+            self.with_headroom.pop(position, None)
         if position.cad:
             self._cad_value -= position.value
             self._cad_buying -= position.buying
@@ -131,6 +201,13 @@ class Account:
     def _put_back(self, position: Position) -> None:
         position.revalue()
         position.is_counted = True
+        if position.held_headroom:
+            self._headroom += position.headroom
+            self._held_headroom += position.held_headroom
+            if position.headroom:
+                self.with_headroom[position] = None
+        if self.at_risk > 0:
+            self.revalued[position] = None
         if position.cad:
             self._cad_value += position.value
             self._cad_buying += position.buying

@@ -45,9 +45,12 @@ class Deliveries:
                 return f"{item.sender} is {item.qty - held[0][1].qty:,} shares short"
         limited = [account for account in (sender, receiver) if account.cap >= 0]
         before = [(account.worst_monitor(), account.worst_room()) for account in limited]
+        overdrawn = [account.overdrawn() for account in limited]
         sales = [position.highest_sale for _, position in held]
         self._book(item, 1)
         refusals = [account.refusal(*was) for account, was in zip(limited, before, strict=True)]
+        if not any(refusals):
+            refusals = [self.ledger.crowding(*each) for each in zip(limited, overdrawn, strict=True)]
         self._book(item, -1)
         for (account, position), highest_sale in zip(held, sales, strict=True):
             account.move(position, 0, highest_sale)

@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import Final
 
 from opencross import events
+from opencross._records.rare import Prices
 from opencross.commands import Currency, Deposit
 from opencross.prices import to_decimal, to_units
 from opencross.refusal import Refusal
@@ -23,6 +24,10 @@ class Ledger:
         self.accounts: dict[str, Account] = {}
         self.securities: dict[str, Security] = {}
         self.changed: dict[Account, None] = {}  # Since the last review.
+        self.rules_version = 1
+        self.has_caps = False
+        self.racing = True  # False in a scenario, where risk has heard everything before it judges.
+        self._classes: dict[str, list[Security]] = {}  # Each stock, and then its series.
         self._holders: dict[str, list[tuple[Account, Position]]] = {}  # By underlying.
 
     def account(self, name: str) -> Account:
@@ -40,6 +45,8 @@ class Ledger:
 
     def list_stock(self, symbol: str, settings: Settings) -> None:
         stock = self.securities.setdefault(symbol, Security(symbol, None, 0))
+        stock.rules_version = self.rules_version
+        self._classes.setdefault(symbol, [stock])
         in_use = not all(position.is_idle() for _, position in self._holders.get(symbol, []))
         if in_use and settings.currency != stock.currency():
             raise Refusal("bad_setting", f"{symbol} has positions or reservations, so its currency must stay")
@@ -47,9 +54,47 @@ class Ledger:
         self._reprice(stock)
 
     def list_series(self, symbol: str, underlying: str, strike: int, close: Decimal | None) -> None:
-        series = self.securities.setdefault(symbol, Security(symbol, self.securities[underlying], strike))
+        series = self.securities.get(symbol)
+        if series is None:
+            series = self.securities[symbol] = Security(symbol, self.securities[underlying], strike)
+            self._classes[underlying].append(series)
         if close is not None and not series.last:
             series.last = to_units(close)
+
+    def change_rules(self, version: int) -> None:
+        self.rules_version = version
+        for symbol in self._classes:
+            stock = self.securities[symbol]
+            stock.rules_version = version
+            self._reprice(stock)
+
+    def close(self, underlying: str | None) -> None:
+        for symbol in list(self._classes) if underlying is None else [underlying]:
+            for security in self._classes[symbol]:
+                security.forget_away()
+
+    def hear_prices(self, prices: Prices) -> None:
+        for security in self._classes.get(prices.all_of, []):
+            security.bid = security.ask = 0
+        for symbol, bid, ask in prices.books:
+            security = self.securities[symbol]
+            security.bid, security.ask = bid, ask
+
+    def holders(self, underlying: str | None) -> list[tuple[Account, Position]]:
+        """In one underlying, or in all."""
+        symbols = list(self._holders) if underlying is None else [underlying]
+        return [each for symbol in symbols for each in self._holders.get(symbol, [])]
+
+    def crowding(self, account: Account, overdrawn_before: int) -> Refusal | None:
+        """Judges a change that has just been made, if it needs collateral that is lent out as headroom.
+
+        That can be had back, but only when the shards have said what became of it.
+        """
+        if not self.racing or account.overdrawn() <= overdrawn_before:
+            return None
+        account.is_crowded, self.changed[account] = True, None
+        text = "open short sales may be filling above their limits, and hold the collateral; send it again"
+        return Refusal("collateral", text)
 
     def stock(self, symbol: str, qty: int) -> Security:
         """For a holding or a delivery."""

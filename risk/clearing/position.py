@@ -10,7 +10,7 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
-from opencross.risk.clearing.money import WHOLE, Fx, times
+from opencross.risk.clearing.money import PAR, WHOLE, Fx, times
 from opencross.risk.clearing.securities import Security
 
 
@@ -45,6 +45,9 @@ class Sizes:
             sizes[low].qty += qty
         else:
             sizes.pop(low)
+
+    def highest(self) -> int:
+        return int(self.by_price[-1].price) if self.by_price else 0
 
 
 @final
@@ -89,15 +92,25 @@ class Position:
         self.buying = 0  # The cash that all its open buys would pay.
         self.valuations: list[Valuation] = []
         self.is_counted = True  # Its value, as it is now, is in its account's totals.
+        # Its guard, as last journalled.
+        self.ceiling = 0
+        self.buys_barred = False
+        self.sells_barred = False
+        self.held_ceiling = 0  # The highest under which a fill may yet be heard of.
+        self.unanswered_guards = 0
+        # What each of the two ceilings takes off the worst case, converted.
+        self.headroom = 0
+        self.held_headroom = 0
         self._buys = Sizes()
         self._sells = Sizes()
         self._sale_prices = Sizes()  # The same sells, by the highest price at which each is expected to fill.
-        self._selling_qty = 0
+        self._buying_qty = 0
+        self.selling_qty = 0
         self._selling = 0
         self.reprice(fx)
 
     def is_idle(self) -> bool:
-        return not (self.qty or self.buying or self._selling_qty)
+        return not (self.qty or self.buying or self.selling_qty)
 
     def reprice(self, fx: Fx) -> None:
         """After a change of mark, setting or rate. Only this looks at every open price."""
@@ -121,32 +134,71 @@ class Position:
         """A negative `qty` releases."""
         if buy:
             self._buys.add(price, qty)
+            self._buying_qty += qty
             self.buying += times(price, times(qty, self.security.shares))
         else:
             self._sells.add(price, qty)
             self._sale_prices.add(sale_price, qty)
-            self._selling_qty += qty
+            self.selling_qty += qty
             self._selling += times(price, qty)
         for valuation in self.valuations:
             valuation.add(buy, price, qty)
 
     def revalue(self) -> None:
-        first = self.valuations[0]
-        if self.qty < 0:
-            self.value = times(self.qty, times(self.security.short_need(self.highest_sale), first.short_rate))
-        else:
-            self.value = times(self.qty, first.long)
+        self.value = self.value_of(self.qty, self.highest_sale)
         for valuation in self.valuations:
             valuation.worst = valuation.worst_long(self.qty)
-            if self.qty < self._selling_qty:
-                valuation.worst = min(valuation.worst, self._worst_short(valuation))
+            if self.qty < self.selling_qty:
+                valuation.worst = min(valuation.worst, self._worst_short(valuation, 0))
+        self.headroom = self.headroom_for(self.ceiling)
+        same = self.held_ceiling == self.ceiling
+        self.held_headroom = self.headroom if same else self.headroom_for(self.held_ceiling)
 
-    def _worst_short(self, valuation: Valuation) -> int:
-        sales = self._sale_prices.by_price
-        highest = max(self.highest_sale, int(sales[-1].price)) if sales else self.highest_sale
+    def headroom_for(self, ceiling: int) -> int:
+        """How much worse its worst case is if a sell may fill at this price. It must be counted."""
+        if self.selling_qty == 0 or self.is_covered() or ceiling <= self.highest_offer():
+            return 0
+        most = 0
+        for valuation in self.valuations:
+            most = max(most, valuation.worst - self._worst_short(valuation, ceiling))
+        return most if self.cad else most * PAR
+
+    def is_covered(self) -> bool:
+        """All its open sells together would not leave it short."""
+        return self.selling_qty <= self.qty
+
+    def highest_offer(self) -> int:
+        return self._sale_prices.highest()
+
+    def can_lose_buying(self) -> bool:
+        """Whether the fill of an open buy could lower the monitor."""
+        if not self.buying:
+            return False
+        only_covers = self.qty + self._buying_qty <= 0
+        for valuation in self.valuations:
+            need = self.security.short_need(self.highest_sale) * valuation.short_rate
+            if self._buys.highest() * valuation.cash > (need if only_covers else valuation.long):
+                return True
+        return False
+
+    def can_lose_selling(self) -> bool:
+        if not self.selling_qty:
+            return False
+        lowest = int(self._sells.by_price[0].price)
+        return not self.is_covered() or any(lowest * each.cash < each.long for each in self.valuations)
+
+    def value_of(self, qty: int, highest_sale: int) -> int:
+        """Of another holding in its place."""
+        first = self.valuations[0]
+        if qty < 0:
+            return times(qty, times(self.security.short_need(highest_sale), first.short_rate))
+        return times(qty, first.long)
+
+    def _worst_short(self, valuation: Valuation, ceiling: int) -> int:
+        highest = max(self.highest_sale, max(self.highest_offer(), ceiling))
         need = times(self.security.short_need(highest), valuation.short_rate)
         # Every sell loses, as the need is at least its price. Only a buy priced above the need does.
-        worst = times(self.qty - self._selling_qty, need) + times(self._selling, valuation.cash)
+        worst = times(self.qty - self.selling_qty, need) + times(self._selling, valuation.cash)
         for size in reversed(self._buys.by_price):
             loss = times(size.price, valuation.cash) - need
             if loss <= 0:

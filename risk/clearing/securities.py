@@ -25,6 +25,7 @@ class Security:
         self.stock = stock
         self.strike = strike
         self.shares = 1 if stock is None else _SHARES_PER_CONTRACT
+        self.is_put = stock is not None and symbol[-9] == "P"
         self.mark = 0
         self.last = 0  # The latest trade, mark or close.
         # The latest quotes, ours and any venue's, for a collar. 0 is no price.
@@ -36,6 +37,12 @@ class Security:
         self.cad = False
         self.haircut = 0
         self.option_margin = 0
+        self.rules_version = 1
+
+    def forget_away(self) -> None:
+        """At the close. Any price that comes after it is a later one."""
+        self.last = self.last or self.away_ask or self.away_bid
+        self.away_bid = self.away_ask = 0
 
     def configure(self, settings: Settings) -> None:
         self.cad = settings.currency == "CAD"
@@ -56,4 +63,8 @@ class Security:
         if stock is None:
             return times(price, WHOLE + self.haircut)
         base = stock.mark or self.strike
+        if stock.rules_version >= 2:
+            price = max(price, self.strike - base if self.is_put else base - self.strike)
+            if self.is_put:
+                base = max(base, self.strike // 2)
         return times(self.shares, times(price, WHOLE) + times(stock.option_margin, base))

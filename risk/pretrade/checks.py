@@ -4,9 +4,9 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from opencross._records.flat import OrderRecord, ReplaceRecord
-from opencross._records.rare import Pull
-from opencross.commands import Reengage
+from opencross._records.flat import OrderRecord, QuoteRecord, ReplaceRecord
+from opencross._records.rare import OpenQuote, Pull
+from opencross.commands import MAX_QTY, Reengage
 from opencross.prices import NO_PRICE
 from opencross.refusal import Refusal
 from opencross.risk.clearing.ledger import Ledger
@@ -14,9 +14,12 @@ from opencross.risk.clearing.securities import Security
 from opencross.risk.pretrade.collar import collar
 from opencross.risk.pretrade.listings import Listings
 from opencross.risk.pretrade.makers import Maker, Request
+from opencross.risk.pretrade.quoting import QuotedSide, Quoting
 from opencross.risk.pretrade.reservations import Reservations
 
 NO_COLLAR: Final = (0, 0)
+
+Asked = tuple[QuotedSide, int, int]  # With a price and a size.
 
 
 @final
@@ -24,6 +27,7 @@ class Checks:
     def __init__(self, ledger: Ledger, listings: Listings) -> None:
         self.ledger = ledger
         self.reservations = Reservations(ledger)
+        self.quoting = Quoting()
         self.makers: dict[str, Maker] = {}
         self.killed: set[str] = set()
         self.reengaging: dict[Request, Maker] = {}
@@ -47,7 +51,7 @@ class Checks:
         """Returns its collar, if it needs one. In a replay that is `given`."""
         by = order.by
         if order.equote:
-            self.quote(by, security, judge)
+            self._equote(order, security, session, number, judge)
             return NO_COLLAR
         if judge:
             self._check_standing(by, security)
@@ -72,8 +76,8 @@ class Checks:
         if account is not None and account.cap >= 0:
             self.reservations.replace(account, security, command, session, number, judge)
 
-    def quote(self, by: str, security: Security, judge: bool) -> None:
-        """Quotes reserve nothing. They are pulled, and turned away, while their maker is in breach."""
+    def quoter(self, by: str, security: Security, judge: bool) -> Maker:
+        """Quotes are pulled, and turned away, while their maker is in breach."""
         maker = self.maker(by)
         if judge:
             self._check_standing(by, security)
@@ -83,7 +87,45 @@ class Checks:
             breach = None if account is None else account.breach()
             if breach is not None:
                 raise breach
-        maker.quoting = True
+        return maker
+
+    def is_bounded(self, maker: Maker) -> bool:
+        """Whether a cap bounds its quotes."""
+        return maker.has_limits and self.ledger.rules_version >= 2
+
+    def sides_of(self, quote: QuoteRecord, security: Security) -> list[Asked]:
+        """Those that have a size, and that the shard might take."""
+        sides = [(True, int(quote.bid), int(quote.bid_qty)), (False, int(quote.ask), int(quote.ask_qty))]
+        return [
+            (self._side(quote.by, security, buy), price, qty)
+            for buy, price, qty in sides
+            if price > 0 and 1 <= qty <= MAX_QTY
+        ]
+
+    def bound(self, asked: list[Asked], request: Request, judge: bool) -> None:
+        """All of one command's quotes are taken, or none."""
+        for side, price, qty in asked if judge else []:
+            refusal = side.refusal_with(price, qty)
+            if refusal is not None:
+                raise refusal
+        for side, price, qty in asked:
+            self.quoting.ask(side, request, price, qty)
+
+    def hear_quote(self, note: OpenQuote) -> None:
+        if self.ledger.rules_version < 2:
+            return
+        security = self.ledger.securities[note.symbol]
+        side = self._side(note.by, security, note.buy)
+        if not note.id:
+            side.price, side.left = note.price, note.left
+        elif note.left:
+            self.reservations.adopt_equote(note, side)
+        else:
+            self.reservations.cancel(note.by, note.id.encode(), security)
+        maker = self.maker(note.by)
+        refusal = side.refusal() if note.untested and maker.quoting else None
+        if refusal is not None:
+            maker.over_cap, self.ledger.changed[side.account] = refusal.reason, None
 
     def reengage(self, command: Reengage, request: Request) -> None:
         maker = self.maker(command.by)
@@ -95,10 +137,26 @@ class Checks:
         maker = self.makers.get(name)
         if maker is None or not maker.quoting:
             return None
+        if maker.over_cap:
+            return Pull(name, maker.over_cap)
         if maker.locked:
             return Pull(name, "arm_locked")
         breach = self.ledger.account(name).breach()
         return None if breach is None else Pull(name, breach.reason)
+
+    def _equote(self, order: OrderRecord, security: Security, session: str, number: int, judge: bool) -> None:
+        maker = self.quoter(order.by, security, judge)
+        if self.is_bounded(maker):
+            account = self.ledger.account(order.by)
+            ticket = self.reservations.ticket(account, security, order, order.price)
+            if ticket is not None:
+                ticket.equote = self.quoting.side(account, ticket.position, order.buy)
+                self.reservations.reserve(ticket, session, number, judge)
+        maker.quoting = True
+
+    def _side(self, by: str, security: Security, buy: bool) -> QuotedSide:
+        account = self.ledger.account(by)
+        return self.quoting.side(account, self.ledger.position(account, security), buy)
 
     def _check_standing(self, by: str, security: Security) -> None:
         if len(self.killed) and by in self.killed:

@@ -12,6 +12,8 @@ Request = tuple[str, int]  # A session and a command number.
 class Maker:
     def __init__(self) -> None:
         self.quoting = False  # It may have a quote on some shard.
+        self.has_limits = False
+        self.over_cap = ""  # The reason why a quote from version 1 of the rules would not be taken now.
         self.engaged: set[str] = set()
         # By class, the reengage that no shard has answered yet. An engagement heard before that is over.
         self.reengaging: dict[str, Request] = {}
@@ -21,6 +23,7 @@ class Maker:
         self.locked = False
 
     def configure(self, command: Participant) -> None:
+        self.has_limits = self.has_limits or command.net_debit_cap is not None
         if command.lock_after is not None:
             self.lock_after = command.lock_after
         if command.lock_ms is not None:

@@ -7,13 +7,15 @@ from typing import final
 from mypy_extensions import i64, mypyc_attr
 
 from opencross._records.flat import OrderRecord, ReplacedRecord, ReplaceRecord
-from opencross._records.rare import OpenOrder
+from opencross._records.rare import OpenOrder, OpenQuote, SetCollar
 from opencross.commands import MAX_QTY
 from opencross.prices import NO_PRICE
+from opencross.refusal import Refusal
 from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
+from opencross.risk.pretrade.quoting import QuotedSide
 
 Terms = tuple[int, int]  # An order's total size and its price.
 
@@ -31,15 +33,16 @@ class Ticket:
         self.id = id
         self.buy = buy
         self.total = total  # As the shard has them.
-        self.price = price
+        self.price = price  # A market order's is its collar, or 0 until it has one.
         self.replaces: list[Terms] | None = None  # Those that are on their way to it.
         self.filled: i64 = 0
         self.highest: i64 = (
             0  # A market sell may fill well above its collar, and a short needs more for that.
         )
+        self.equote: QuotedSide | None = None  # An eQuote counts there, and reserves nothing.
         self.accepted = False
         self.ended = False
-        # An id can be in use in several underlyings, or be used again before we hear of its end.
+        # An id can be used again before we hear of its end.
         self.namesake: Ticket | None = None
         self._held_qty: i64 = 0
         self._held_price: i64 = 0
@@ -64,24 +67,33 @@ class Ticket:
         if total > self.filled:
             self._held_qty, self._held_price = total - self.filled, high if self.buy else low
             self._held_sale_price = max(high, self.highest)
-            self.account.reserve(
-                self.position, self.buy, self._held_price, self._held_sale_price, self._held_qty
-            )
+            self._count(self._held_qty)
 
     def release(self) -> None:
         if self._held_qty:
-            self.account.reserve(
-                self.position, self.buy, self._held_price, self._held_sale_price, -self._held_qty
-            )
+            self._count(-self._held_qty)
             self._held_qty = 0
+
+    def is_only_sell(self) -> bool:
+        """Whether it is new and alone, so that no sale in its position can have filled unheard."""
+        is_new = not (self.accepted or self.replaces)
+        return is_new and not self.buy and self.position.selling_qty == self._held_qty
+
+    def _count(self, qty: i64) -> None:
+        equote = self.equote
+        if equote is None:
+            self.account.reserve(self.position, self.buy, self._held_price, self._held_sale_price, qty)
+        else:
+            equote.add_equote(self._held_price, self._held_sale_price, qty)
 
 
 @final
 class Reservations:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
-        self.racing = True  # False in a scenario, where risk has heard everything before it judges.
-        self.tickets: dict[str, dict[bytes, Ticket]] = {}  # The oldest, by participant and id.
+        self.tickets: dict[str, dict[Security, dict[bytes, Ticket]]] = {}  # The oldest with each id.
+        self.admitted: Ticket | None = None  # Just now, so that its guard can go ahead of it.
+        self.adopted: list[Ticket] = []  # Since the last review.
         # By session and number, those that no shard has answered yet.
         self.orders: dict[str, dict[int, Ticket]] = {}
         self.replaces: dict[tuple[str, int], list[Ticket]] = {}
@@ -93,17 +105,13 @@ class Reservations:
         return Ticket(account, self.ledger.position(account, security), order.id, order.buy, order.qty, price)
 
     def reserve(self, ticket: Ticket, session: str, number: int, judge: bool) -> None:
-        account = ticket.account
         ticket.hold()
-        if judge and not account.is_within_limits():
-            # Only now is it worth working out how things stood before.
-            ticket.release()
-            monitor, room = account.worst_monitor(), account.worst_room()
-            ticket.hold()
-            refusal = account.refusal(monitor, room)
+        if judge:
+            refusal = self._refusal(ticket)
             if refusal is not None:
                 ticket.release()
                 raise refusal
+            self.admitted = ticket
         self.file(ticket)
         self.orders.setdefault(session, {})[number] = ticket
 
@@ -116,18 +124,22 @@ class Reservations:
         number: int,
         judge: bool,
     ) -> None:
-        tickets = [
-            each for each in self.with_id(account.name, command.id) if each.position.security is security
-        ]
+        tickets = self.with_id(account.name, command.id, security)
         if not tickets or command.price == 0 or (command.has_qty and not 1 <= command.qty <= MAX_QTY):
             return  # The shard will reject it.
-        monitor, room = account.worst_monitor(), account.worst_room()
+        monitor, room, overdrawn = account.worst_monitor(), account.worst_room(), account.overdrawn()
+        refusal: Refusal | None = None
         for ticket in tickets:
             total, price = ticket.latest_terms()
             terms = (int(command.qty) or total, price if command.price == NO_PRICE else int(command.price))
             ticket.replaces = [*(ticket.replaces or []), terms]
-            ticket.hold(self.racing)
-        refusal = account.refusal(monitor, room) if judge else None
+            ticket.hold(self.ledger.racing)
+            loses_priority = terms[0] > ticket.filled and (terms[0] > total or terms[1] != price)
+            equote = ticket.equote
+            if judge and equote is not None and loses_priority:
+                refusal = refusal or equote.refusal()
+        if judge:
+            refusal = refusal or account.refusal(monitor, room) or self.ledger.crowding(account, overdrawn)
         for ticket in tickets:
             if refusal is not None and ticket.replaces:
                 ticket.replaces.pop()
@@ -135,6 +147,8 @@ class Reservations:
         if refusal is not None:
             raise refusal
         self.replaces[session, number] = tickets
+        if judge:
+            self.admitted = tickets[-1]
 
     def order_answered(self, session: str, number: int, rejected: bool) -> bool:
         """True if that command was an order with a ticket."""
@@ -149,36 +163,60 @@ class Reservations:
             self._end(ticket)
         return True
 
-    def replace_answered(self, session: str, number: int, replaced: ReplacedRecord | None) -> bool:
+    def replace_answered(self, session: str, number: int) -> bool:
         """True if that command was a replace of an order with a ticket."""
         tickets = self.replaces.pop((session, number), None) if len(self.replaces) else None
         if tickets is None:
             return False
         for ticket in tickets:
             if ticket.replaces and not ticket.ended:
-                asked_price = ticket.replaces.pop(0)[1]
-                if replaced is not None:
-                    ticket.total = replaced.qty
-                    ticket.price = i64(asked_price) if replaced.price == NO_PRICE else replaced.price
+                ticket.replaces.pop(0)
                 ticket.hold()
                 self.ledger.changed[ticket.account] = None
         return True
 
-    def adopt(self, order: OpenOrder) -> None:
-        """An order that was open before its owner had limits."""
-        security = self.ledger.securities[order.symbol]
-        id, price = order.id.encode(), order.price or security.last
-        if price and self._live(order.by, id, security) is None:
-            account = self.ledger.account(order.by)
-            ticket = Ticket(
-                account, self.ledger.position(account, security), id, order.buy, order.total, price
-            )
-            ticket.accepted, ticket.filled = True, order.total - order.left
+    def replaced(self, record: ReplacedRecord) -> bool:
+        """True if it has a ticket, which may be newer than the replace."""
+        ticket = self._live(record.by, record.id, self.ledger.securities[record.symbol])
+        if ticket is not None:
+            ticket.total = record.qty
+            if record.price != NO_PRICE:
+                ticket.price = record.price
             ticket.hold()
-            self.file(ticket)
+            self.ledger.changed[ticket.account] = None
+        return ticket is not None
+
+    def adopt(self, order: OpenOrder) -> None:
+        """An order that was open before its owner had limits, or before version 2 of the rules."""
+        security = self.ledger.securities[order.symbol]
+        ticket = self._live(order.by, order.id.encode(), security)
+        if self.ledger.rules_version >= 2:
+            ticket = ticket or self._file_open(order, order.price)
+            ticket.price = order.price
+            ticket.hold()
+            self.adopted.append(ticket)
+            self.ledger.changed[ticket.account] = None
+        elif ticket is None and (order.price or security.last):
+            self._file_open(order, order.price or security.last).hold()
+
+    def adopt_equote(self, equote: OpenQuote, side: QuotedSide) -> None:
+        if self._live(equote.by, equote.id.encode(), side.position.security) is None:
+            ticket = self._file_open(equote, equote.price)
+            ticket.equote = side
+            ticket.hold()
+
+    def set_collar(self, collar: SetCollar) -> None:
+        ticket = self._live(collar.by, collar.id.encode(), self.ledger.securities[collar.symbol])
+        if ticket is not None:
+            ticket.price, ticket.highest = collar.worst, collar.highest
+            ticket.hold()
 
     def file(self, ticket: Ticket) -> None:
-        last = self.tickets.setdefault(ticket.account.name, {}).setdefault(ticket.id, ticket)
+        own = self.tickets.setdefault(ticket.account.name, {})
+        by_id = own.get(ticket.position.security)
+        if by_id is None:
+            by_id = own[ticket.position.security] = {}
+        last = by_id.setdefault(ticket.id, ticket)
         while last.namesake is not None:
             last = last.namesake
         if last is not ticket:
@@ -200,20 +238,45 @@ class Reservations:
             self._end(ticket)
         return ticket is not None
 
-    def with_id(self, by: str, id: bytes) -> list[Ticket]:
-        tickets, ticket = [], self._oldest(by, id)
+    def with_id(self, by: str, id: bytes, security: Security) -> list[Ticket]:
+        tickets, ticket = [], self._oldest(by, id, security)
         while ticket is not None:
             tickets.append(ticket)
             ticket = ticket.namesake
         return tickets
 
-    def _oldest(self, by: str, id: bytes) -> Ticket | None:
+    def _refusal(self, ticket: Ticket) -> Refusal | None:
+        """For a new one, which is held already."""
+        account, equote = ticket.account, ticket.equote
+        if equote is not None:
+            return equote.refusal()
+        if account.is_within_limits() and not account.overdrawn():
+            return None
+        # Only now is it worth working out how things stood before.
+        ticket.release()
+        monitor, room, overdrawn = account.worst_monitor(), account.worst_room(), account.overdrawn()
+        ticket.hold()
+        refusal = account.refusal(monitor, room)
+        if refusal is None and ticket.is_only_sell():
+            overdrawn += ticket.position.held_headroom  # Its own ceiling can be lowered at once.
+        return refusal or self.ledger.crowding(account, overdrawn)
+
+    def _file_open(self, order: OpenOrder | OpenQuote, price: int) -> Ticket:
+        account = self.ledger.account(order.by)
+        position = self.ledger.position(account, self.ledger.securities[order.symbol])
+        ticket = Ticket(account, position, order.id.encode(), order.buy, order.total, price)
+        ticket.accepted, ticket.filled = True, order.total - order.left
+        self.file(ticket)
+        return ticket
+
+    def _oldest(self, by: str, id: bytes, security: Security) -> Ticket | None:
         own = self.tickets.get(by)
-        return None if own is None else own.get(id)
+        by_id = None if own is None else own.get(security)
+        return None if by_id is None else by_id.get(id)
 
     def _live(self, by: str, id: bytes, security: Security) -> Ticket | None:
-        ticket = self._oldest(by, id)
-        while ticket is not None and not (ticket.accepted and ticket.position.security is security):
+        ticket = self._oldest(by, id, security)
+        while ticket is not None and not ticket.accepted:
             ticket = ticket.namesake
         return ticket
 
@@ -221,7 +284,7 @@ class Reservations:
         ticket.ended = True
         ticket.release()
         self.ledger.changed[ticket.account] = None
-        own = self.tickets[ticket.account.name]
+        own = self.tickets[ticket.account.name][ticket.position.security]
         before = own[ticket.id]
         if before is not ticket:
             while before.namesake is not ticket and before.namesake is not None:

@@ -22,7 +22,7 @@ CLASSES = {
             "passing": "checkpoint answers _at_ns _blocks _out _reader",
         },
     ),
-    "Common": ([records.ShardState], {"derived": "clock", "passing": "out faults"}),
+    "Common": ([records.ShardState], {"derived": "clock has_limits", "passing": "out faults"}),
     "Clock": (
         [records.ShardState],
         {"kept": "listed", "derived": "next_ns _heap", "passing": "target_ns cause"},
@@ -37,7 +37,7 @@ CLASSES = {
         [records.UnderlyingState],
         {
             "kept": "underlying books",
-            "derived": "clock tape rules_version",
+            "derived": "clock tape rules_version guarded",
             "passing": "to_publish to_review",
         },
     ),
@@ -62,7 +62,7 @@ CLASSES = {
         [records.BookState, records.SeriesState],
         {
             "kept": "symbol bid_hold ask_hold",
-            "derived": f"{BOOK} expiry strike is_call arm",
+            "derived": f"{BOOK} expiry strike is_call arm _makers",
             "passing": "_is_to_publish",
         },
     ),
@@ -77,7 +77,7 @@ CLASSES = {
         [records.InterestState],
         {"kept": "stake owner level", "derived": "ahead behind older newer"},
     ),
-    "Stake": ([], {"derived": "owner symbol quote newest_buy newest_sell had"}),
+    "Stake": ([records.GuardState], {"derived": "owner symbol quote newest_buy newest_sell had"}),
     "Followers": ([], {"derived": "_at_limit _following"}),
     "BothSides": ([], {"derived": "buys sells"}),
     "ByPrice": ([], {"derived": "prices _orders"}),

@@ -8,6 +8,7 @@ from flows import scenario
 from market import CALL, Market, cents
 
 import opencross as oc
+from opencross._records.rare import RULES_VERSION, Rules
 from opencross.cluster.inprocess.engine import Engine
 from opencross.risk.replay import Replay
 from opencross.risk.state import RiskState
@@ -128,6 +129,7 @@ def test_an_amount_out_of_range_is_rejected(amount):
 @pytest.mark.parametrize("seed", range(15))
 def test_random_trading_leaves_nothing_reserved_sums_to_zero_and_replays(seed):
     engine, replayed = Engine(), Replay(RiskState())
+    replayed.state.apply(Rules(RULES_VERSION), "", 0, None)  # The engine has played this entry already.
     # As in a cluster, what risk hears goes into the journal's next batch.
     engine.risk.feedback.journal = engine.risk.out
     limits = [oc.Participant(name, net_debit_cap=Decimal(3000), lock_after=3) for name in "ACE"]

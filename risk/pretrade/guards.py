@@ -1,0 +1,168 @@
+"""Decides the guards, by which the shards see to it that no fill of an order breaks a limit.
+
+Orders are reserved for at their limits, and two things can make a fill worse than that.
+
+A short needs more the higher it is sold. So each position's sells have a ceiling, and what that could cost is
+its headroom. Headroom is lent out of the collateral that nothing has reserved, and is taken back on need.
+
+And a mark, a settlement or the fill of a quote can leave open orders without cover. While they could break a
+limit that holds, those that could take the account towards it are barred.
+"""
+
+from collections.abc import Callable
+from typing import Final, final
+
+from opencross._records.rare import Guard, Instruction, SetCollar
+from opencross.prices import CENT, DOLLAR, PRICE_LIMIT
+from opencross.refusal import Refusal
+from opencross.risk.clearing.account import DEBIT, MONITOR, Account
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.position import Position
+from opencross.risk.pretrade.collar import collar
+from opencross.risk.pretrade.listings import Listings
+from opencross.risk.pretrade.reservations import Ticket
+
+_NO_CEILING: Final = PRICE_LIMIT * DOLLAR
+
+
+@final
+class Guards:
+    """`decide` journals a decision and applies it."""
+
+    def __init__(self, ledger: Ledger, listings: Listings, decide: Callable[[Instruction], None]) -> None:
+        self._ledger = ledger
+        self._listings = listings
+        self._decide = decide
+
+    def review(self, account: Account) -> None:
+        """After any change to an account with limits. It does nothing the second time."""
+        if account.is_crowded:
+            account.is_crowded = False
+            self._take_back(account, 0)
+        elif account.headroom():
+            self._take_back(account, _spare(account))
+        self._bar(account)
+
+    def admit(self, ticket: Ticket) -> None:
+        """Before an order or a replace goes to its shard."""
+        account, position = ticket.account, ticket.position
+        if ticket.equote is not None:
+            return
+        if not ticket.buy:
+            if ticket.is_only_sell() and self._ledger.racing and self._is_too_high(account, position):
+                self._set(account, position, self._affordable(account, position), at_once=True)
+            elif position.ceiling < _expected(position) + _margin(position) // 2:
+                self.lend(account, position)
+        self.review(account)
+
+    def adopt(self, ticket: Ticket) -> None:
+        """An order that the shard has had since before there were guards for it."""
+        account, security = ticket.account, ticket.position.security
+        if ticket.price == 0:
+            try:
+                worst, highest = collar(security, ticket.buy, self._listings.ticks(security))
+            except Refusal:
+                worst = highest = 0
+            self._decide(SetCollar(account.name, ticket.id.decode(), security.symbol, worst, highest))
+        if not ticket.buy and ticket.position.ceiling < _expected(ticket.position):
+            self.lend(account, ticket.position)
+
+    def lend(self, account: Account, position: Position) -> None:
+        """Raises the ceiling to what the position may need now, as far as the account can afford."""
+        if not self._ledger.racing:
+            lent = account.headroom() - position.headroom
+            if lent + position.headroom_for(_wanted(position)) > _spare(account):
+                self._take_back_surplus(account)
+        ceiling = self._affordable(account, position)
+        if ceiling > position.ceiling:
+            self._set(account, position, ceiling)
+
+    def _is_too_high(self, account: Account, position: Position) -> bool:
+        """A ceiling outlasts the sells that it was for."""
+        return account.overdrawn() > 0 or position.ceiling > _wanted(position) + _margin(position)
+
+    def _affordable(self, account: Account, position: Position) -> int:
+        budget = _spare(account) - account.held_headroom() + position.held_headroom
+        ceiling = _highest_within(position, budget, _wanted(position))
+        if self._ledger.racing:
+            return ceiling
+        # In a scenario it can be had back at once, so it harms nobody to lend more.
+        return max(ceiling, _highest_within(position, budget // 2, _NO_CEILING))
+
+    def _take_back(self, account: Account, most: int) -> None:
+        """Until no more than this is lent."""
+        racing = self._ledger.racing
+        if account.headroom() > most and not racing:
+            self._take_back_surplus(account)
+        while (excess := account.headroom() - most) > 0:
+            # A scenario must make the same choice after a restart.
+            lent = account.with_headroom
+            position = next(reversed(lent)) if racing else min(lent, key=_symbol)
+            ceiling = _highest_within(position, position.headroom - excess, position.ceiling)
+            self._set(account, position, ceiling)
+
+    def _take_back_surplus(self, account: Account) -> None:
+        for position in sorted(account.with_headroom, key=_symbol):
+            if position.ceiling > _wanted(position):
+                self._set(account, position, _wanted(position))
+
+    def _bar(self, account: Account) -> None:
+        at_risk = account.limits_at_risk(self._ledger.racing)
+        if at_risk == account.at_risk == 0:
+            return
+        positions = list(account.revalued if at_risk == account.at_risk else account.positions.values())
+        account.at_risk = at_risk
+        account.revalued.clear()
+        for position in sorted(positions, key=_symbol):
+            buys = bool(at_risk & DEBIT and position.buying)
+            buys = buys or (bool(at_risk & MONITOR) and position.can_lose_buying())
+            sells = bool(at_risk & MONITOR) and position.can_lose_selling()
+            if buys != position.buys_barred or sells != position.sells_barred:
+                at_once = not position.unanswered_guards
+                self._decide(Guard(account.name, _symbol(position), position.ceiling, buys, sells, at_once))
+
+    def _set(self, account: Account, position: Position, ceiling: int, at_once: bool = False) -> None:
+        at_once = at_once or not self._ledger.racing or ceiling >= position.held_ceiling
+        barred = position.buys_barred, position.sells_barred
+        self._decide(Guard(account.name, _symbol(position), ceiling, barred[0], barred[1], at_once))
+
+
+def _spare(account: Account) -> int:
+    return max(account.worst_monitor(), 0)
+
+
+def _expected(position: Position) -> int:
+    """The highest price at which a sell would fill now, as far as risk knows."""
+    security = position.security
+    known = max(int(security.bid), int(security.away_bid), security.last)
+    return known or max(int(security.ask), int(security.away_ask), position.highest_offer())
+
+
+def _margin(position: Position) -> int:
+    """For what risk has not yet heard: 5% in a stock, and in an option 25% or 0.25."""
+    expected = _expected(position)
+    return expected // 20 if position.security.stock is None else max(expected // 4, 25 * CENT)
+
+
+def _wanted(position: Position) -> int:
+    wanted = _expected(position) + _margin(position)
+    return min(2 * wanted if position.is_covered() else wanted, _NO_CEILING)
+
+
+def _highest_within(position: Position, budget: int, most: int) -> int:
+    """The highest ceiling, up to `most`, whose headroom is within the budget or is nothing."""
+    budget = max(budget, 0)
+    if position.headroom_for(most) <= budget:
+        return most
+    low, high = position.highest_offer(), most
+    while high - low > 1:
+        middle = (low + high) // 2
+        if position.headroom_for(middle) <= budget:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+def _symbol(position: Position) -> str:
+    return position.security.symbol
