@@ -24,7 +24,7 @@ COMPILED = {
     "sequencer/stream": "cursor follow serve submit",
     "risk": "arm checkpointer core feedback intake lockstep node replay shard_events state",
     "risk/clearing": "account ledger money position securities",
-    "risk/pretrade": "checks listings makers reservations",
+    "risk/pretrade": "checks guards listings makers quoting reservations",
     "matcher": "event_log history node shard underlying",
     "matcher/book": "*",
     "matcher/rules": "*",

@@ -57,6 +57,7 @@ class RiskNode:
         self._checkpointer: Checkpointer | None = None
         self._gateways: list[Receiver] = []
         self._checkpoint_askers: list[Peer] = []
+        self._restated_at = 0  # Where the shards are asked for the prices that collars come from.
         self._ready = False
 
     def receive(self, peer: Peer, message: Message) -> None:
@@ -89,7 +90,9 @@ class RiskNode:
             self._start()
             return now_ns
         wake_ns = NEVER
-        self._ready = self._ready or intake.shards.has_heard(intake.shards.heads(), now_ns)
+        if not self._ready:
+            heads = [max(head, self._restated_at) for head in intake.shards.heads()]
+            self._ready = intake.shards.has_heard(heads, now_ns)
         if self._lockstep is not None:
             intake.admit_in_lockstep(self._gateways, self._lockstep)
         elif self._ready and not checkpointer.is_waiting:
@@ -124,6 +127,8 @@ class RiskNode:
         )
         self._lockstep = Lockstep(risk) if self._scenario_clock else None
         risk.adopt_rules()
+        if risk.state.ledger.has_caps and risk.count:
+            self._restated_at = takeover.position + risk.count
         intake.submit(0)
 
     def _gateway(self, sender: int) -> Receiver:
