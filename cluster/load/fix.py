@@ -8,7 +8,7 @@ from typing import Final
 from opencross.commands import Cancel, Command, Order, Replace, Side
 from opencross.errors import Refused, Unreachable
 from opencross.events import Accepted, Cancelled, Event, Rejected, Routed, Trade
-from opencross.gateway.fix.requests import NON_DISPLAY_REMOVE, ORIGINS, TIMES_IN_FORCE
+from opencross.gateway.fix.requests import INSTRUCTIONS, NON_DISPLAY_REMOVE, ORIGINS, TIMES_IN_FORCE
 from opencross.gateway.fix.wire import FIX44, Field, Message, Parser, encode, timestamp
 from opencross.protocol import Report
 from opencross.tls import Tls
@@ -16,24 +16,17 @@ from opencross.tls import Tls
 _HEARTBEAT_S: Final = 5  # Under the silence after which a link gives up.
 _TIMES_IN_FORCE: Final = {name: code for code, name in TIMES_IN_FORCE.items()}
 _ORIGINS: Final = {name: code for code, name in ORIGINS.items()}
-_INSTRUCTIONS: Final = {"iso": "f", "route": "g", "midpoint": "M", "alo": "6"}
 
 
 class FixInitiator:
-    """It does not resume after a lost connection.
+    """It does not resume after a lost connection."""
 
-    FIX gives a trade no number, so each ExecID is given one in `executions`, which all the clients share.
-    """
-
-    def __init__(
-        self, id: str, secret: str, tls: ssl.SSLContext | None, executions: dict[tuple[str, str], int]
-    ) -> None:
+    def __init__(self, id: str, secret: str, tls: ssl.SSLContext | None, executions: object = None) -> None:
         self.logged_in = False
         self._id = id
         self._secret = secret
         self._context = tls
         self._tls: Tls | None = None
-        self._executions = executions
         self._parser = Parser()
         self._unsent: list[bytes] = []
         self._reports: list[Report] = []
@@ -121,7 +114,7 @@ class FixInitiator:
         side: Side = "buy" if message.get(54) == "1" else "sell"
         if message.get(30):
             return Routed(self._id, id, symbol, message.get(30), price, qty, side)
-        match = self._executions.setdefault((self._id, message.get(17)), len(self._executions) + 1)
+        match = int(message.get(17).partition("-")[0][1:])
         buyer, seller = (self._id, None) if side == "buy" else (None, self._id)
         taker = side if message.get(851) == "2" else None
         return Trade(
@@ -136,7 +129,7 @@ def _order(order: Order) -> list[Field]:
         (44, str(order.price or "")),
         (59, _TIMES_IN_FORCE[order.tif]),
         (204, _ORIGINS[order.origin or "firm"]),
-        (18, " ".join(code for flag, code in _INSTRUCTIONS.items() if getattr(order, flag))),
+        (18, " ".join(code for flag, code in INSTRUCTIONS.items() if getattr(order, flag))),
         (111, "0" * order.hidden),
         (NON_DISPLAY_REMOVE, "Y" * order.ndr),
     ]

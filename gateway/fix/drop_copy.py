@@ -1,34 +1,81 @@
 """A drop copy: all of a participant's fills, whichever session the order came by."""
 
 from opencross import events
-from opencross.gateway.fix.counterparty import Counterparty
-from opencross.gateway.fix.executions import FixOrder, fills_in
+from opencross.gateway.fix.counterparty import Counterparty, Venue
+from opencross.gateway.fix.executions import UNDISCLOSED, Fill, FixOrder, fills_in
+from opencross.gateway.fix.record import Record
 from opencross.protocol import Report
 
 
 class DropCopy(Counterparty):
+    """Only the participant's FIX session knows its orders' ids, so that hears each fill first."""
+
+    def __init__(self, name: str, record: Record, venue: Venue) -> None:
+        super().__init__(name, record, venue)
+        self.trader: Counterparty | None = None
+        self._heard_to = self.positions()
+
+    @property
+    def is_waiting(self) -> bool:
+        return super().is_waiting or self.inbox.reports > 0
+
+    def expect(self, fill: Fill, order: FixOrder) -> None:
+        self.store.put(self.name, "expected", fill.exec_id, order)
+
+    def deliver(self) -> None:
+        if self.trader is None or self._is_behind(self.trader):
+            self._heard_to = self.positions()
+            super().deliver()
+        else:
+            self.venue.stir(self)
+
+    def turn(self) -> bool:
+        if self.inbox.reports:
+            self.deliver()
+        return super().turn()
+
+    def recover(self) -> None:
+        self.announce("history_lost: the exchange's journal was cut back, and the latest fills may not stand")
+        self.store.remove(self.name, "order")
+        self.inbox = self.inbox_at(None)
+        self._heard_to = self.positions()
+
     def hear(self, report: Report) -> None:
         for event in report.events:
             if isinstance(event, events.Trade | events.Routed):
-                self._copy(event, report.at_ns)
+                for fill in fills_in(event, self.record.participant, self.record.version, report.at_ns):
+                    order = self._expected(fill, event.symbol) or self._added_up(fill, event.symbol)
+                    self.report(order, order.status, report.at_ns, [], fill)
             elif isinstance(event, events.Cancelled) and event.id is not None:
                 self.store.remove(self.name, "order", f"{event.symbol} {event.id}")
             elif isinstance(event, events.QuotesPulled):
                 for id, symbol in event.equotes:
                     self.store.remove(self.name, "order", f"{symbol} {id}")
 
-    def _copy(self, event: events.Trade | events.Routed, at_ns: int) -> None:
-        for fill in fills_in(event, self.record.participant, self.record.version):
-            key, id = f"{event.symbol} {fill.id}", fill.id or ""
-            order = self.store.get(self.name, "order", key, FixOrder)
-            order = order or FixOrder(
-                id, id or "QUOTE", id, event.symbol, "1" if fill.side == "buy" else "2", 0
-            )
-            order.fill(fill)
-            order.qty = order.filled + fill.left
-            # A side of a quote has no id to add its fills up by.
-            if fill.left and fill.id is not None:
-                self.store.put(self.name, "order", key, order)
-            else:
-                self.store.remove(self.name, "order", key)
-            self.report(order, order.status, at_ns, [], fill)
+    def _is_behind(self, trader: Counterparty) -> bool:
+        """In each log from which we may have news."""
+        places = zip(self._heard_to, self.positions(), trader.positions(), strict=True)
+        return not trader.inbox.reports and all(
+            ours <= max(before, theirs) for before, ours, theirs in places
+        )
+
+    def _expected(self, fill: Fill, symbol: str) -> FixOrder | None:
+        order = self.store.get(self.name, "expected", fill.exec_id, FixOrder)
+        if order is not None:
+            self.store.remove(self.name, "expected", fill.exec_id)
+            self.store.remove(self.name, "order", f"{symbol} {fill.id}")  # Format 1 added these up too.
+            order.by_fields = False
+        return order
+
+    def _added_up(self, fill: Fill, symbol: str) -> FixOrder:
+        """An order or a quote of a native session."""
+        key, id = f"{symbol} {fill.id}", fill.id or ""
+        order = self.store.get(self.name, "order", key, FixOrder)
+        order = order or FixOrder(id, id or "QUOTE", id, symbol, UNDISCLOSED, 0)
+        order.fill(fill)
+        # A side of a quote has no id to add its fills up by.
+        if fill.left and fill.id is not None:
+            self.store.put(self.name, "order", key, order)
+        else:
+            self.store.remove(self.name, "order", key)
+        return order

@@ -1,7 +1,8 @@
 """The FIX session layer for one connection, without I/O. What outlives a connection belongs to its `Peer`."""
 
+import re
 from collections.abc import Callable
-from typing import Final, Protocol
+from typing import Final, NamedTuple, Protocol
 
 from opencross.gateway.fix.validation import (
     COMP_ID,
@@ -25,16 +26,25 @@ from opencross.gateway.fix.wire import (
     timestamp,
 )
 from opencross.gateway.node import LOGIN_WITHIN_S, Transport
-from opencross.refusal import Refusal
 from opencross.sequencer.stream.wire import SECOND
 
 CLOCK_SKEW_S: Final = 120
 _LOGOUT_WITHIN_S: Final = 2
 _MOST_QUEUED: Final = 1000  # Beyond a gap. Those after them are sent again, as we ask for all.
-_RESENT_AT_ONCE: Final = 2000
+AT_ONCE: Final = 200  # Of work that can be long, what one turn of the gateway does.
+_PATIENCE_S: Final = 2
+_PROBE_AFTER_S: Final = 1
+_PROBE: Final = "RECOVERED"
+_EXPECTING: Final = re.compile(r"too low, expecting ([0-9]{1,9})\b")  # The standard's wording.
 _ROUTING: Final = ((115, 128), (116, 129), (144, 145), (128, 115), (129, 116), (145, 144))
 
-Sent = tuple[str, list[Field], str]  # An application message's type, its fields, and when it was first sent.
+
+class Sent(NamedTuple):
+    """An application message, or a Reject."""
+
+    kind: str
+    fields: list[Field]
+    first_sent: str = ""
 
 
 class Peer(Protocol):
@@ -45,48 +55,94 @@ class Peer(Protocol):
     next_out: int
 
     def stored(self, number: int) -> Sent | None:
-        """The application message with this number, for a resend."""
+        """The message with this number, for a resend."""
+
+    def keep_sent(self, kind: str, fields: list[Field]) -> None:
+        """Stores a message under the next number, for a resend."""
+
+    def reset(self) -> None:
+        """Both sides start again at 1."""
+
+    def has_unsent(self) -> bool:
+        """Whether a message has taken a number and has never been written to a connection."""
+
+    def renumber(self) -> None:
+        """The client will never ask for those, so they must come again under new numbers."""
+
+    def overtaken(self, first: int, expected: int) -> None:
+        """The client expects a later number, and has thrown away what we sent from `first` until that."""
 
     def logged_on(self, session: "FixSession") -> None: ...
     def received(self, message: Message) -> None: ...
     def congested(self, congested: bool) -> None: ...
+    def logged_out(self) -> None:
+        """The client has ended the session in good order, by a Logout of its own."""
+
     def logged_off(self) -> None: ...
 
 
-class FixSession:
-    """`admit` finds the peer for a Logon.
+class NotYet(Exception):
+    """The Logon must wait."""
 
-    It gives None to hang up in silence, or raises Refusal to say why.
+
+class Refused(Exception):
+    """The Logon is turned away, by a Logout with this number."""
+
+    def __init__(self, text: str, number: int) -> None:
+        super().__init__(text)
+        self.number = number
+
+
+class FixSession:
+    """`admit` finds the peer for a Logon, and is told whether the Logon can wait.
+
+    It gives None to hang up in silence, or raises NotYet or Refused. `clock` is the time of day, and is only
+    for SendingTime: timers run on the gateway's steady clock.
     """
 
     def __init__(
         self,
         transport: Transport,
         comp_id: str,
-        admit: Callable[[Message], Peer | None],
+        admit: Callable[[Message, bool], Peer | None],
         clock: Callable[[], int],
     ) -> None:
         self.version = FIX44
         self.login = ""  # Until a Logon is accepted.
+        self.is_congested = False
+        self.is_leaving = False  # We have sent a Logout.
         self._transport = transport
         self._comp_id = comp_id
         self._admit = admit
         self._clock = clock
         self._parser = Parser()
         self._peer: Peer | None = None
+        self._logon: Message | None = None  # While it waits.
+        self._logon_number = 0  # Of our own.
         self._over = False
+        self._is_paused = False
         self._interval_ns = 0
-        self._heard_ns = self._sent_ns = clock()
+        # When each last happened. None is "just now", until the next turn tells the time.
+        self._opened_ns: int | None = None
+        self._heard_ns: int | None = None
+        self._sent_ns: int | None = None
+        self._left_ns: int | None = None
         self._testing = False
-        self._leaving_ns = 0
+        self._has_probed = False
         self._queue: dict[int, Message] = {}
         self._asked_to = 0
         self._resending = range(0)
-        self._congested = False
+        self._may_resend = AT_ONCE
+
+    @property
+    def is_resending(self) -> bool:
+        return bool(self._resending) and self._peer is not None and not self.is_congested
 
     def receive(self, data: bytes) -> None:
         self._parser.feed(data if not self._over else b"")
-        while not self._over:
+        if data and self._logon is not None:
+            self.pause_reading(True)  # Not before, so that a client which has given up is seen to have gone.
+        while not self._over and self._logon is None:
             try:
                 message = self._parser.pop()
             except TooLong as error:
@@ -94,39 +150,60 @@ class FixSession:
             except Garbled:
                 # Ignored, as the standard says: the gap that it leaves has it sent again.
                 if self._peer is None:
-                    self._hang_up()
+                    self.hang_up()
             else:
                 if message is None:
                     return
-                self._heard_ns, self._testing = self._clock(), False
+                self._heard_ns, self._testing = None, False
                 if self._peer is None:
-                    self._log_on(message)
+                    self._log_on(message, can_wait=True)
                 else:
                     self._handle(self._peer, message)
                 self._drain()
 
-    def tick(self, _now_ns: int) -> None:
-        now_ns, interval_ns = self._clock(), self._interval_ns
-        silent_ns = now_ns - self._heard_ns
-        if self._peer is None:
-            if not self._over and silent_ns >= LOGIN_WITHIN_S * SECOND:
-                self._hang_up()
-        elif 0 < self._leaving_ns <= now_ns or (
-            interval_ns and 10 * silent_ns >= 24 * interval_ns and not self._congested
-        ):
-            self._hang_up()
-        elif interval_ns and not self._testing and not self._leaving_ns:
-            if 10 * silent_ns >= 12 * interval_ns:
-                self._testing = True
-                self.send("1", [(112, "TEST")])
-            elif now_ns - self._sent_ns >= interval_ns:
-                self.send("0", [])
+    def turn(self, now_ns: int) -> None:
+        """Called in each turn of the gateway in which it has read or written, and while it is resending."""
         self._resend_some()
+        self._may_resend = AT_ONCE
+        self._opened_ns = self._opened_ns or now_ns
+        self._heard_ns = self._heard_ns or now_ns
+        self._sent_ns = self._sent_ns or now_ns
+        self._left_ns = (self._left_ns or now_ns) if self.is_leaving else None
+
+    def tick(self, now_ns: int) -> None:
+        self.turn(now_ns)
+        open_ns, silent_ns, quiet_ns, leaving_ns = (
+            now_ns - (then_ns or now_ns)
+            for then_ns in (self._opened_ns, self._heard_ns, self._sent_ns, self._left_ns)
+        )
+        if self._over:
+            return
+        if self._logon is not None and open_ns < LOGIN_WITHIN_S * SECOND:
+            self._log_on(self._logon, can_wait=open_ns < _PATIENCE_S * SECOND)
+            self.receive(b"")
+        elif self._peer is None:
+            if open_ns >= LOGIN_WITHIN_S * SECOND:
+                self.hang_up()
+        elif self.is_leaving:
+            if leaving_ns >= _LOGOUT_WITHIN_S * SECOND:
+                self.hang_up()
+        elif not self._has_probed and open_ns >= _PROBE_AFTER_S * SECOND and not self._resending:
+            # A client answers in turn. If it has not asked for what it missed by then, it has seen no gap.
+            self._has_probed = True
+            if self._peer.has_unsent():
+                self.send("1", [(112, _PROBE)])
+        elif self._interval_ns:
+            self._keep_alive(0 if self.is_congested or self._is_paused else silent_ns, quiet_ns)
 
     def congested(self, congested: bool) -> None:
-        self._congested, self._heard_ns = congested, self._clock()
+        self.is_congested, self._heard_ns = congested, None
         if self._peer is not None:
             self._peer.congested(congested)
+
+    def pause_reading(self, paused: bool) -> None:
+        if paused != self._is_paused:
+            self._is_paused, self._heard_ns = paused, None
+            self._transport.pause_reading(paused)
 
     def ended(self) -> None:
         peer, self._peer, self._over = self._peer, None, True
@@ -139,14 +216,30 @@ class FixSession:
             self._write(self._peer.name, kind, self._peer.next_out - 1, fields)
 
     def log_out(self, text: str, wait: bool) -> None:
-        if not self._leaving_ns:
+        if not self.is_leaving:
             self.send("5", [(58, text)])
-            self._leaving_ns = self._clock() + _LOGOUT_WITHIN_S * SECOND
+            self.is_leaving = True
         if not wait:
-            self._hang_up()
+            self.hang_up()
 
-    def _log_on(self, logon: Message) -> None:
-        peer, self.version = None, logon.get(8)
+    def hang_up(self) -> None:
+        if not self._over:
+            self.ended()
+            self._transport.close()
+
+    def _keep_alive(self, silent_ns: int, quiet_ns: int) -> None:
+        if 10 * silent_ns >= 24 * self._interval_ns:
+            self.hang_up()
+        elif self._testing:
+            return
+        elif 10 * silent_ns >= 12 * self._interval_ns:
+            self._testing = True
+            self.send("1", [(112, "TEST")])
+        elif quiet_ns >= self._interval_ns:
+            self.send("0", [])
+
+    def _log_on(self, logon: Message, can_wait: bool) -> None:
+        peer, self.version, self._logon = None, logon.get(8), None
         if (
             logon.type == "A"
             and self.version in (FIX42, FIX44)
@@ -154,19 +247,29 @@ class FixSession:
             and self._is_timely(logon)
         ):
             try:
-                if fault := find_fault(logon):
-                    raise Refusal("bad_logon", f"{fault.text}: {fault.tag}")
-                peer = self._admit(logon)
-            except Refusal as refusal:
-                self._write(logon.get(49), "5", 1, [(58, refusal.text)])
-        if peer is None:
-            self._hang_up()
-            return
-        self._peer, self.login, self._interval_ns = peer, peer.name, logon.number(108) * SECOND
+                peer = self._admit(logon, can_wait)
+            except NotYet:
+                self._logon = logon
+            except Refused as refusal:
+                self._write(logon.get(49), "5", refusal.number, [(58, str(refusal))])
+        if peer is not None:
+            self.pause_reading(False)
+            self._peer, self.login, self._opened_ns = peer, peer.name, None
+            self._answer_logon(peer, logon)
+        elif self._logon is None:
+            self.hang_up()
+
+    def _answer_logon(self, peer: Peer, logon: Message) -> None:
         if logon.number(34) < peer.next_in:
             self._too_low(peer, logon)
             return
+        expected = logon.number(789) if logon.get(141) != "Y" else -1
+        if expected > peer.next_out:
+            peer.overtaken(peer.next_out, expected)
+        self._interval_ns, self._logon_number = logon.number(108) * SECOND, peer.next_out
         self.send("A", [(98, "0"), (108, logon.get(108)), (141, logon.get(141).strip("N"))])
+        if 0 < expected < self._logon_number:
+            self._resend(expected, self._logon_number)
         self._in_order(peer, logon)
         peer.logged_on(self)
 
@@ -182,16 +285,29 @@ class FixSession:
             self._reject(peer, message, fault)
             self.log_out(fault.text, wait=True)
         elif kind == "5":
+            if number == peer.next_in and not self.is_leaving:
+                peer.logged_out()
             _count_if_next(peer, number)
             self.log_out("", wait=False)
+            if (
+                match := _EXPECTING.search(message.get(58))
+            ) and f"received {self._logon_number}" in match.string:
+                peer.overtaken(self._logon_number, int(match[1]))
         elif kind == "2":
             # Served whatever its number, or two sides that both have a gap would wait for each other.
             _count_if_next(peer, number)
             last = peer.next_out - 1
-            self._resending = range(max(message.number(7), 1), min(message.number(16) or last, last) + 1)
-            self._resend_some()
+            self._resend(max(message.number(7), 1), min(message.number(16) or last, last))
         elif kind == "4" and message.get(123) != "Y":
             self._move_to(peer, message)
+        elif (
+            (kind, number, message.get(141)) == ("A", 1, "Y")
+            and message.get(43) != "Y"
+            and not self.is_leaving
+        ):
+            self._queue, self._asked_to, self._resending = {}, 0, range(0)
+            peer.reset()
+            self._answer_logon(peer, message)
         else:
             self._in_order(peer, message)
 
@@ -204,7 +320,11 @@ class FixSession:
         peer.next_in += 1
         if message.type == "1":
             self.send("0", [(112, message.get(112))])
-        elif message.type not in SESSION_TYPES and not self._leaving_ns:
+        elif message.type == "0" and message.get(112) == _PROBE:
+            self._has_probed = not self._resending
+            if self._has_probed:
+                peer.renumber()
+        elif message.type not in SESSION_TYPES:
             peer.received(message)
 
     def _is_next(self, peer: Peer, message: Message) -> bool:
@@ -227,7 +347,6 @@ class FixSession:
         while self._queue and (peer := self._peer) is not None:
             message = self._queue.pop(peer.next_in, None)
             if message is None:
-                self._queue = {number: each for number, each in self._queue.items() if number > peer.next_in}
                 return
             self._handle(peer, message)
 
@@ -236,6 +355,7 @@ class FixSession:
             self._reject(peer, reset, Fault(OUT_OF_RANGE, "NewSeqNo is lower than expected"))
         else:
             peer.next_in = reset.number(36)
+            self._queue = {number: each for number, each in self._queue.items() if number >= peer.next_in}
 
     def _fault_in_header(self, peer: Peer, message: Message) -> Fault | None:
         if message.get(49) != peer.name or message.get(56) != self._comp_id:
@@ -260,24 +380,25 @@ class FixSession:
         reason = "" if self.version == FIX42 and fault.reason > 11 else str(fault.reason)
         route = [(back, message.get(there)) for there, back in _ROUTING]
         tag = "" if fault.tag is None else str(fault.tag)
-        self.send(
-            "3",
-            [
-                *route,
-                (45, str(message.number(34))),
-                (58, fault.text),
-                (371, tag),
-                (372, message.type),
-                (373, reason),
-            ],
-        )
+        about = [(45, str(message.number(34))), (58, fault.text), (371, tag), (372, message.type)]
+        fields = [*route, *about, (373, reason)]
+        peer.keep_sent("3", fields)  # It may be an order's only answer.
+        self.send("3", fields)
+
+    def _resend(self, first: int, last: int) -> None:
+        """A request that comes while another is being served widens it."""
+        if self._resending:
+            first, last = min(first, self._resending[0]), max(last, self._resending[-1])
+        self._resending = range(first, last + 1)
+        self._resend_some()
 
     def _resend_some(self) -> None:
-        """Application messages go again as they were. A gap fill stands for each run of the others."""
-        peer, numbers = self._peer, self._resending[:_RESENT_AT_ONCE]
-        if peer is None or self._congested or not numbers:
+        """Stored messages go again as they were. A gap fill stands for each run of the others."""
+        peer, numbers = self._peer, self._resending[: self._may_resend]
+        if peer is None or self.is_congested or not numbers:
             return
-        self._resending, gap_from = self._resending[_RESENT_AT_ONCE:], 0
+        self._resending, gap_from = self._resending[len(numbers) :], 0
+        self._may_resend -= len(numbers)
         for number in [*numbers, numbers.stop]:
             stored = peer.stored(number) if number in numbers else None
             if gap_from and (stored is not None or number not in numbers):
@@ -285,24 +406,22 @@ class FixSession:
                 self._write(peer.name, "4", gap_from, fill)
                 gap_from = 0
             if stored is not None:
-                self._write(peer.name, stored[0], number, [(43, "Y"), (122, stored[2]), *stored[1]])
+                self._write(
+                    peer.name, stored.kind, number, [(43, "Y"), (122, stored.first_sent), *stored.fields]
+                )
             else:
                 gap_from = gap_from or number
 
     def _write(self, target: str, kind: str, number: int, fields: list[Field]) -> None:
-        self._sent_ns = self._clock()
+        self._sent_ns = None
         header = [
             (35, kind),
             (34, str(number)),
             (49, self._comp_id),
-            (52, timestamp(self._sent_ns)),
+            (52, timestamp(self._clock())),
             (56, target),
         ]
         self._transport.write(encode(self.version, header + fields))
-
-    def _hang_up(self) -> None:
-        self.ended()
-        self._transport.close()
 
 
 def _count_if_next(peer: Peer, number: int) -> None:

@@ -1,274 +1,214 @@
 """FIX order entry: new orders, cancels, replaces, status and mass cancels."""
 
-from collections.abc import Callable
 from typing import Final
 
-from msgspec import Struct
+from msgspec.structs import replace
 
-from opencross import events
 from opencross.commands import Cancel, Command, MassCancel, Order, Replace
-from opencross.gateway.fix.counterparty import Counterparty, Record
-from opencross.gateway.fix.executions import (
-    CANCELED,
-    NEW,
-    PENDING,
-    REJECTED,
-    REPLACED,
-    STATUS,
-    FixOrder,
-    fills_in,
-)
-from opencross.gateway.fix.requests import read_order, read_price, read_qty, read_symbol, short
-from opencross.gateway.fix.store import Store
-from opencross.gateway.fix.wire import Field, Message
-from opencross.gateway.node import GatewayNode
+from opencross.gateway.fix.counterparty import Venue
+from opencross.gateway.fix.executions import NO_ORDER, PENDING, REJECTED, STATUS, UNDISCLOSED, FixOrder
+from opencross.gateway.fix.instruments import is_by_fields, short
+from opencross.gateway.fix.record import Record
+from opencross.gateway.fix.recovery import Recoverer
+from opencross.gateway.fix.reporting import Request
+from opencross.gateway.fix.requests import ALL, check_names, read_mass_cancel, read_order, read_replace
+from opencross.gateway.fix.wire import FIX42, Message
 from opencross.gateway.permissions import check_permitted
-from opencross.protocol import Report
 from opencross.refusal import Refusal
+from opencross.sequencer.stream.wire import NEVER
 
-_ALL: Final = "*"
-_ORD_REJ_REASONS: Final = {
-    "unknown_symbol": "1",
-    "not_open": "2",
-    **dict.fromkeys(("collateral", "debit_cap", "max_order_qty"), "3"),
-    "already_open": "4",
-    "unknown_order": "5",
-    "duplicate_id": "6",
-}
+MOST_HELD: Final = 1000  # With more, the connection is not read.
+_MOST_MASS_CANCELS: Final = 100  # That are remembered, to know one that is sent again.
+_SIDES: Final = set("123456789")
 
 
-class _Request(Struct):
-    """One that awaits its answer."""
+class Trader(Recoverer):
+    """The exchange knows an order by its id alone, and the participant's other sessions may use the same ids.
 
-    number: int
-    cl_ord_id: str
-    command: Command
-    mass_type: str = ""
+    So a cancel or a replace is held back until its order is accepted, and so is what must not overtake it.
+    """
 
-
-class Trader(Counterparty):
-    def __init__(
-        self, name: str, record: Record, store: Store, gateway: GatewayNode, clock: Callable[[], int]
-    ) -> None:
-        super().__init__(name, record, store, gateway, clock)
+    def __init__(self, name: str, record: Record, venue: Venue) -> None:
+        super().__init__(name, record, venue)
         # Risk drops those that it has already.
-        self.outgoing += [(each.number, each.command) for each in store.all(name, "request", _Request)]
+        self.outgoing += [(each.number, each.command) for each in self.store.all(name, "request", Request)]
+        self._held = dict(self.store.first(name, "held", Request, NEVER))
 
     def received(self, message: Message) -> None:
-        handle = {
-            "D": self._new,
-            "F": self._change,
-            "G": self._change,
-            "H": self._status,
-            "q": self._mass_cancel,
-        }.get(message.type)
-        if handle is None:
+        kind = message.type
+        is_repeat = "Y" in (message.get(97), message.get(43))
+        if kind == "q" or (kind, message.get(41)) == ("F", ALL):
+            self._mass_cancel(message, is_repeat)
+        elif kind in ("D", "F", "G") and is_repeat and (order := self.blotter.find(message.get(11))):
+            self.report(order, STATUS, 0, [])
+        elif kind == "D":
+            self._new(message)
+        elif kind in ("F", "G"):
+            self._change(message)
+        elif kind == "H":
+            self._status(message)
+        else:
             super().received(message)
-        elif message.type == "H" or message.get(97) != "Y" or self._find(message.get(11)) is None:
-            # A PossResend of what we have already is ignored.
-            handle(message)
 
     def reset(self) -> None:
         """A new day: the ClOrdIDs of finished orders may be used again."""
         super().reset()
-        for order in self.store.all(self.name, "order", FixOrder):
-            if not order.live and order.status != PENDING:
-                self.store.remove(self.name, "order", order.id)
-        for cl_ord_id, id in self.store.all(self.name, "chain", tuple[str, str]):
-            if self._order(id) is None:
-                self.store.remove(self.name, "chain", cl_ord_id)
+        self.blotter.forget_finished()
+        self.store.remove(self.name, "mass")
 
-    def hear(self, report: Report) -> None:
-        request = self.store.get(self.name, "request", report.number, _Request) if report.number else None
-        for event in report.events:
-            self._hear_event(event, request, report.at_ns)
-        if request is not None and report.done:
-            self.store.remove(self.name, "request", request.number)
-            if request.mass_type and not any(isinstance(event, events.Rejected) for event in report.events):
-                self._answer_mass_cancel(request.cl_ord_id, request.mass_type, None)
+    def turn(self) -> bool:
+        more = super().turn()
+        # A store that trails the journal may hold what has since been sent.
+        if self._held and not (self.is_recovering and self.outbox.session is None):
+            self._release()
+        if self.outbox.session is not None:
+            self.outbox.session.pause_reading(len(self._held) >= MOST_HELD)
+        return self.blotter.sweep() or more
 
     def _new(self, message: Message) -> None:
         try:
-            order = read_order(message, self.record.participant)
-            number = self._forward(message, order, order.id)
+            self._check_unused(message)
+            command = read_order(message, self.record.participant)
+            self._admit(command)
         except Refusal as refusal:
-            self._reject(_stranger(message), refusal.reason, refusal.text, REJECTED)
-            return
-        order_id, by_fields = (
-            f"{self.record.token[:8]}-{number}",
-            len(message.get(55)) <= 15 < len(order.symbol),
-        )
-        self._keep(
-            FixOrder(
-                order.id,
-                order_id,
-                order.id,
-                order.symbol,
-                message.get(54),
-                order.qty,
-                order.price,
-                by_fields,
-                message.get(1),
+            # The answer to a duplicate gives the state of the order that has the ClOrdID.
+            known = self.blotter.find(message.get(11))
+            self.reject(
+                replace(known, cl_ord_id=message.get(11)) if known else _stranger(message), refusal, REJECTED
             )
+            return
+        id, symbol = command.id, command.symbol
+        order = FixOrder(
+            id, NO_ORDER, id, symbol, message.get(54), command.qty, command.price, placed=command
         )
+        order.account, order.by_fields = message.get(1), is_by_fields(message, symbol)
+        order.spelling = "" if order.by_fields or message.get(55) == symbol else message.get(55)
+        if self._held:
+            self._hold(Request(0, id, command))
+        else:
+            order.order_id = self.order_id(self._forward(Request(0, id, command)))
+        self.blotter.add(order)
 
     def _change(self, message: Message) -> None:
-        by, order = self.record.participant, self._find(message.get(41))
+        by, order = self.record.participant, self._find(message, 41)
         try:
-            if (message.type, message.get(41)) == ("F", _ALL):
-                # FIX 4.2 has no message for a mass cancel.
-                self._forward(
-                    message,
-                    MassCancel(by, symbol=None if message.get(55) in ("", _ALL) else read_symbol(message)),
-                    "",
-                )
-            elif order is None or not (order.live or order.status == PENDING):
-                raise Refusal(
-                    "unknown_order", "no such order" if order is None else "too late: the order is done"
-                )
-            elif message.type == "F":
-                self._forward(message, Cancel(by, order.id, order.symbol), order.id)
-            elif message.get(54) not in ("", order.side) or (
-                message.get(55) and read_symbol(message) != order.symbol
-            ):
-                raise Refusal("bad_order", "only OrderQty and Price can be replaced")
-            else:
-                self._forward(
-                    message,
-                    Replace(by, order.id, order.symbol, read_qty(message), read_price(message)),
-                    order.id,
-                )
-        except Refusal as refusal:
-            self._reject_change(
-                order, message.get(11), message.get(41), message.type == "F", refusal.reason, refusal.text
+            if order is None or order.done:
+                text = "no such order" if order is None else "too late: the order is done"
+                raise Refusal("unknown_order", text)
+            self._check_unused(message)
+            check_names(message, order)
+            command = (
+                Cancel(by, order.id, order.symbol)
+                if message.type == "F"
+                else read_replace(message, by, order)
             )
+            self._admit(command)
+        except Refusal as refusal:
+            self.reject_change(order, message.get(11), message.get(41), message.type == "F", refusal)
+            return
+        self.blotter.link(order, message.get(11))
+        (self._hold if self._held or order.status == PENDING else self._forward)(
+            Request(0, message.get(11), command)
+        )
 
     def _status(self, message: Message) -> None:
-        order = self._find(message.get(11))
-        if order is None:
-            self._reject(_stranger(message), "unknown_order", "no such order", STATUS)
-        else:
-            self.report(order, STATUS, 0, [])
-
-    def _mass_cancel(self, message: Message) -> None:
-        kind, command = message.get(530), MassCancel(self.record.participant)
+        order, asked = (
+            self._find(message, 11),
+            (790, "" if self.record.version == FIX42 else message.get(790)),
+        )
         try:
-            if kind not in ("1", "2", "7"):
-                raise Refusal("bad_order", "MassCancelRequestType is 1 (security), 2 (underlying) or 7 (all)")
-            command.symbol = read_symbol(message) if kind == "1" else None
-            command.underlying = short(message.get(311), "UnderlyingSymbol") if kind == "2" else None
-            command.side = None if not message.get(54) else "buy" if message.get(54) == "1" else "sell"
-            self._forward(message, command, "", kind)
+            if order is None:
+                raise Refusal("unknown_order", "no such order")
+            check_names(message, order)
         except Refusal as refusal:
-            self._answer_mass_cancel(message.get(11), kind, refusal.text)
+            if order is None:
+                self.reject(_stranger(message), refusal, STATUS, asked)
+            else:
+                # A report of "rejected" under this ClOrdID would say that the order is dead.
+                text = f"{refusal.reason}: {refusal.text}"
+                self.send(
+                    "j", [(45, message.get(34)), (372, "H"), (379, message.get(11)), (380, "0"), (58, text)]
+                )
+        else:
+            self.report(order, STATUS, 0, [asked])
 
-    def _forward(self, message: Message, command: Command, id: str, mass_type: str = "") -> int:
-        cl_ord_id = short(message.get(11), "ClOrdID")
-        if self._find(cl_ord_id) is not None:
+    def _mass_cancel(self, message: Message, is_repeat: bool) -> None:
+        cl_ord_id, kind = message.get(11), message.get(530) if message.type == "q" else ""
+        echo = [(tag, message.get(tag)) for tag in (55, 311) if message.has(tag)]
+        echo += [(54, message.get(54))] if message.get(54) in _SIDES else []
+        request = Request(0, cl_ord_id, MassCancel(self.record.participant), kind, echo)
+        recent = self.store.get(self.name, "mass", "", list[str]) or []
+        try:
+            if is_repeat and cl_ord_id in recent:
+                raise Refusal("duplicate_id", "this mass cancel has been taken already")
+            self._check_unused(message)
+            request.command = read_mass_cancel(message, self.record.participant)
+            self._admit(request.command)
+        except Refusal as refusal:
+            self.answer_mass_cancel(request, refusal)
+            return
+        self.store.put(self.name, "mass", "", [*recent, cl_ord_id][-_MOST_MASS_CANCELS:])
+        (self._hold if self._held else self._forward)(request)
+
+    def _find(self, message: Message, tag: int) -> FixOrder | None:
+        return self.blotter.find(message.get(tag)) or self.blotter.find_by_order_id(message.get(37))
+
+    def _check_unused(self, message: Message) -> None:
+        if self.blotter.find(short(message.get(11), "ClOrdID")) is not None:
             raise Refusal("duplicate_id", "this ClOrdID has been used")
+
+    def _admit(self, command: Command) -> None:
         check_permitted(command, self.record.participant, self.record.role)
         if self.gateway.dispatch.trouble:
             raise Refusal("journal_full", self.gateway.dispatch.trouble)
-        number = self.record.commands = self.record.commands + 1
-        if id:
-            self.store.put(self.name, "chain", cl_ord_id, (cl_ord_id, id))
-        self.store.put(self.name, "request", number, _Request(number, cl_ord_id, command, mass_type))
-        self.outgoing.append((number, command))
-        return number
+        if self.seat is not None:
+            self.seat.check_rate(command)
 
-    def _hear_event(self, event: events.Event, request: _Request | None, at_ns: int) -> None:
-        command = None if request is None else request.command
-        if isinstance(event, events.Trade | events.Routed):
-            for fill in fills_in(event, self.record.participant, self.record.version):
-                if (order := self._live(fill.id, event.symbol)) is not None:
-                    order.fill(fill)
-                    self.report(self._keep(order), order.status, at_ns, [], fill)
-        elif (
-            isinstance(event, events.Accepted)
-            and isinstance(command, Order)
-            and (order := self._order(command.id))
-        ):
-            order.status = NEW
-            self.report(self._keep(order), NEW, at_ns, [])
-        elif isinstance(event, events.Replaced) and (order := self._live(event.id, event.symbol)):
-            order.qty, order.price = event.qty, event.price
-            self._advance(order, REPLACED, request, at_ns, [])
-        elif isinstance(event, events.Cancelled) and (order := self._live(event.id, event.symbol)):
-            order.status = CANCELED
-            asked = event.reason == "user" and isinstance(command, Cancel | Replace)
-            self._advance(order, CANCELED, request if asked else None, at_ns, [(58, event.reason)])
-        elif isinstance(event, events.QuotesPulled):
-            for id, symbol in event.equotes:
-                self._hear_event(events.Cancelled(event.by, id, symbol, 0, event.reason), None, at_ns)
-        elif isinstance(event, events.Rejected) and request is not None:
-            self._hear_rejection(event, request)
+    def _forward(self, request: Request) -> int:
+        request.number = self.record.commands = self.record.commands + 1
+        self.store.put(self.name, "request", request.number, request)
+        self.outgoing.append((request.number, request.command))
+        return request.number
 
-    def _hear_rejection(self, event: events.Rejected, request: _Request) -> None:
-        command = request.command
-        order = self._order(command.id) if isinstance(command, Order | Cancel | Replace) else None
-        if request.mass_type:
-            self._answer_mass_cancel(request.cl_ord_id, request.mass_type, event.text)
-        elif isinstance(command, Order) and order is not None:
-            order.status = REJECTED
-            self._reject(self._keep(order), event.reason, event.text, REJECTED)
+    def _hold(self, request: Request) -> None:
+        self.record.serial += 1
+        self._held[self.record.serial] = request
+        self.store.put(self.name, "held", self.record.serial, request)
+
+    def _release(self) -> None:
+        """Requests keep their order within a symbol, and no mass cancel passes a new order."""
+        waiting: set[str] = set()
+        has_order = False
+        for key, request in list(self._held.items()):
+            command = request.command
+            if not isinstance(command, Order | Cancel | Replace):
+                if has_order:
+                    return
+                self._forward(request)
+            elif command.symbol in waiting or not self._send_if_due(request, command):
+                waiting.add(command.symbol)
+                has_order = has_order or isinstance(command, Order)
+                continue
+            del self._held[key]
+            self.store.remove(self.name, "held", key)
+
+    def _send_if_due(self, request: Request, command: Order | Cancel | Replace) -> bool:
+        order = self.blotter.order(command.id)
+        if isinstance(command, Order):
+            if order is not None and order.status == PENDING:
+                order.order_id = self.order_id(self._forward(request))
+                self.blotter.keep(order)
+        elif order is None or order.done:
+            self.refuse(request, Refusal("unknown_order", "too late: the order is done"))
+        elif order.live:
+            self._forward(request)
         else:
-            original = _ALL if order is None else order.cl_ord_id
-            self._reject_change(
-                order, request.cl_ord_id, original, not isinstance(command, Replace), event.reason, event.text
-            )
-
-    def _advance(
-        self, order: FixOrder, happened: str, request: _Request | None, at_ns: int, more: list[Field]
-    ) -> None:
-        """A request that is granted takes the order's ClOrdID one link along its chain."""
-        if request is not None:
-            more, order.cl_ord_id = [(41, order.cl_ord_id), *more], request.cl_ord_id
-        self.report(self._keep(order), happened, at_ns, more)
-
-    def _reject(self, order: FixOrder, reason: str, text: str, happened: str) -> None:
-        self.report(order, happened, 0, [(103, _ORD_REJ_REASONS.get(reason, "0")), (58, f"{reason}: {text}")])
-
-    def _reject_change(
-        self, order: FixOrder | None, cl_ord_id: str, original: str, cancel: bool, reason: str, text: str
-    ) -> None:
-        why = "2" if reason != "unknown_order" else "1" if order is None else "0"
-        ids = [(37, "NONE" if order is None else order.order_id), (11, cl_ord_id), (41, original)]
-        status = REJECTED if order is None else order.status
-        self.send(
-            "9", [*ids, (39, status), (434, "1" if cancel else "2"), (102, why), (58, f"{reason}: {text}")]
-        )
-
-    def _answer_mass_cancel(self, cl_ord_id: str, kind: str, trouble: str | None) -> None:
-        kind = kind if kind in set("1234567") else "7"
-        response = [(531, kind)] if trouble is None else [(531, "0"), (58, trouble)]
-        self.send("r", [(11, cl_ord_id), (37, cl_ord_id), (530, kind), *response])
-
-    def _order(self, id: str) -> FixOrder | None:
-        return self.store.get(self.name, "order", id, FixOrder)
-
-    def _find(self, cl_ord_id: str) -> FixOrder | None:
-        link = self.store.get(self.name, "chain", cl_ord_id, tuple[str, str])
-        return None if link is None else self._order(link[1])
-
-    def _live(self, id: str | None, symbol: str) -> FixOrder | None:
-        """The participant's other sessions have orders too, and may use the same ids."""
-        order = None if id is None else self._order(id)
-        return order if order is not None and order.live and order.symbol == symbol else None
-
-    def _keep(self, order: FixOrder) -> FixOrder:
-        self.store.put(self.name, "order", order.id, order)
-        return order
+            return False
+        return True
 
 
 def _stranger(message: Message) -> FixOrder:
     """Stands for an order that we do not have, in a report that says so."""
-    side = message.get(54) if message.get(54) in set("123456789") else "7"
-    return FixOrder(
-        "",
-        "NONE",
-        message.get(11),
-        message.get(55) or "[N/A]",
-        side,
-        max(message.number(38), 0),
-        status=REJECTED,
-    )
+    side = message.get(54) if message.get(54) in _SIDES else UNDISCLOSED
+    symbol, qty = message.get(55) or "[N/A]", max(message.number(38), 0)
+    return FixOrder("", NO_ORDER, message.get(11), symbol, side, qty, account=message.get(1), status=REJECTED)

@@ -1,7 +1,7 @@
 """What makes a message wrong at the session level.
 
-Session messages are held to the standard. In the others, a field that we do not read is let through, so that
-a client need not strip what it sends to other venues.
+Session messages are held to the standard. Whether a request's fields can be honoured is for `requests` to
+say, and the body of a message that we do not serve is not looked at.
 """
 
 import re
@@ -15,32 +15,11 @@ OUT_OF_RANGE: Final = 5
 COMP_ID: Final = 9
 SENDING_TIME: Final = 10
 
-_HEADER: Final = {
-    8,
-    9,
-    35,
-    49,
-    56,
-    115,
-    128,
-    90,
-    91,
-    34,
-    50,
-    142,
-    57,
-    143,
-    116,
-    144,
-    129,
-    145,
-    43,
-    97,
-    52,
-    122,
+HEADER: Final = {
+    *(8, 9, 35, 49, 56, 115, 128, 90, 91, 34, 50, 142, 57, 143, 116, 144, 129, 145, 43, 97, 52, 122),
+    *(212, 213, 347, 369, 370, 627, 628, 629, 630),
 }
-_HEADER.update((212, 213, 347, 369, 370, 627, 628, 629, 630))
-_TRAILER: Final = {93, 89}
+TRAILER: Final = {93, 89}
 _TEXT: Final = {58, 354, 355}
 _SESSION_BODY: Final = {
     "0": {112},
@@ -67,9 +46,9 @@ _TYPES_44: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]|U.+")
 _WHOLE: Final = re.compile(r"[0-9]{1,18}")
 _DECIMAL: Final = re.compile(r"-?([0-9]{1,18}(\.[0-9]{0,18})?|\.[0-9]{1,18})")
 _FORMATS: Final = {
-    **dict.fromkeys((7, 16, 34, 36, 45, 78, 108, 201, 204, 205, 386, 453, 1090), _WHOLE),
-    **dict.fromkeys((38, 44, 99, 110, 111, 202), _DECIMAL),
-    **dict.fromkeys((43, 97, 123, 141), re.compile("[YN]")),
+    **dict.fromkeys((7, 16, 34, 36, 45, 78, 108, 201, 204, 205, 386, 453, 454, 711, 789, 1090), _WHOLE),
+    **dict.fromkeys((38, 44, 99, 110, 111, 202, 210, 231), _DECIMAL),
+    **dict.fromkeys((43, 97, 123, 141, 9001, 9002), re.compile("[YN]")),
 }
 _TIMES: Final = {52, 60, 122, 126}
 _VALUES: Final = {
@@ -78,62 +57,24 @@ _VALUES: Final = {
     54: set("123456789ABCDEFG"),
     59: set("01234567"),
 }
-_SECURITY_TYPES_42: Final = {
-    "?",
-    "BA",
-    "CB",
-    "CD",
-    "CMO",
-    "CORP",
-    "CP",
-    "CPP",
-    "CS",
-    "FHA",
-    "FHL",
-    "FN",
-    "FOR",
-    "FUT",
-    "GN",
-    "GOVT",
-    "IET",
-    "MF",
-    "MIO",
-    "MPO",
-    "MPP",
-    "MPT",
-    "MUNI",
-    "NONE",
-    "OPT",
-    "PS",
-    "RP",
-    "RVRP",
-    "SL",
-    "TD",
-    "USTB",
-    "WAR",
-    "ZOO",
-}
+_SECURITY_TYPES_42: Final = re.compile(
+    r"\?|BA|CB|CD|CMO|CORP|CP|CPP|CS|FHA|FHL|FN|FOR|FUT|GN|GOVT|IET|MF|MIO|MPO|MPP|MPT|MUNI|NONE|OPT|PS|RP"
+    r"|RVRP|SL|TD|USTB|WAR|ZOO"
+)
+_SECURITY_TYPES_44: Final = re.compile(
+    r"\?|ABS|AMENDED|AN|BA|BN|BOX|BRADY|BRIDGE|BUYSELL|CB|CD|CL|CMBS|CMO|COFO|COFP|CORP|CP|CPP|CS|DEFLTED"
+    r"|DINP|DN|DUAL|EUCD|EUCORP|EUCP|EUSOV|EUSUPRA|FAC|FADN|FOR|FORWARD|FUT|GO|IET|LOFC|LQN|MATURED|MBS|MF"
+    r"|MIO|MLEG|MPO|MPP|MPT|MT|MTN|NONE|ONITE|OPT|PEF|PFAND|PN|PS|PZFJ|RAN|REPLACD|REPO|RETIRED|REV|RVLV"
+    r"|RVLVTRM|SECLOAN|SECPLEDGE|SPCLA|SPCLO|SPCLT|STN|STRUCT|SUPRA|SWING|TAN|TAXA|TBA|TBILL|TBOND|TCAL|TD"
+    r"|TECP|TERM|TINT|TIPS|TNOTE|TPRN|TRAN|UST|USTB|VRDN|WAR|WITHDRN|XCN|XLINKD|YANK|YCD"
+)
 # A repeating group's count, and the field that starts each entry.
-_GROUPS: Final = {78: 79, 386: 336, 453: 448}
-# Only a field that is read can be ambiguous; the others may repeat in groups that we do not know.
-_SINGLE: Final = (_HEADER - {628, 629, 630}) | {
-    11,
-    18,
-    38,
-    40,
-    41,
-    44,
-    54,
-    55,
-    59,
-    111,
-    167,
-    200,
-    201,
-    202,
-    204,
-    205,
-    554,
+_GROUPS: Final = {78: 79, 386: 336, 453: 448, 454: 455, 711: 311}
+# Only a field that is read can be ambiguous; the others may repeat in groups.
+_SINGLE: Final = {
+    *(HEADER - {628, 629, 630}),
+    *(1, 7, 11, 16, 18, 22, 36, 37, 38, 40, 41, 44, 47, 48, 54, 55, 59, 96, 98, 108, 110, 111, 123, 141, 167),
+    *(200, 201, 202, 204, 205, 210, 231, 311, 461, 528, 530, 541, 554, 789, 790, 1090, 9001, 9002),
 }
 
 
@@ -150,15 +91,18 @@ def find_fault(message: Message) -> Fault | None:
         return Fault(11, "Invalid MsgType")
     in_body = False
     for tag, _ in message.fields:
-        if tag in _HEADER and in_body:
+        if tag in HEADER and in_body:
             return Fault(14, "Tag specified out of required order", tag)
-        in_body = in_body or tag not in _HEADER
+        in_body = in_body or tag not in HEADER
     tags = [tag for tag, _ in message.fields]
     for tag in (49, 56, 34, 52, *_REQUIRED.get(message.type, ())):
         if tag not in tags:
             return Fault(REQUIRED_MISSING, "Required tag missing", tag)
     seen: set[int] = set()
+    is_served = message.type in SESSION_TYPES or message.type in _REQUIRED
     for tag, value in message.fields:
+        if not is_served and tag not in HEADER:
+            break
         if tag in seen and tag in _SINGLE:
             return Fault(13, "Tag appears more than once", tag)
         seen.add(tag)
@@ -176,13 +120,13 @@ def _fault_in_field(kind: str, version: str, tag: int, value: str) -> Fault | No
         return Fault(0, "Invalid tag number", tag)
     if not value:
         return Fault(4, "Tag specified without a value", tag)
-    if allowed is not None and tag not in allowed and tag not in _HEADER and tag not in _TRAILER:
+    if allowed is not None and tag not in allowed and tag not in HEADER and tag not in TRAILER:
         return Fault(2, "Tag not defined for this message type", tag)
     if (tag in _FORMATS and not _FORMATS[tag].fullmatch(value)) or (
         tag in _TIMES and read_timestamp(value) is None
     ):
         return Fault(6, "Incorrect data format for value", tag)
-    values = _SECURITY_TYPES_42 if (tag, version) == (167, FIX42) else _VALUES.get(tag)
-    if values is not None and value not in values:
+    security_types = _SECURITY_TYPES_42 if version == FIX42 else _SECURITY_TYPES_44
+    if (tag in _VALUES and value not in _VALUES[tag]) or (tag == 167 and not security_types.fullmatch(value)):
         return Fault(OUT_OF_RANGE, "Value is incorrect (out of range) for this tag", tag)
     return None

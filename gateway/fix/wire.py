@@ -19,7 +19,9 @@ _TIME: Final = re.compile(
     r"([0-9]{4})([0-9]{2})([0-9]{2})-([0-9]{2}):([0-9]{2}):([0-9]{2})(?:\.[0-9]{1,12})?"
 )
 # A length field, and the data field that it measures. Only these may hold the delimiter.
-_DATA_AFTER: Final = {90: 91, 93: 89, 95: 96, 212: 213, 348: 349, 350: 351, 354: 355}
+_DATA_AFTER: Final = {93: 89} | {
+    length: length + 1 for length in (90, 95, 212, *range(348, 365, 2), 445, 618, 621)
+}
 
 
 class Garbled(ValueError):
@@ -39,6 +41,9 @@ class Message:
     def get(self, tag: int) -> str:
         """Empty if it is absent."""
         return self._first.get(tag, "")
+
+    def has(self, tag: int) -> bool:
+        return tag in self._first
 
     def number(self, tag: int) -> int:
         """-1 if it is absent or not a count."""

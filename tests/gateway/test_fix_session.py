@@ -1,139 +1,99 @@
-import random
-from contextlib import closing
-from pathlib import Path
+"""The FIX parser and session layer, under seeded fuzzing."""
+
+import contextlib
 
 import pytest
 import simplefix
-from fix_scripts import Line, Runner
+from fix_desk import Desk, exchange, listed
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from simulated import day
-from simulated.world import World
 
-from opencross import Open, Underlying
-from opencross.gateway.fix.wire import FIX44, Parser, encode, timestamp
+from opencross.gateway.fix.instruments import INSTRUMENT
+from opencross.gateway.fix.requests import DEFAULTS
+from opencross.gateway.fix.wire import FIX44, Garbled, Parser, TooLong, encode
 
-SCRIPTS = sorted((Path(__file__).parents[3] / "shared" / "data" / "quickfix" / "fix42").glob("*.def"))
 SEEDED = settings(derandomize=True, max_examples=150, deadline=None, database=None)
+TAGS = sorted(
+    {7, 11, 16, 18, 34, 36, 37, 38, 40, 41, 43, 44, 47, 54, 59, 95, 96, 97, 108, 111, 112, 122, 123, 141, 204}
+    | {210, 453, 530, 789, 790, 1090, 9001, *INSTRUMENT, *DEFAULTS}
+)
+VALUES = st.sampled_from(
+    [
+        *("", "0", "1", "2", "-1", "P", "M", "Y", "*", "XYZ", "OPT", "1.5", ".", "²", "NaN", "RECOVERED"),
+        *("9" * 18, "9" * 18 + "." + "9" * 18, "9" * 40, "202701", "20270115", "00000101", "x" * 99),
+    ]
+)
+USUAL = {"1": "112=t", "2": "7=1|16=0", "3": "45=1", "4": "36=9", "A": "98=0|108=0", "q": "11=m|530=7"}
+MESSAGES = st.tuples(
+    st.sampled_from("DDDDFFGGHq012345Aj"),
+    st.integers(0, 3),
+    st.dictionaries(st.sampled_from(TAGS), VALUES, max_size=3),
+)
+FIELDS = st.lists(st.tuples(st.sampled_from([11, 58, 95, 96, 354, 355]), st.text("8=10FIX.9", min_size=1)))
 
 
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
-def test_quickfix_acceptance_script(script):
-    Runner().run(script.read_bytes().decode("latin-1"))
+def parse(pieces):
+    parser, found = Parser(), []
+    for piece in pieces:
+        parser.feed(piece)
+        for _ in range(sum(map(len, pieces)) + 1):
+            with contextlib.suppress(Garbled):
+                if (message := parser.pop()) is None:
+                    break
+                found.append(message.fields[2:])
+        else:
+            pytest.fail("the parser makes no progress")
+    return found
 
 
 @SEEDED
 @given(st.lists(st.text(st.sampled_from("\x01=10 35é中a"), min_size=1), max_size=3))
 def test_no_text_can_forge_a_field(texts):
-    theirs, ours = simplefix.FixParser(), Parser()
+    theirs = simplefix.FixParser()
     data = encode(FIX44, [(35, "8"), *((58, text) for text in texts)])
     theirs.append_buffer(data)
-    ours.feed(data)
     assert [tag for tag, _ in theirs.get_message()] == [8, 9, 35, *[58] * len(texts), 10]
-    assert len(ours.pop().fields) == 3 + len(texts)
+    assert len(parse([data])[0]) == 1 + len(texts)
+
+
+@SEEDED
+@given(st.lists(st.text("8=10FIX.9", min_size=1), min_size=1, max_size=4), st.integers(1, 40))
+def test_messages_are_the_same_however_they_are_split(texts, size):
+    messages = [[(35, "B"), (58, text)] for text in texts]
+    data = b"".join(encode(FIX44, fields) for fields in messages)
+    assert parse([data[at : at + size] for at in range(0, len(data), size)]) == messages
+
+
+@SEEDED
+@given(FIELDS, st.integers(0, 999), st.binary(max_size=3), st.integers(0, 3))
+def test_a_spoilt_message_does_not_stop_those_that_follow(fields, at, junk, cut):
+    data, later = encode(FIX44, [(35, "D"), *fields]), [(35, "0"), (112, "x" * 3000)]
+    at %= len(data)
+    with contextlib.suppress(TooLong):
+        assert parse([data[:at] + junk + data[at + cut :], encode(FIX44, later) * 7])[-1] == later
 
 
 @pytest.fixture(scope="module")
 def world():
-    with closing(World(random.Random(0))) as world:
-        day.set_up(world)
-        world.clients["operator"].send(Underlying("XYZ"), Open())
-        world.settle()
+    with exchange() as world:
+        world.stock = listed(world)
         yield world
 
 
-TAGS = [
-    7,
-    11,
-    16,
-    18,
-    34,
-    36,
-    38,
-    40,
-    41,
-    43,
-    44,
-    54,
-    55,
-    59,
-    95,
-    96,
-    110,
-    111,
-    122,
-    123,
-    167,
-    200,
-    201,
-    202,
-    204,
-    205,
-    311,
-    461,
-    530,
-    541,
-    1090,
-]
-VALUES = st.sampled_from(
-    [
-        "0",
-        "1",
-        "2",
-        "-1",
-        "P",
-        "M",
-        "Y",
-        "*",
-        "XYZ",
-        "OPT",
-        "1.5",
-        ".",
-        "²",
-        "9" * 18,
-        "9" * 40,
-        "202701",
-        "20270115",
-        "x" * 99,
-    ]
-)
-ORDER = {
-    11: "1",
-    41: "1",
-    55: "XYZ",
-    54: "1",
-    40: "2",
-    38: "1",
-    44: "1",
-    530: "7",
-    7: "1",
-    16: "0",
-    36: "9",
-    45: "1",
-    112: "t",
-}
-MESSAGES = st.tuples(
-    st.sampled_from("DDDFGHq012345Aj"), st.dictionaries(st.sampled_from(TAGS), VALUES, max_size=4)
-)
-
-
 @SEEDED
-@given(st.lists(MESSAGES | st.binary(max_size=60), max_size=8))
-def test_no_bytes_on_a_fix_connection_crash_or_hang_the_gateway(world, pieces):
-    def message(kind, number, fields):
-        header = {35: kind, 34: str(number), 49: "F", 52: timestamp(world.wall_ns()), 56: "OPENCROSS"}
-        return encode(FIX44, list((header | fields).items()))
-
-    line = Line()
-    session = world.processes["gateway"].acceptor.greet(line)
-    session.receive(message("A", 1, {98: "0", 108: "30", 141: "Y"}))
-    assert b"\x0135=A\x01" in line.written[0]
-    for number, piece in enumerate(pieces, 2):
-        session.receive(
-            piece
-            if isinstance(piece, bytes)
-            else message(piece[0], number, (ORDER if piece[0] > "9" else {}) | piece[1])
-        )
-        world.run_for(10**7)
-    session.ended()
-    assert "risk" in world.processes and world.processes["risk"].node._risk.faults == []
+@given(st.sampled_from(["FIX.4.2", "FIX.4.4"]), st.lists(MESSAGES | st.binary(max_size=60), max_size=10))
+def test_no_bytes_on_a_fix_connection_crash_or_hang_the_gateway(world, version, pieces):
+    desk = Desk(world, version, name=version)
+    assert desk.log_on("141=Y")[0][35] == "A"
+    for piece in pieces:
+        if isinstance(piece, bytes):
+            desk.up.append(piece)
+            continue
+        kind, id, changes = piece
+        order = f"11={kind}{id}|41=D{id}|" * (kind in "FG") + f"11=D{id}|" * (kind in "DH")
+        usual = f"{order}55={world.stock}|54={1 + id % 2}|40=2|38=2|44=1" if order else USUAL.get(kind, "")
+        desk.send(kind, "|".join([usual, *(f"{tag}={value}" for tag, value in changes.items())]))
+    desk.take()
+    desk.leave()
+    assert world.processes["gateway"].node.health().trouble == ""
+    assert world.processes["risk"].node._risk.faults == []

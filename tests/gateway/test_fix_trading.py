@@ -1,22 +1,32 @@
-"""Against a real QuickFIX initiator, which validates all that we send by the standard dictionaries."""
+"""FIX over TCP against a real cluster. QuickFIX validates all that we send by the standard dictionaries."""
 
+import json
 import os
 import signal
 import socket
+import subprocess
 import time
-from decimal import Decimal
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
+from fix_scripts import Runner
 from initiator import Initiator
 from live import cli, list_market, order, wait_for
 
-import opencross as oc
 from opencross.clients.session import split_address
-from opencross.gateway.fix.requests import read_order
-from opencross.gateway.fix.wire import Message, encode, timestamp
-from opencross.refusal import Refusal
+from opencross.cluster.run.config import Config, Tls
+from opencross.cluster.run.launch import private_cluster
+from opencross.gateway.fix.wire import encode, timestamp
 
+SCRIPTS = Path(os.environ.get("QUICKFIX_SCRIPTS", Path(__file__).parents[3] / "shared/data/quickfix/fix42"))
+# They wait for heartbeats for half a minute, so are run only if the folder is named.
+SLOW = set() if "QUICKFIX_SCRIPTS" in os.environ else {"4a", "6"}
+DEPARTURES = {
+    "1c_InvalidSenderCompID": "58=wrong password",
+    "19a_PossResendMessageThatHAsAlreadyBeenSent": "35=8",
+}
 needs_quickfix = pytest.mark.skipif(not find_spec("quickfix"), reason="QuickFIX has no wheel for this Python")
 
 
@@ -76,10 +86,46 @@ def test_a_day_of_trading_across_a_disconnect_and_a_killed_gateway(cluster, tmp_
             client.expect(_35=9, _39=2, _102=0)
             client.send("q", _11="m", _530=7) if new else client.send("F", _11="m", _41="*", _55="*", _54=1)
             client.expect(_11="s5", _150=4)
+            client.expect(_35="r", _531=7) if new else client.expect(_11="m", _41="*", _150=4)
             if new:
-                client.expect(_35="r", _531=7)
+                client.send("q", _11="n", _530=7, _54=8)
+                client.expect(_35="r", _531=0)
             client.send("V", _262="x")
             client.expect(_35="j", _380=3)
+
+
+@pytest.mark.skipif(not SCRIPTS.is_dir(), reason="QuickFIX's acceptance scripts are not here")
+def test_quickfix_acceptance_scripts(cluster):
+    paths = [path for path in sorted(SCRIPTS.glob("*.def")) if path.stem.partition("_")[0] not in SLOW]
+    logins = iter(cluster.logins.issue({f"T{n}": "trader" for n in range(2 * len(paths))}).items())
+    runners = {path: Runner(cluster.endpoint("fix"), logins) for path in paths}
+    with ThreadPoolExecutor(8) as pool:
+        results = pool.map(lambda path: runners[path].run(path.read_bytes().decode("latin-1")), paths)
+        failures = {path.stem: failure for path, failure in zip(paths, results, strict=True) if failure}
+    echoes = sum(runner.has_met_echo and path.stem not in failures for path, runner in runners.items())
+    print(f"{len(paths) - len(failures)} of {len(paths)} pass, {echoes} of them with an answer for an echo")
+    assert failures.keys() == DEPARTURES.keys(), failures
+    assert all(sign in failures[name].partition("got")[2] for name, sign in DEPARTURES.items()), failures
+
+
+def has_ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        return False
+    return True
+
+
+def test_a_fix_load_runs_over_tls_and_where_there_is_any_over_ipv6(tmp_path):
+    key, certificate = str(tmp_path / "key"), str(tmp_path / "crt")
+    request = ["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=venue"]
+    subprocess.run([*request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    with private_cluster(
+        Config(host="::1" if has_ipv6() else "127.0.0.1", tls=Tls(certificate, key))
+    ) as data:
+        done = cli("load", "--data", data.path, "--fix", "--seconds", 1, "--rate", 500, "--json")
+    result = json.loads(done.stdout)
+    assert result["trades"] and result["answered"] == result["sent"]
 
 
 def test_a_wrong_password_is_told_so(cluster):
@@ -96,50 +142,3 @@ def test_a_wrong_password_is_told_so(cluster):
     with socket.create_connection(split_address(cluster.endpoint("fix"))) as connection:
         connection.sendall(encode("FIX.4.4", logon))
         assert b"58=wrong password" in connection.recv(1000)
-
-
-def read(**fields):
-    base = {11: "1", 55: "XYZ", 54: "1", 40: "2", 38: "5.0", 44: "1.5"}
-    return read_order(
-        Message(list((base | {int(tag[1:]): value for tag, value in fields.items()}).items())), "A"
-    )
-
-
-@pytest.mark.parametrize(
-    ("tags", "fields"),
-    [
-        ({"_40": "1", "_59": "2"}, {"price": None, "tif": "opg"}),
-        ({"_40": "P", "_18": "M 6"}, {"midpoint": True, "alo": True}),
-        ({"_111": "0", "_9001": "Y"}, {"hidden": True, "ndr": True}),
-        (
-            {"_18": "f g", "_204": "8", "_1090": "3"},
-            {"iso": True, "route": True, "origin": "non_priority_customer", "protection_ticks": 3},
-        ),
-        (
-            {"_59": "5", "_9002": "Y", "_528": "A"},
-            {"tif": "aoc", "equote": True, "origin": "priority_customer"},
-        ),
-        ({"_461": "OPXXXX", "_200": "20270115", "_202": "52.5"}, {"symbol": "XYZ270115P00052500"}),
-        ({"_55": "XYZ   270115C00050000"}, {"symbol": "XYZ270115C00050000"}),
-    ],
-)
-def test_fields_map_as_the_manual_says(tags, fields):
-    plain = {
-        "by": "A",
-        "id": "1",
-        "symbol": "XYZ",
-        "side": "buy",
-        "qty": 5,
-        "price": Decimal("1.5"),
-        "via": "fix",
-    }
-    assert read(**tags) == oc.Order(**plain | fields)
-
-
-@pytest.mark.parametrize(
-    "tags",
-    [{"_40": "3"}, {"_18": "G"}, {"_110": "2"}, {"_111": "1"}, {"_59": "6"}, {"_38": "1.5"}, {"_167": "OPT"}],
-)
-def test_what_has_no_meaning_here_is_refused(tags):
-    with pytest.raises(Refusal):
-        read(**tags)

@@ -1,83 +1,102 @@
-"""Runs a QuickFIX acceptance script against the session layer, on a clock that jumps when a script waits.
+"""Runs a QuickFIX acceptance script over TCP against a cluster.
+
+The scripts are written for a server that needs no password, starts its numbers afresh for each connection,
+and echoes application messages. So a script's CompIDs become those of a new login, its Logon gets the
+password, and an echo is taken to be the exchange's own answer to that message, with the same header.
 
 Field order, body length, checksums, times and free text are not compared.
 """
 
 import re
-from collections import deque
+import socket
+import time
+from contextlib import ExitStack, suppress
 
-from opencross.gateway.fix.session import FixSession
-from opencross.gateway.fix.wire import timestamp
-from opencross.sequencer.stream.wire import MS, SECOND
+from opencross.clients.session import split_address
 
 IGNORED = {"9", "10", "58"}
 TIMES = {"52", "60", "122"}
-
-
-class Echo:
-    """The application that the scripts assume. Its numbers start at 1 at each logon."""
-
-    name = "TW42"
-
-    def __init__(self):
-        self.next_in = self.next_out = 1
-        self.session, self.sent, self.seen = None, {}, set()
-
-    def stored(self, number):
-        return self.sent.get(number)
-
-    def logged_on(self, session):
-        self.session = session
-
-    def logged_off(self):
-        self.session = None
-
-    def received(self, message):
-        if message.type not in "Dd":
-            self.send("j", [(45, message.get(34)), (372, message.type), (380, "3")])
-        elif message.get(97) != "Y" or message.get(11) not in self.seen:
-            self.seen.add(message.get(11))
-            self.send(
-                message.type,
-                [each for each in message.fields if each[0] not in (8, 9, 34, 35, 43, 49, 52, 56, 122)],
-            )
-
-    def send(self, kind, fields):
-        self.sent[self.session._peer.next_out] = (kind, fields, "20270101-00:00:00")
-        self.session.send(kind, fields)
+OF_AN_ECHO = {"8", "34", "43", "49", "56", "122", "11"}
+ANSWERS = {"D": "8", "d": "j"}
+MESSAGE = re.compile(rb"8=FIX.*?\x0110=\d{3}\x01", re.DOTALL)
 
 
 class Line:
-    def __init__(self):
-        self.written, self.open = deque(), True
-        self.write = self.written.append
+    """A connection that goes nowhere."""
+
+    def write(self, data):
+        pass
 
     def close(self):
-        self.open = False
+        pass
 
 
 class Runner:
-    def __init__(self):
-        self.now_ns, self.peer, self.lines = 1_800_000_000 * SECOND, Echo(), {}
+    """`logins` gives names and secrets that have never logged on."""
 
-    def admit(self, logon):
-        if logon.get(49) != "TW42" or self.peer.session is not None:
-            return None
-        self.peer = Echo()
-        return self.peer
+    def __init__(self, address, logins):
+        self.has_met_echo = False
+        self._address, self._logins = split_address(address), logins
+        self._sockets, self._unread = {}, {}
 
-    def wait(self, session, condition):
-        for _ in range(600):
-            if condition():
-                return
-            self.now_ns += 100 * MS
-            session.tick(0)
-        raise AssertionError("nothing came in a minute")
+    def run(self, script):
+        """The line at which it fails, or None."""
+        with ExitStack() as self._stack:
+            for number, text in enumerate(script.splitlines(), 1):
+                if match := re.fullmatch(r"([IEie])(?:(\d),)?(.*)", text.strip("\r ")):
+                    try:
+                        self._step(match[1], match[2] or "1", match[3])
+                    except (AssertionError, OSError) as error:
+                        return f"line {number}: {error}"
+        return None
 
-    def complete(self, text):
-        text = re.sub(
-            r"<TIME([+-]\d+)?>", lambda m: timestamp(self.now_ns + int(m[1] or 0) * SECOND)[:-4], text
-        )
+    def _step(self, action, which, text):
+        if (action, text) == ("i", "CONNECT"):
+            if not self._sockets:
+                self._name, self._secret = next(self._logins)
+            self._sockets[which] = self._stack.enter_context(socket.create_connection(self._address, 30))
+            self._unread[which] = b""
+        elif action == "i":
+            self._sockets.pop(which).close()
+        elif action == "I":
+            self._sockets[which].sendall(self._complete(text))
+        elif action == "e":
+            found = self._read(which)
+            assert found is None, f"expected a disconnect, got {found!r}"
+            self._sockets.pop(which).close()
+        else:
+            found, wanted = self._read(which), fields_of(self._renamed(text))
+            assert found is not None, f"expected {text!r}, got a disconnect"
+            got = fields_of(found)
+            if answer := ANSWERS.get(wanted["35"]):
+                self.has_met_echo = True
+                wanted = {tag: wanted[tag] for tag in OF_AN_ECHO & wanted.keys()} | {"35": answer}
+                got = {tag: got[tag] for tag in {"35", *OF_AN_ECHO} & got.keys()}
+            assert got == wanted, f"expected {text!r}, got {found!r}"
+
+    def _read(self, which):
+        while not (match := MESSAGE.match(self._unread[which])):
+            data = b""
+            with suppress(ConnectionResetError):
+                data = self._sockets[which].recv(65536)
+            if not data:
+                return None
+            self._unread[which] += data
+        self._unread[which] = self._unread[which][match.end() :]
+        return match[0].decode("latin-1")
+
+    def _renamed(self, text):
+        return text.replace("=TW42\x01", f"={self._name}\x01").replace("=ISLD\x01", "=OPENCROSS\x01")
+
+    def _complete(self, text):
+        def moment(match):
+            # Rounded away from now, so that a time which the script means to be too far off is.
+            shift = int(match[1] or 0)
+            return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(time.time() + shift + (shift > 0)))
+
+        text = re.sub(r"<TIME([+-]\d+)?>", moment, self._renamed(text))
+        if "\x0135=A\x01" in text:
+            text += f"554={self._secret}\x01"
         first, _, rest = text.partition("\x01")
         if first.startswith("8=") and not rest.startswith("9="):
             length = len(re.sub("(?<=\x01)10=[^\x01]*\x01$", "", rest))
@@ -86,33 +105,7 @@ class Runner:
             text += f"10={sum(text.encode()) % 256:03d}\x01"
         return text.encode()
 
-    def run(self, script):
-        for number, text in enumerate(script.splitlines(), 1):
-            if match := re.fullmatch(r"([IEie])(?:(\d),)?(.*)", text.strip("\r ")):
-                try:
-                    self.step(match[1], match[2] or "1", match[3])
-                except AssertionError as error:
-                    raise AssertionError(f"line {number}: {error}") from None
 
-    def step(self, action, which, text):
-        if (action, text) == ("i", "CONNECT"):
-            line = Line()
-            self.lines[which] = line, FixSession(line, "ISLD", self.admit, lambda: self.now_ns)
-            return
-        line, session = self.lines[which]
-        if action == "i":
-            session.ended()
-        elif action == "I":
-            session.receive(self.complete(text))
-        elif action == "e":
-            self.wait(session, lambda: not line.open or line.written)
-            assert not line.written, f"expected a disconnect, got {line.written}"
-        else:
-            self.wait(session, lambda: line.written)
-            found = line.written.popleft().decode()
-            assert compared(found) == compared(text), f"expected {text!r}, got {found!r}"
-
-
-def compared(text):
+def fields_of(text):
     fields = [field.partition("=") for field in text.split("\x01") if field]
-    return sorted((tag, "" if tag in TIMES else value) for tag, _, value in fields if tag not in IGNORED)
+    return {tag: "" if tag in TIMES else value for tag, _, value in fields if tag not in IGNORED}

@@ -1,0 +1,33 @@
+"""What is stored of a FIX session besides its messages and orders."""
+
+from msgspec import Struct
+
+from opencross.protocol import Role
+
+
+class Record(Struct):
+    participant: str
+    role: Role
+    version: str
+    token: str
+    cursor: bytes | None = None
+    drop_copy: bool = False
+    next_in: int = 1
+    next_out: int = 1
+    day: int = 0
+    """Of its last Logon, in UTC days since the epoch."""
+    has_logged_out: bool = False
+    commands: int = 0
+    lead: int = 0
+    """No command's number is further than this beyond its position in the journal."""
+    serial: int = 0
+    """Counts whatever is stored in order of arrival."""
+    base: int = 0
+    """A message is stored under its number plus this, so that a reset need not touch the old ones."""
+    renumber_to: int = 0
+    """Unsent messages up to this key will never be asked for."""
+    ended: int = 0
+    forget_before: int = 0
+    """The count of finished orders, and the first of them that is still known."""
+    told_to_ns: int = 0
+    """The journal was cut back, and is being read again. The client has had its reports up to this time."""

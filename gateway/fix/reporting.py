@@ -1,0 +1,202 @@
+"""What a trading session tells its client, by the order state matrices of the standard."""
+
+from typing import Final
+
+from msgspec import Struct
+
+from opencross import events
+from opencross.commands import Cancel, Command, MassCancel, Order, Replace
+from opencross.gateway.fix.blotter import Blotter
+from opencross.gateway.fix.counterparty import Counterparty, Venue
+from opencross.gateway.fix.drop_copy import DropCopy
+from opencross.gateway.fix.executions import (
+    CANCELED,
+    FILLED,
+    NEW,
+    NO_ORDER,
+    REJECTED,
+    REPLACED,
+    RESTATED,
+    UNDISCLOSED,
+    FixOrder,
+    fills_in,
+)
+from opencross.gateway.fix.record import Record
+from opencross.gateway.fix.requests import ALL
+from opencross.gateway.fix.wire import FIX42, Field
+from opencross.protocol import Report
+from opencross.refusal import Refusal
+
+BY_THE_EXCHANGE: Final = (378, "4")  # ExecRestatementReason: "broker option".
+_ORD_REJ_REASONS: Final = {
+    "unknown_symbol": "1",
+    "not_open": "2",
+    **dict.fromkeys(("collateral", "debit_cap", "max_order_qty"), "3"),
+    "already_open": "4",
+    "unknown_order": "5",
+    "duplicate_id": "6",
+}
+
+
+class Request(Struct):
+    """One that awaits its answer. Its number is 0 while it is held back."""
+
+    number: int
+    cl_ord_id: str
+    command: Command
+    mass_type: str = ""
+    echo: list[Field] = []
+    """Of a mass cancel, the fields that its answer repeats."""
+    is_answered: bool = False
+
+
+class Reporter(Counterparty):
+    def __init__(self, name: str, record: Record, venue: Venue) -> None:
+        super().__init__(name, record, venue)
+        self.blotter = Blotter(name, record, venue.store)
+        self.copies: list[DropCopy] = []
+        self.is_silent = False
+
+    def hear(self, report: Report) -> None:
+        request = self.store.get(self.name, "request", report.number, Request) if report.number else None
+        self.is_silent = request is None and report.at_ns <= self.record.told_to_ns
+        unanswered = None if request is None or request.is_answered else request
+        for event in report.events:
+            if request is None and report.number:
+                self.hear_forgotten(event, report.number)
+            if unanswered is not None and self._answers(event, unanswered, report.at_ns):
+                unanswered = None
+            else:
+                self._hear_news(event, report.at_ns)
+        self.is_silent = False
+        if request is None:
+            return
+        if not report.done:
+            request.is_answered = unanswered is None
+            self.store.put(self.name, "request", request.number, request)
+            return
+        self.store.remove(self.name, "request", request.number)
+        if unanswered is not None and isinstance(request.command, MassCancel):
+            self.answer_mass_cancel(request, None)
+        elif unanswered is not None:
+            self.refuse(request, Refusal("unknown_order", "too late: the order is done"))
+
+    def hear_forgotten(self, event: events.Event, number: int) -> None:
+        """It follows from a command of this session that the store does not know."""
+        raise NotImplementedError
+
+    def send(self, kind: str, fields: list[Field]) -> None:
+        if not self.is_silent:
+            super().send(kind, fields)
+
+    def keep(self, order: FixOrder) -> FixOrder:
+        order.changed_by = self.gateway.dispatch.position
+        order.accepted_by = order.accepted_by or (order.changed_by if order.live else 0)
+        return self.blotter.keep(order)
+
+    def refuse(self, request: Request, refusal: Refusal) -> None:
+        command = request.command
+        if not isinstance(command, Order | Cancel | Replace):
+            self.answer_mass_cancel(request, refusal)
+            return
+        order = self.blotter.order(command.id)
+        if not isinstance(command, Order):
+            original = command.id if order is None else order.cl_ord_id
+            self.reject_change(order, request.cl_ord_id, original, isinstance(command, Cancel), refusal)
+        elif order is not None:
+            order.status = REJECTED
+            self.reject(self.keep(order), refusal, REJECTED)
+
+    def reject(self, order: FixOrder, refusal: Refusal, happened: str, *more: Field) -> None:
+        self.report(
+            order, happened, 0, [(103, _ORD_REJ_REASONS.get(refusal.reason, "0")), _text(refusal), *more]
+        )
+
+    def reject_change(
+        self, order: FixOrder | None, cl_ord_id: str, original: str, cancel: bool, refusal: Refusal
+    ) -> None:
+        why = {
+            "unknown_order": "1" if order is None else "0",
+            "duplicate_id": "2" if self.record.version == FIX42 else "6",
+        }.get(refusal.reason, "2")
+        ids = [(37, NO_ORDER if order is None else order.order_id), (11, cl_ord_id), (41, original)]
+        status = REJECTED if order is None else order.status
+        self.send("9", [*ids, (39, status), (434, "1" if cancel else "2"), (102, why), _text(refusal)])
+
+    def answer_mass_cancel(self, request: Request, refusal: Refusal | None) -> None:
+        cl_ord_id, kind = request.cl_ord_id, request.mass_type
+        if kind:
+            kind = kind if kind in set("1234567") else "7"
+            response = (
+                [(531, kind)]
+                if refusal is None
+                else [(531, "0"), (532, _why_not(kind, refusal)), _text(refusal)]
+            )
+            self.send("r", [(11, cl_ord_id), (37, cl_ord_id), (530, kind), *response, *request.echo])
+        elif refusal is not None:
+            self.reject_change(None, cl_ord_id, ALL, True, refusal)
+        else:
+            echo = dict(request.echo)
+            everything = FixOrder("", NO_ORDER, cl_ord_id, echo.get(55, ALL), echo.get(54, UNDISCLOSED), 0)
+            everything.status = CANCELED
+            self.report(everything, CANCELED, 0, [(41, ALL), (58, "mass_cancel")])
+
+    def _answers(self, event: events.Event, request: Request, at_ns: int) -> bool:
+        """Reports the event if it is the answer to the request."""
+        command = request.command
+        if isinstance(event, events.Rejected):
+            self.refuse(request, Refusal(event.reason, event.text))
+            return True
+        if isinstance(command, Order):
+            order = self.blotter.order(command.id) if isinstance(event, events.Accepted) else None
+            if order is not None:
+                order.status = NEW
+                self.report(self.keep(order), NEW, at_ns, [])
+            return order is not None
+        if not isinstance(command, Cancel | Replace) or not isinstance(
+            event, events.Replaced | events.Cancelled
+        ):
+            return False
+        order = self.blotter.live(event.id, event.symbol) if event.id == command.id else None
+        if order is None or (isinstance(event, events.Cancelled) and event.reason != "user"):
+            return False
+        # A request that is granted takes the order's ClOrdID one link along its chain.
+        more, order.cl_ord_id, happened = [(41, order.cl_ord_id)], request.cl_ord_id, REPLACED
+        if isinstance(event, events.Replaced):
+            order.qty, order.price = event.qty, event.price
+        elif isinstance(command, Replace):
+            order.qty, order.status = order.filled, FILLED  # It asked for no more than has been filled.
+        else:
+            order.status, happened, more = CANCELED, CANCELED, [*more, (58, event.reason)]
+        self.report(self.keep(order), happened, at_ns, more)
+        return True
+
+    def _hear_news(self, event: events.Event, at_ns: int) -> None:
+        if isinstance(event, events.Trade | events.Routed):
+            self._hear_fills(event, at_ns)
+        elif isinstance(event, events.Replaced) and (order := self.blotter.live(event.id, event.symbol)):
+            order.qty, order.price = event.qty, event.price
+            self.report(self.keep(order), RESTATED, at_ns, [BY_THE_EXCHANGE])
+        elif isinstance(event, events.Cancelled) and (order := self.blotter.live(event.id, event.symbol)):
+            order.status, order.qty = CANCELED, order.qty or event.qty
+            self.report(self.keep(order), CANCELED, at_ns, [(58, event.reason)])
+        elif isinstance(event, events.QuotesPulled):
+            for id, symbol in event.equotes:
+                self._hear_news(events.Cancelled(event.by, id, symbol, 0, event.reason), at_ns)
+
+    def _hear_fills(self, event: events.Trade | events.Routed, at_ns: int) -> None:
+        for fill in fills_in(event, self.record.participant, self.record.version, at_ns):
+            if (order := self.blotter.live(fill.id, event.symbol)) is not None:
+                order.fill(fill)
+                self.report(self.keep(order), order.status, at_ns, [], fill)
+                for copy in [] if self.is_silent else self.copies:
+                    copy.expect(fill, order)
+
+
+def _text(refusal: Refusal) -> Field:
+    return 58, f"{refusal.reason}: {refusal.text}"
+
+
+def _why_not(kind: str, refusal: Refusal) -> str:
+    """A MassCancelRejectReason. QuickFIX 1.15 takes only one character here, so not the 99 for "other"."""
+    return kind if kind in "12" and refusal.reason in ("unknown_symbol", "unknown_underlying") else "0"

@@ -1,0 +1,105 @@
+"""A FIX client for the simulated exchange that does only as it is told. Fields are written `11=a|55=XYZ`."""
+
+import itertools
+import random
+from contextlib import closing, contextmanager
+
+import simplefix
+from simulated.clients import NativeClient, _Connected
+from simulated.world import World
+
+import opencross as oc
+from opencross.gateway.fix.wire import timestamp
+from opencross.sequencer.stream.wire import MS
+
+CALL = "270115C00050000"
+_serial = itertools.count(1)
+
+
+@contextmanager
+def exchange():
+    with closing(World(random.Random(0), shards=2)) as world:
+        world.clients = {"operator": NativeClient(world, "operator")}
+        yield world
+
+
+def operate(world, *commands):
+    world.clients["operator"].send(*commands)
+    world.run_until(lambda: world.clients["operator"].is_settled, "the operator was not answered")
+
+
+def listed(world):
+    stock = f"S{next(_serial)}"
+    operate(world, oc.Underlying(stock), oc.Series(stock + CALL), oc.Open(stock))
+    return stock
+
+
+def parsed(text):
+    return {int(tag): value for tag, _, value in (each.partition("=") for each in text.split("|") if each)}
+
+
+class Desk(_Connected):
+    is_settled = True
+
+    def __init__(self, world, version="FIX.4.4", name=None):
+        super().__init__(world, name or f"F{next(_serial)}")
+        self.version, self.number, self.messages = version, 1, []
+        self._parser, self._is_wanted = simplefix.FixParser(), False
+
+    def log_on(self, more="", secret="secret"):
+        self.cut()
+        self.world.clients[self.name], self._is_wanted = self, True
+        self.send("A", f"98=0|108=0|554={secret}|{more}")
+        self.world.run_until(lambda: self.messages or not (self.conversation or self._is_wanted), "no Logon")
+        return self.take()
+
+    def leave(self):
+        self.cut()
+        del self.world.clients[self.name]
+
+    def frame(self, kind, text):
+        message, fields = simplefix.FixMessage(), parsed(text)
+        header = {8: self.version, 35: kind, 49: self.name, 56: "OPENCROSS", 34: self.number}
+        header |= {52: timestamp(self.world.wall_ns()), 43: "", 97: "", 122: ""}
+        for tag, value in (header | fields).items():
+            if value != "":
+                message.append_pair(tag, value)
+        self.number += 1
+        return message.encode()
+
+    def send(self, kind, text=""):
+        self.up.append(self.frame(kind, text))
+
+    def ask(self, kind, text=""):
+        self.send(kind, text)
+        return self.take()
+
+    def take(self):
+        """What comes in a tenth of a simulated second."""
+        for _ in range(10):
+            self.world.run_for(10 * MS)
+        messages, self.messages = self.messages, []
+        return messages
+
+    def turn(self, gateway):
+        if self.conversation is not None or self._is_wanted:
+            super().turn(gateway)
+
+    def connect(self, gateway):
+        self.conversation, self._is_wanted = gateway.acceptor.greet(self), False
+
+    def read(self, data):
+        self._parser.append_buffer(data)
+        while (message := self._parser.get_message()) is not None:
+            self.messages.append({int(tag): value.decode("latin-1") for tag, value in message.pairs})
+
+    def speak(self):
+        pass
+
+
+def expect(messages, *wanted):
+    """Exactly these messages, each with at least these fields. An empty one must be absent."""
+    assert len(messages) == len(wanted), messages
+    for message, fields in zip(messages, map(parsed, wanted), strict=True):
+        assert {tag: message.get(tag, "") for tag in fields} == fields, message
+    return messages
