@@ -14,6 +14,7 @@ from opencross.cluster.cli.common import (
 from opencross.cluster.deploy import healthcheck
 from opencross.cluster.files.config import read_config
 from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.journal_home import check_home
 from opencross.cluster.run.layout import MONITOR, across_hosts
 from opencross.sequencer.process.curve import ClusterKey
 
@@ -55,6 +56,7 @@ def compose(data: DataDir, config_file: str | None, shards: int | None, image: s
 
     config = choose_config(data, config_file, shards)
     with data.lock():
+        check_home(data, config)
         layout = prepare(data, config, data.earlier_layout())
         data.save_layout(layout)
         data.save_pids(None)

@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import time
-from typing import NoReturn
+from typing import Final, NoReturn
 
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.layout import Layout
@@ -17,7 +17,7 @@ from opencross.cluster.run.node import run_node
 from opencross.cluster.run.vigil import LOOK_S, Vigil
 from opencross.sequencer.process.fork import die_with_parent
 
-logger = logging.getLogger("opencross")
+logger: Final = logging.getLogger("opencross")
 
 
 def guard(name: str, data: DataDir, layout: Layout) -> NoReturn:
@@ -33,12 +33,13 @@ def guard(name: str, data: DataDir, layout: Layout) -> NoReturn:
             run_node(name, data, layout, vigil.pipe)
         while not (ended := os.waitpid(child, os.WNOHANG))[0]:
             vigil.look(child)
-            data.records.touch(name)
+            data.records.touch(name)  # For the supervisor outside the container, if there is one.
             time.sleep(LOOK_S)
         status = os.waitstatus_to_exitcode(ended[1])
         if status == -signal.SIGTERM:
             sys.exit(128 - status)
-        cause = data.records.failed(name, vigil.verdict or f"killed by signal {-status}")
+        how = f"killed by signal {-status}" if status < 0 else f"exit status {status}"
+        cause = data.records.failed(name, vigil.verdict or how)
         if status < 0:
             logger.error("%s has stopped (%s)%s", name, cause, "; restarting it" * bool(vigil.verdict))
         if not vigil.verdict:

@@ -12,6 +12,7 @@ from opencross.cluster.run.slate import Slate
 
 LOOP_FAILURES: Final = 3
 _LOOP_GAP_S: Final = 60
+_STALE_S: Final = 10
 _LONGEST_CAUSE: Final = 1000
 
 
@@ -45,7 +46,10 @@ class Records:
         self._folder = folder
 
     def __getitem__(self, name: str) -> Record:
-        return self._slate(name).read(Record) or Record()
+        record = self._slate(name).read(Record) or Record()
+        if record.working and abs(time.time() - self.touched_s(name)) > _STALE_S:
+            record.silence, record.working = "", False  # Its watcher no longer vouches for it.
+        return record
 
     def names(self) -> list[str]:
         return sorted(path.stem for path in self._folder.glob("*.record"))
@@ -78,7 +82,7 @@ class Records:
         self._slate(name).write(record)
 
     def touch(self, name: str) -> None:
-        """The sign of life of a watcher in a container, for the supervisor outside."""
+        """Shows that its watcher is still at work."""
         with suppress(OSError):
             os.utime(self._slate(name).path)
 

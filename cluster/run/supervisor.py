@@ -17,6 +17,7 @@ from opencross.clients.session import split_address
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir, Pids
 from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.journal_home import check_home
 from opencross.cluster.run.layout import MONITOR, Layout, on_one_host
 from opencross.cluster.run.lifeline import spawn
 from opencross.cluster.run.logs import last_message, warning_line
@@ -52,6 +53,7 @@ class Supervisor:
         data = self.data
         with ExitStack() as cleanup:
             self._lock = cleanup.enter_context(data.lock())
+            check_home(data, self.config)
             data.save_pids(None)  # A killed launcher's, which may be other processes' by now.
             cleanup.callback(data.save_pids, None)
             self._log = cleanup.enter_context(data.log_path.open("ab", buffering=0))

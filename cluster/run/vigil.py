@@ -111,6 +111,8 @@ class Vigil:
             self._records.silent(self._name, silence.text, silence.working)
             if silence.text != before[0]:
                 self._warn(f"{self._name} is {silence.text or 'running again'}")
+        elif silence.working:
+            self._records.touch(self._name)
 
     def close(self) -> None:
         os.close(self._pulses)

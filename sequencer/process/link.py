@@ -46,8 +46,8 @@ class Link:
             self._redial_ns = now_ns + _GIVEN_UP_NS if event == zmq.EVENT_DISCONNECTED else NEVER
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 self._cut_off_ns, self._cause = NEVER, ""
-            else:
-                self._cut_off_ns = min(self._cut_off_ns, now_ns + _CUT_OFF_NS)
+            elif self._cut_off_ns == NEVER:
+                self._cut_off_ns = now_ns + _CUT_OFF_NS
             if event & _REFUSED:
                 self._cause = ": what answers there is not of this cluster"
         if now_ns >= self._redial_ns:

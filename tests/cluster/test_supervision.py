@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import opencross as oc
 from opencross.cluster.run import patience
-from opencross.cluster.run.config import Config
+from opencross.cluster.run.config import Config, Retention
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.pipeline import pipeline
@@ -20,6 +20,7 @@ from opencross.cluster.run.procfs import Activity
 from opencross.cluster.run.status import status
 from opencross.cluster.run.supervisor import Supervisor
 from opencross.cluster.run.vigil import Silence, Stopwatch
+from opencross.sequencer.log.checkpoints import complete, parts_in
 
 
 def scrape(data):
@@ -76,9 +77,12 @@ def scrape_if_up(data):
         return None
 
 
-def test_a_shard_that_keeps_dying_is_named_and_ends_the_wait_for_it(tmp_path, monkeypatch):
+def test_a_shard_that_keeps_dying_ends_the_wait_and_is_named_as_is_failed_pruning(tmp_path, monkeypatch):
     data = DataDir(tmp_path / "venue")
-    with Supervisor(data, Config()), data.operator() as operator:
+    config = Config(snapshot_every=2, retention=Retention(0, "cluster.log/archive"))
+    with Supervisor(data, config), data.operator() as operator:
+        list_market(data)
+        wait_for(lambda: complete(parts_in(data.checkpoints)))
         # The shard cannot open its event log again.
         data.events.path.rename(tmp_path / "events")
         data.events.path.touch()
@@ -88,7 +92,10 @@ def test_a_shard_that_keeps_dying_is_named_and_ends_the_wait_for_it(tmp_path, mo
         found = json.loads(cli("status", "--data", data.path, "--json").stdout)
         (shard,) = (each for each in found["processes"] if each["role"] == "matcher")
         assert not shard["up"] and "keeps stopping" in shard["trouble"] and "events" in shard["note"]
-        assert scrape(data)["opencross_trouble", "matcher-0"] == 1
+        (of_monitor,) = wait_for(lambda: status(data, 0.1).trouble)
+        assert of_monitor.startswith("monitor: history cannot be pruned")
+        metrics = scrape(data)
+        assert metrics["opencross_trouble", "matcher-0"] == metrics["opencross_trouble", "monitor"] == 1
         monkeypatch.setattr(patience, "PATIENCE_S", 0)
         with pytest.raises(ClusterError, match=r"done nothing .*matcher-0: keeps stopping"):
             patience.Patience(data, "no answer").check(0)
