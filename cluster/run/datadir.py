@@ -135,8 +135,7 @@ class DataDir:
 
     def operator_secret(self) -> str:
         """Kept in the clear, for the commands that act as the operator; the file is the owner's alone."""
-        path = self.path / "operator.secret"
-        secret = path.read_text(errors="replace").strip() if path.is_file() else ""
+        secret = self._saved_secret()
         try:
             found = self.logins.find(OPERATOR, secret)
         except ValueError as error:
@@ -150,11 +149,22 @@ class DataDir:
         DiskFolder(self.path).create("operator.secret", f"{secret}\n".encode())
 
     def operator(self, **options: Any) -> Client:
-        return Client(self.endpoint("native"), OPERATOR, self.operator_secret(), tls=self.tls(), **options)
+        address = self.endpoint("native")
+        try:
+            secret = self.operator_secret()
+        except ClusterError:
+            # The gateway goes on with the logins that it last read, and the kill switch must stay in reach.
+            if not (secret := self._saved_secret()):
+                raise
+        return Client(address, OPERATOR, secret, tls=self.tls(), **options)
 
     def tls(self) -> ssl.SSLContext | None:
         tls = self.layout().config.tls
         return None if tls is None else tls.for_operator()
+
+    def _saved_secret(self) -> str:
+        path = self.path / "operator.secret"
+        return path.read_text(errors="replace").strip() if path.is_file() else ""
 
     def _read(self, name: str, kind: type[T]) -> T:
         try:

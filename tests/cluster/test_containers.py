@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-from contextlib import suppress
 
 import images
 import pytest
@@ -35,9 +34,11 @@ def data(tmp_path, image):
 
 
 def pids_in(container):
-    """Parents before their children, and health checks last."""
-    rows = images.run("docker", "top", container, "-o", "pid,args", "--sort", "start_time").splitlines()[1:]
-    return [int(row.split()[0]) for row in sorted(rows, key=lambda row: " node " not in row)]
+    """Its init, the node's watcher and the role, each the parent of the next."""
+    rows = [row.split() for row in images.run("docker", "top", container, "-o", "pid,ppid").splitlines()[1:]]
+    children = {int(parent): int(pid) for pid, parent in rows}
+    init = int(images.run("docker", "inspect", "-f", "{{.State.Pid}}", container))
+    return init, children[init], children[children[init]]
 
 
 def leader(data):
@@ -69,7 +70,7 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
     with under_load(data, rate=100) as goes_on:
         images.run("docker", "kill", f"{project}-matcher-0")
         images.run("docker", "rm", "-f", f"{project}-marketdata")
-        os.kill(pids_in(f"{project}-risk")[2], signal.SIGSTOP)  # The role, under its init and its watcher.
+        os.kill(pids_in(f"{project}-risk")[2], signal.SIGSTOP)
         images.run("docker", "pause", f"{project}-monitor")
         goes_on()
         wait_for(lambda: all(data.records[name].restarts for name in ("marketdata", "monitor")))
@@ -98,8 +99,7 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
         (frozen,) = wait_for(lambda: leader(data))
         # By signal, since docker pause fails now and then on a busy process.
         for pid in pids_in(f"{project}-{frozen}"):
-            with suppress(ProcessLookupError):  # A health check comes and goes.
-                os.kill(pid, signal.SIGSTOP)
+            os.kill(pid, signal.SIGSTOP)
         goes_on()
         wait_for(
             lambda: any(each.name == frozen and each.note == "standby" for each in status(data).processes)
