@@ -46,12 +46,10 @@ class Summary(Struct):
 class Audit:
     """Keeps its own record, apart from the sessions', so that it checks the client library too.
 
-    `underlying_of` needs only the series, since trades are numbered by underlying. Where the two sides of a
-    trade are not `paired` by one number, only the taker's counts as a trade.
+    `underlying_of` needs only the series, since trades are numbered by underlying.
     """
 
-    def __init__(self, names: list[str], underlying_of: dict[str, str], paired: bool = True) -> None:
-        self._paired = paired
+    def __init__(self, names: list[str], underlying_of: dict[str, str]) -> None:
         self.sent = 0
         self.answered = 0
         self.duplicated = 0
@@ -167,7 +165,7 @@ class Audit:
         sides = (_BOUGHT if trade.buyer == name else 0) | (_SOLD if trade.seller == name else 0)
         seen = page[match % _PAGE]
         if not seen:
-            self.trades += self._paired or trade.taker is not None
+            self.trades += 1
         elif seen & sides:
             self.duplicated += 1
         page[match % _PAGE] = seen | sides | _SEEN

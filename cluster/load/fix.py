@@ -21,7 +21,7 @@ _ORIGINS: Final = {name: code for code, name in ORIGINS.items()}
 class FixInitiator:
     """It does not resume after a lost connection."""
 
-    def __init__(self, id: str, secret: str, tls: ssl.SSLContext | None, executions: object = None) -> None:
+    def __init__(self, id: str, secret: str, tls: ssl.SSLContext | None) -> None:
         self.logged_in = False
         self._id = id
         self._secret = secret

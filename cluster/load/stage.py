@@ -77,9 +77,9 @@ def stage(
             address,
             _sessions(data, crowd, fix),
             crowd,
-            Audit(list(crowd.roles), underlying_of, not fix),
+            Audit(list(crowd.roles), underlying_of),
             notices,
-            None if fix else witness,
+            witness,
         )
         trading = sum(listing.state == "open" for listing in listings)
         stocks = f"{len(listings):,} underlying{'s' * (len(listings) != 1)}"
@@ -153,8 +153,7 @@ def _sessions(data: DataDir, crowd: Crowd, fix: bool) -> list[ClientSession]:
     logins, tls = data.logins.issue(crowd.roles).items(), data.tls()
     if not fix:
         return [Session(id, secret, tls=tls) for id, secret in logins]
-    executions: dict[tuple[str, str], int] = {}
-    return [FixInitiator(id, secret, tls, executions) for id, secret in logins]
+    return [FixInitiator(id, secret, tls) for id, secret in logins]
 
 
 def _listings(operator: Client) -> list[Listing]:

@@ -97,10 +97,12 @@ def test_a_missing_fill_fails_the_run_and_a_trade_with_a_stranger_does_not(clust
     monkeypatch.setattr(
         staging, "_sessions", lambda *all: [Forgetful(each, dropped) for each in sessions(*all)]
     )
-    result = load(cluster)
-    assert (result.exit_code, len(dropped)) == (1, 1)
-    assert "fills never reported: 1" in result.stderr
-    assert json.loads(result.stdout)["missing_fills"] == 1
+    for flags in ([], ["--fix", "--rate", "800"]):
+        dropped.clear()
+        result = load(cluster, *flags)
+        assert (result.exit_code, len(dropped)) == (1, 1)
+        assert "fills never reported: 1" in result.stderr
+        assert json.loads(result.stdout)["missing_fills"] == 1
 
 
 def test_two_loads_at_once_do_not_share_logins(cluster):

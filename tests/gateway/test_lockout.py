@@ -11,6 +11,7 @@ from live import cli, credentials, list_market, log_in, order, unique, wait_for
 
 import opencross as oc
 from opencross.clients.session import split_address
+from opencross.cluster.load.fix import FixInitiator
 from opencross.cluster.monitor.bounded import MAX_CONNECTIONS, MAX_REQUEST_BYTES
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.launch import private_cluster
@@ -77,6 +78,16 @@ def test_a_new_secret_or_none_ends_a_login_s_connections(data, held, flags):
     assert bool(secret) != bool(flags)
     assert f"{login[1]} was revoked or has a new secret; connections ended: 2" in data.log_path.read_text()
     assert bystander.send(oc.PositionsQuery("BYSTANDER"))
+
+
+def test_a_new_secret_ends_a_fix_connection_too(data, held):
+    _, name, secret = credentials(data)
+    session, connection = FixInitiator(name, secret, None), connect(held, data, "fix")
+    connection.sendall(session.login())
+    wait_for(lambda: session.receive(connection.recv(4096)) or session.logged_in)
+    data.logins.issue({name: "trader"})
+    with pytest.raises(oc.Refused, match="given a new secret"):
+        wait_for(lambda: session.receive(connection.recv(4096)))
 
 
 def test_a_secret_can_be_changed_under_live_connections_which_a_revocation_still_ends(data):
