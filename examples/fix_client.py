@@ -37,7 +37,7 @@ def messages(connection: socket.socket) -> Iterator[dict[int, str]]:
 def main(address: str, name: str, secret: str, side: str, qty: str, symbol: str, price: str) -> None:
     host, _, port = address.rpartition(":")
     id = f"{datetime.now(UTC):%H%M%S%f}"
-    with socket.create_connection((host, int(port)), timeout=10) as connection:
+    with socket.create_connection((host.strip("[]"), int(port)), timeout=10) as connection:
         connection.sendall(message("A", name, {98: 0, 108: 30, 141: "Y", 554: secret}))
         for reply in messages(connection):
             if reply[35] == "A":

@@ -2,10 +2,10 @@
 
 import json
 import os
+import resource
 import signal
 import socket
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,12 +13,12 @@ from pathlib import Path
 import pytest
 from fix_scripts import Runner
 from initiator import Initiator
-from live import cli, list_market, order, wait_for
+from live import OPENCROSS, cli, list_market, of_type, order, wait_for
+from upgrade import FixClient
 
-from opencross.clients.session import split_address
+from opencross import Trade
 from opencross.cluster.run.config import Config, Tls
 from opencross.cluster.run.launch import private_cluster
-from opencross.gateway.fix.wire import encode, timestamp
 
 SCRIPTS = Path(os.environ.get("QUICKFIX_SCRIPTS", Path(__file__).parents[3] / "shared/data/quickfix/fix42"))
 # They wait for heartbeats for half a minute, so are run only if the folder is named.
@@ -128,17 +128,31 @@ def test_a_fix_load_runs_over_tls_and_where_there_is_any_over_ipv6(tmp_path):
     assert result["trades"] and result["answered"] == result["sent"]
 
 
-def test_a_wrong_password_is_told_so(cluster):
-    logon = [
-        (35, "A"),
-        (34, "1"),
-        (49, "A"),
-        (52, timestamp(time.time_ns())),
-        (56, "OPENCROSS"),
-        (98, "0"),
-        (108, "30"),
-        (554, "x"),
-    ]
-    with socket.create_connection(split_address(cluster.endpoint("fix"))) as connection:
-        connection.sendall(encode("FIX.4.4", logon))
-        assert b"58=wrong password" in connection.recv(1000)
+def test_a_full_disk_stops_only_fix_and_loses_no_report(cluster):
+    stock, _ = list_market(cluster)
+    address, secret = cluster.endpoint("fix"), cluster.logins.issue({"A": "trader"})["A"]
+    pid = cluster.pids().processes["gateway"]
+
+    def is_named():
+        return (
+            "fix.db"
+            in subprocess.run([OPENCROSS, "status", "--data", cluster.path], stdout=-1, text=True).stdout
+        )
+
+    with FixClient(address, "A", "FIX.4.4") as client, cluster.operator() as operator:
+        client.log_on(secret)
+        client.send("D", {11: "x", 55: stock, 54: 1, 38: 5, 40: 2, 44: "1"})
+        client.read_until(11, "x")
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
+        assert of_type(Trade, operator.send(order("B", 1, stock, "sell", 5)))
+        assert client.socket.recv(1) == b""
+        wait_for(is_named)
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        wait_for(lambda: not is_named())
+    with FixClient(address, "A", "FIX.4.4") as client:
+        client.send("A", {98: 0, 108: 0, 554: "wrong"})
+        assert client.read()["58"].startswith("wrong password")
+    with FixClient(address, "A", "FIX.4.4") as client:
+        client.log_on(secret, reset=True)
+        assert client.read()["32"] == "5"
+    assert cluster.pids().processes["gateway"] == pid
