@@ -8,7 +8,8 @@ from opencross._records.decoded import Entry
 from opencross._records.decoder import Decoder
 from opencross._records.entries import begin_entry
 from opencross._records.flat import Writer
-from opencross._records.rare import Fire, Instruction
+from opencross._records.lanes import ALL_SHARDS
+from opencross._records.rare import RULES_VERSION, Fire, Instruction, Rules
 from opencross.cluster.inprocess.engine import Engine
 from opencross.cluster.research import reasons
 from opencross.cluster.research.reasons import Told
@@ -31,6 +32,8 @@ class Recorded(NamedTuple):
 
 def from_scenario(scenario: Iterable[tuple[int, Command]]) -> Iterator[Recorded]:
     engine, decoder = Engine(), Decoder()
+    # The engine has played this entry already.
+    yield Recorded(0, 0, Entry(0, 0, ALL_SHARDS, "", 0, Rules(RULES_VERSION)))
     for line, command in scenario:
         for block, _ in engine.steps(command):
             for entry in decoder.entries(block.first, block.at_ns, block.payload):
