@@ -92,8 +92,12 @@ class Book:
     def is_firm(self, sign: i64) -> bool:
         return True
 
-    def can_be_taken(self, resting: Interest) -> bool:
-        return True
+    def takeable(self, level: Level) -> Iterator[Interest]:
+        """In time priority. The book must not change meanwhile."""
+        resting = level.first
+        while resting is not None:
+            yield resting
+            resting = resting.behind
 
     def ladder(self, sign: i64) -> Ladder:
         return self.bids if sign == BUY else self.asks

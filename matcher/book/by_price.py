@@ -1,6 +1,7 @@
 """An index of the orders that a moving price can disturb, so that a move costs only what it moves."""
 
 from bisect import bisect_left, bisect_right, insort
+from collections.abc import Iterator
 from typing import final
 
 from opencross.matcher.book.interest import Interest
@@ -8,7 +9,7 @@ from opencross.matcher.book.interest import Interest
 
 @final
 class ByPrice:
-    """Orders of one side, in no order within a price."""
+    """Orders of one side, at each price as they were added."""
 
     def __init__(self) -> None:
         self.prices: list[int] = []  # The lowest first.
@@ -30,6 +31,10 @@ class ByPrice:
 
     def at(self, price: int) -> list[Interest]:
         return list(self._orders.get(price, {}))
+
+    def each_at(self, price: int) -> Iterator[Interest]:
+        """The same one by one, for a caller that changes nothing and may stop early."""
+        return iter(self._orders.get(price, {}))
 
     def below(self, price: int) -> list[Interest]:
         return self._at_each(self.prices[: bisect_left(self.prices, price)])

@@ -21,7 +21,7 @@ def take_in_time(book: Book, taker: Interest, level: Level) -> None:
     resting = level.first
     while resting is not None and taker.left > 0:
         behind = resting.behind
-        if book.can_be_taken(resting) and may_trade(book, taker, resting, level.price):
+        if may_trade(book, taker, resting, level.price):
             book.take(taker, resting, level.price, min(taker.left, resting.left))
         resting = behind
 

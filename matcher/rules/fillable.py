@@ -20,17 +20,18 @@ def could_fill(book: Book, order: Interest, reach: i64, wanted: i64) -> i64:
     found: i64 = 0
     for level in book.levels_facing(order.sign, reach):
         before = found
-        resting = level.first
-        if resting is not None and not (prevented or guarded or resting.hidden):
-            found, resting = found + level.size, None
-        while resting is not None and (found < wanted or whole_levels):
-            if book.can_be_taken(resting):
+        first = level.first
+        if first is not None and not (prevented or guarded or first.hidden):
+            found += level.size
+        else:
+            for resting in book.takeable(level):
+                if found >= wanted and not whole_levels:
+                    break
                 if is_self_trade(order, resting):
                     if loser(order, resting) is order:
                         return before if whole_levels else found
                 elif not (guarded and is_unaffordable(resting, level.price)):
                     found += resting.left
-            resting = resting.behind
         if found >= wanted:
             return wanted
     return found

@@ -44,6 +44,7 @@ class Stock(Book):
         self.midpoint: i64 = NO_MIDPOINT  # The one that their working prices come from.
         self.away_moved = False
         self.removers = BothSides()  # Those that are marked Non-Display Remove.
+        self._not_alos = BothSides()  # So that passing over MPL-ALOs costs nothing.
         self._of_midpoint = Followers()
         self._of_away = Followers()
 
@@ -78,12 +79,18 @@ class Stock(Book):
             return shown
         return iter(merge(shown, self.hidden_ladder(-sign).best_first(-reach), key=_worse))
 
-    def can_be_taken(self, resting: Interest) -> bool:
+    def bars_alos(self, sign: i64, price: i64) -> bool:
         """An MPL-ALO cannot trade while it locks a shown order, or crosses any."""
-        if not (resting.alo and resting.midpoint):
-            return True
-        sign, price = -resting.sign, resting.booked()
-        return not (self.ladder(sign).has_within(price) or self.hidden_ladder(sign).has_within(price - 1))
+        return self.ladder(-sign).has_within(price) or self.hidden_ladder(-sign).has_within(price - 1)
+
+    def can_be_taken(self, resting: Interest) -> bool:
+        return not (resting.alo and resting.midpoint and self.bars_alos(resting.sign, resting.booked()))
+
+    def takeable(self, level: Level) -> Iterator[Interest]:
+        first = level.first
+        if first is not None and first.hidden and self.bars_alos(first.sign, level.price):
+            return self._not_alos.side(first.sign).each_at(level.price)
+        return super().takeable(level)
 
     def lift(self, order: Interest) -> None:
         if order.hidden and order.state is not State.ENTERING:
@@ -97,8 +104,12 @@ class Stock(Book):
             self.hidden.pop(order, None)
 
     def _indexes(self, order: Interest) -> list[ByPrice]:
-        index = (self._of_midpoint if order.midpoint else self._of_away).index_of(order)
-        return [index, self.removers.side(order.sign)] if order.ndr else [index]
+        indexes = [(self._of_midpoint if order.midpoint else self._of_away).index_of(order)]
+        if order.ndr:
+            indexes.append(self.removers.side(order.sign))
+        if not order.alo:
+            indexes.append(self._not_alos.side(order.sign))
+        return indexes
 
 
 def protected_midpoint(book: Stock) -> i64:

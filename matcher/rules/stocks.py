@@ -2,8 +2,8 @@
 
 from mypy_extensions import i64
 
-from opencross.matcher.book.interest import ABSENT, Interest, State, by_arrival
-from opencross.matcher.rules.allocation import take_in_time
+from opencross.matcher.book.interest import ABSENT, Interest, Level, State, by_arrival
+from opencross.matcher.rules.allocation import may_trade, take_in_time
 from opencross.matcher.rules.alo import alo_reach, offer_to_removers, would_lock
 from opencross.matcher.rules.fillable import is_killed
 from opencross.matcher.rules.managed import due_to_enter_again, has_managed, manage
@@ -107,9 +107,18 @@ def _sweep(book: Stock, order: Interest, reach: i64) -> None:
     level = hidden.levels[-1] if hidden.has_within(reach) else None
     while level is not None and order.left > 0 and -level.price <= reach:
         _sweep_shown(book, order, -level.price)
-        take_in_time(book, order, level)
+        _take_hidden(book, order, level)
         level = hidden.best_within(level.price - 1)
     _sweep_shown(book, order, reach)
+
+
+def _take_hidden(book: Stock, order: Interest, level: Level) -> None:
+    if not book.bars_alos(-order.sign, level.price):
+        take_in_time(book, order, level)
+        return
+    while order.left > 0 and (resting := next(book.takeable(level), None)) is not None:
+        if may_trade(book, order, resting, level.price):
+            book.take(order, resting, level.price, min(order.left, resting.left))
 
 
 def _sweep_shown(book: Stock, order: Interest, reach: i64) -> None:

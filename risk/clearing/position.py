@@ -199,9 +199,12 @@ class Position:
         need = times(self.security.short_need(highest), valuation.short_rate)
         # Every sell loses, as the need is at least its price. Only a buy priced above the need does.
         worst = times(self.qty - self.selling_qty, need) + times(self._selling, valuation.cash)
+        short = self.selling_qty - self.qty
         for size in reversed(self._buys.by_price):
             loss = times(size.price, valuation.cash) - need
-            if loss <= 0:
+            # Once these buys cover it, it ends long, and that case is the worse.
+            if loss <= 0 or short <= 0:
                 break
+            short -= size.qty
             worst -= times(loss, size.qty)
         return worst

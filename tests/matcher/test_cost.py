@@ -45,6 +45,14 @@ CASES = {
         buys("XYZ", "1.00", hidden=True),
         oc.Order("S", "s", "XYZ", "sell", 1, "1.00", alo=True),
     ),
+    "a sale that passes over MPL-ALOs": (
+        [
+            oc.Away("V", "XYZ", "9.00", 100, "9.03", 100),
+            oc.Order("H", "h", "XYZ", "sell", 1, "9.01", hidden=True),
+        ],
+        buys("XYZ", "9.50", midpoint=True, alo=True),
+        oc.Order("S", "s", "XYZ", "sell", 1, "9.01", "ioc"),
+    ),
     "an order in a series that cannot open": (
         [
             oc.Halt(),

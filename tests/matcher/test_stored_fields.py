@@ -54,7 +54,7 @@ CLASSES = {
         [records.BookState, records.StockState],
         {
             "kept": "symbol",
-            "derived": f"{BOOK} hidden hidden_bids hidden_asks removers _of_midpoint _of_away",
+            "derived": f"{BOOK} hidden hidden_bids hidden_asks removers _not_alos _of_midpoint _of_away",
             "passing": "_is_to_publish",
         },
     ),
