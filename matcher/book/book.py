@@ -94,10 +94,7 @@ class Book:
 
     def takeable(self, level: Level) -> Iterator[Interest]:
         """In time priority. The book must not change meanwhile."""
-        resting = level.first
-        while resting is not None:
-            yield resting
-            resting = resting.behind
+        return level.one_by_one()
 
     def ladder(self, sign: i64) -> Ladder:
         return self.bids if sign == BUY else self.asks

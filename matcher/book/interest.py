@@ -9,6 +9,7 @@ that ends is unlinked, and `Owner.unlink` frees the rest when a shard is dropped
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from decimal import Decimal
 from enum import Enum
 from typing import Final, final
@@ -269,6 +270,12 @@ class Level:
             queue.append(interest)
             interest = interest.behind
         return queue
+
+    def one_by_one(self) -> Iterator[Interest]:
+        interest = self.first
+        while interest is not None:
+            yield interest
+            interest = interest.behind
 
     def has_quote(self) -> bool:
         interest = self.first

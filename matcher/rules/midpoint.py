@@ -90,7 +90,7 @@ class Stock(Book):
         first = level.first
         if first is not None and first.hidden and self.bars_alos(first.sign, level.price):
             return self._not_alos.side(first.sign).each_at(level.price)
-        return super().takeable(level)
+        return level.one_by_one()
 
     def lift(self, order: Interest) -> None:
         if order.hidden and order.state is not State.ENTERING:

@@ -104,14 +104,16 @@ def listing(draw):
     yield oc.Open()
 
 
-def attempts(draw, steps):
+def attempts(draw, steps, judge):
     """A and B send only orders, M quotes too, and U never has limits."""
     orders, clock = [], Decimal(0)
     for step in range(steps):
         symbol, roll = draw.choice(SYMBOLS), draw.random()
         low, high = sorted(cents(draw.choice([1, 20, 50, 80, 100, 120, 200, 400])) for _ in range(2))
         qty = draw.choice([1, 3, 10]) * (100 if symbol in STOCKS else 1)
-        if roll < 0.6 or not orders:
+        if roll < 0.15:
+            yield from raid(draw, str(step), symbol, judge)
+        elif roll < 0.6 or not orders:
             orders.append(random_order(draw, str(step), symbol, qty, draw.choice([low, high])))
             yield orders[-1]
         elif roll < 0.68:
@@ -135,6 +137,32 @@ def attempts(draw, steps):
                     *[oc.Participant(name, net_debit_cap=Decimal(draw.choice([500, 3000])))] * 3,
                 ]
             )
+
+
+def raid(draw, id, symbol, judge):
+    """One participant commits all that it may. Then things turn against it, and all its orders are hit."""
+    name, side, lot = draw.choice("AB"), draw.choice(["buy", "sell", "sell"]), 100 if symbol in STOCKS else 1
+    yield oc.Open()
+    yield oc.Participant(name, net_debit_cap=Decimal(int(max(-judge.balance(name), 0)) + 2000))
+    yield oc.Deposit(name, "fund", Decimal(int(max(-judge.monitor(name), 0)) + 100))
+    turn = draw.choice(["bid first", "cross", "away", "mark", "cap"])
+    high_bid = oc.Order("U", f"{id}-bid", symbol, "buy", 900 * lot, cents(400), iso=True)
+    if turn == "bid first":
+        yield high_bid
+    price, floats = cents(200 if side == "buy" else 20), turn == "away" and symbol in STOCKS
+    for qty in (200, 50, 12, 3):
+        yield oc.Order(name, f"{id}-{qty}", symbol, side, qty * lot, price, hidden=floats)
+    if turn == "cross":
+        yield from (oc.Halt(), high_bid, oc.Quote("U", symbol, cents(390), 1, cents(410), 1), oc.Resume())
+    elif turn == "away":
+        yield from (oc.Away(venue, symbol, cents(390), lot, cents(410), lot) for venue in ("V1", "V2"))
+    elif turn == "mark":
+        yield oc.Mark(symbol, cents(1 if side == "buy" else 400))
+    elif turn == "cap":
+        yield oc.Participant(name, net_debit_cap=Decimal(int(max(-judge.balance(name), 0)) + 1))
+    against, price = ("sell", cents(1)) if side == "buy" else ("buy", cents(400))
+    yield oc.Order("U", f"{id}-hit", symbol, against, 900 * lot, price, "ioc", iso=True)
+    yield oc.MassCancel("U", symbol=symbol)
 
 
 def random_order(draw, id, symbol, qty, price):
@@ -196,7 +224,7 @@ def try_to_break(seed, racing):
     venue, switch = trial.venue, draw.choice([0, 0, 60])
     for command in listing(draw):
         trial.send(command)
-    for step, command in enumerate(attempts(draw, 400)):
+    for step, command in enumerate(attempts(draw, 120, trial.judge)):
         if step == switch or (step > switch and draw.random() < 0.01):
             venue.restart()
             trial.catch_up()
@@ -226,6 +254,6 @@ def try_to_break(seed, racing):
 
 @pytest.mark.parametrize("racing", [False, True], ids=["scenario", "live"])
 def test_no_fill_of_an_order_breaks_a_limit_that_held(racing):
-    seen = sum((try_to_break(seed, racing) for seed in range(6)), Counter())
+    seen = sum((try_to_break(seed, racing) for seed in range(4)), Counter())
     # It did come to the edge.
     assert seen["fills"] > 50 and seen["collateral", oc.Cancelled] and seen["debit_cap", oc.Rejected]
