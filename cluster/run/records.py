@@ -25,7 +25,7 @@ class Record(Struct):
     cause: str = ""
     """Of the last failure."""
     silence: str = ""
-    """Why its loop is not turning, while it is not."""
+    """Why its loop is not turning, once that amounts to trouble."""
     working: bool = False
     """It is silent only because it has so much to do."""
 
@@ -38,7 +38,7 @@ class Record(Struct):
     def trouble(self) -> str:
         if self.is_looping():
             return f"keeps stopping ({self.failures} times): {self.cause}"
-        return f"has stopped: {self.cause}" if self.down else "" if self.working else self.silence
+        return f"has stopped: {self.cause}" if self.down else self.silence
 
 
 class Records:

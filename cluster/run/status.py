@@ -81,7 +81,7 @@ def describe(name: str, pid: int | None, health: Health | None, record: Record) 
         process.note = process.trouble or note_on(health)
     else:
         process.trouble = record.trouble() or ("" if record.working else "does not answer")
-        process.note = process.trouble or record.silence or "starting"
+        process.note = process.trouble or "busy"
     return process
 
 

@@ -17,6 +17,7 @@ from opencross.cluster.run.records import Records
 LOOK_S: Final = 0.1
 FROZEN_S: Final = 3.0
 _NAMED_S: Final = 1.5
+_LONG_S: Final = 5.0  # A shorter step, or wait for the disk, is no trouble.
 _STARTING_S: Final = 60.0  # It may wait that long for a server, before its first pulse.
 _ONE_STEP_CPU_S: Final = 120.0
 _LONGEST_LOOK_S: Final = 0.5
@@ -67,7 +68,8 @@ class Silence:
             if self._starting and seen.state != "stopped":
                 self.text, self.working = "", not idle
             elif not idle or self._idle_s >= _NAMED_S:
-                self.text, self.working = _SILENCES[seen.state], seen.state == "working"
+                self.text = _SILENCES[seen.state] if idle or self._silent_s >= _LONG_S else ""
+                self.working = seen.state == "working"
         if self._stopped_s >= FROZEN_S or self._idle_s >= (_STARTING_S if self._starting else FROZEN_S):
             return _SILENCES[seen.state]
         if seen.cpu_s - self._cpu_before_s >= self.cpu_allowed_s:

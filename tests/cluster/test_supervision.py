@@ -124,6 +124,14 @@ def test_only_a_role_that_does_no_work_is_condemned():
     assert verdict(running(), ["disk"] * 6000) is None
 
 
+def test_a_step_is_trouble_only_once_it_is_long():
+    silence = running()
+    verdict(silence, ["working"] * 30)
+    assert (silence.working, silence.text) == (True, "")
+    verdict(silence, ["working"] * 30)
+    assert (silence.working, silence.text) == (True, "busy with one long step")
+
+
 def test_a_starting_role_may_wait_but_not_for_ever():
     assert verdict(Silence(), ["waiting"] * 700) == (60, "hung")
     assert verdict(Silence(), ["stopped"] * 50) == (3, "frozen")
