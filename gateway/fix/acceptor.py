@@ -152,8 +152,10 @@ class Acceptor:
             )
             party.turn()
         record = party.record
-        # An engine with a daily session starts again at 1 each day, and does not say so.
-        is_new_day = logon.number(34) == 1 and (record.has_logged_out or 0 < record.day < today)
+        # An engine with a daily session starts again each day, and does not say so. QuickFIX may spend
+        # number 1 on a Logon that it makes before it has connected.
+        starts_again = logon.number(34) in (1, 2) and logon.number(34) < record.next_in
+        is_new_day = starts_again and (record.has_logged_out or 0 < record.day < today)
         if is_new_day or (logon.get(141) == "Y" and logon.number(34) >= 1):
             party.reset()
         party.seat, record.role, record.version, record.day = seat, role, logon.get(8), today

@@ -116,6 +116,9 @@ def test_numbers_start_again_in_a_live_session_and_on_a_new_day(world, desk):
     expect(desk.ask("5"), "35=5")
     desk.number = 1
     expect(desk.log_on(), "35=A|34=1")
+    expect(desk.ask("5"), "35=5")
+    desk.number = 2
+    expect(desk.log_on(), "35=A|34=1", "35=2|7=1")
 
 
 def test_a_reject_is_sent_again_since_it_is_all_the_answer_that_an_order_gets(desk):
