@@ -26,11 +26,9 @@ from opencross.codec import encode
 from opencross.events import Event
 from opencross.refusal import Refusal, internal_error
 from opencross.risk.clearing.account import Account
-from opencross.risk.clearing.position import Position
 from opencross.risk.feedback import Feedback
 from opencross.risk.pretrade.checks import NO_COLLAR
 from opencross.risk.pretrade.guards import Guards
-from opencross.risk.pretrade.reservations import Ticket
 from opencross.risk.sessions import SCHEDULE
 from opencross.risk.state import RiskState
 
@@ -104,7 +102,8 @@ class Risk:
         """From here on this release's rules hold. Those before stay as they were, for every replay."""
         if self.state.rules_version < RULES_VERSION:
             self.decide(Rules(RULES_VERSION))
-            self._lend(self.state.ledger.holders(None), 0)
+            self._cause = 0
+            self._guards.lend_to(self.state.ledger.holders(None))
         if self.state.ledger.has_caps:
             self._review_guards(list(self.state.ledger.accounts.values()), 0)
 
@@ -128,33 +127,7 @@ class Risk:
         if not self.state.knows_prices:
             self.state.knows_prices = True
             self.decide(Restate(), number)
-        adopted = self._reservations.adopted
-        if adopted:
-            for ticket in sorted(adopted, key=_place):
-                if not ticket.ended:
-                    self._guards.adopt(ticket)
-            adopted.clear()
-        # The shards are heard in no fixed order, and a scenario must journal the same whatever it was.
-        for account in sorted([each for each in accounts if each.cap >= 0], key=_name):
-            self._guards.review(account)
-
-    def _lend_for(self, command: Instruction, number: int) -> None:
-        """Ahead of a cross, and when a price or the collateral has changed."""
-        ledger = self.state.ledger
-        if isinstance(command, (commands.Open, commands.Resume)):
-            self._lend(ledger.holders(command.underlying), number)
-        elif isinstance(command, commands.Mark):
-            marked = ledger.securities[command.symbol]
-            holders = ledger.holders(marked.underlying().symbol)
-            self._lend([each for each in holders if each[1].security is marked], number)
-        elif isinstance(command, commands.Deposit):
-            account = ledger.account(command.by)
-            self._lend([(account, position) for position in account.positions.values()], number)
-
-    def _lend(self, holders: list[tuple[Account, Position]], number: int) -> None:
-        self._cause = number
-        for account, position in sorted([each for each in holders if each[1].selling_qty], key=_holder):
-            self._guards.lend(account, position)
+        self._guards.review_all(accounts, self._reservations.adopted)
 
     def _decide_guard(self, command: Instruction) -> None:
         self.decide(command, self._cause)
@@ -209,7 +182,8 @@ class Risk:
             self._reject(error, command, session, number)
             return
         if self.state.ledger.has_caps and self.state.rules_version >= 2:
-            self._lend_for(command, number)
+            self._cause = number
+            self._guards.lend_for(command)
         self.write(underlying, session, number, command, events)
         if self.state.in_hours and self._scheduled and len(self.state.listings.settings) > listed:
             self.decide(commands.Open(underlying), number)
@@ -252,15 +226,3 @@ class Risk:
         if isinstance(query, commands.AccountQuery):
             return [self.state.account(name) for name in names]
         return [ledger.positions(name) for name in names]
-
-
-def _name(account: Account) -> str:
-    return account.name
-
-
-def _holder(holder: tuple[Account, Position]) -> tuple[str, str]:
-    return holder[0].name, holder[1].security.symbol
-
-
-def _place(ticket: Ticket) -> tuple[str, str]:
-    return ticket.account.name, ticket.position.security.symbol

@@ -12,6 +12,7 @@ limit that holds, those that could take the account towards it are barred.
 from collections.abc import Callable
 from typing import Final, final
 
+from opencross import commands
 from opencross._records.rare import Guard, Instruction, SetCollar
 from opencross.prices import CENT, DOLLAR, PRICE_LIMIT
 from opencross.refusal import Refusal
@@ -34,15 +35,6 @@ class Guards:
         self._listings = listings
         self._decide = decide
 
-    def review(self, account: Account) -> None:
-        """After any change to an account with limits. It does nothing the second time."""
-        if account.is_crowded:
-            account.is_crowded = False
-            self._take_back(account, 0)
-        elif account.headroom():
-            self._take_back(account, _spare(account))
-        self._bar(account)
-
     def admit(self, ticket: Ticket) -> None:
         """Before an order or a replace goes to its shard."""
         account, position = ticket.account, ticket.position
@@ -52,10 +44,45 @@ class Guards:
             if ticket.is_only_sell() and self._ledger.racing and self._is_too_high(account, position):
                 self._set(account, position, self._affordable(account, position), at_once=True)
             elif position.ceiling < _expected(position) + _margin(position) // 2:
-                self.lend(account, position)
-        self.review(account)
+                self._lend(account, position)
+        self._review(account)
 
-    def adopt(self, ticket: Ticket) -> None:
+    def review_all(self, accounts: list[Account], adopted: list[Ticket]) -> None:
+        """Shards are heard in no fixed order, so it sorts: a scenario must always journal the same."""
+        for ticket in sorted(adopted, key=_place_of_ticket):
+            if not ticket.ended:
+                self._adopt(ticket)
+        adopted.clear()
+        for account in sorted([each for each in accounts if each.cap >= 0], key=_name):
+            self._review(account)
+
+    def lend_for(self, command: Instruction) -> None:
+        """Ahead of a cross, and when a price or the collateral has changed."""
+        ledger = self._ledger
+        if isinstance(command, (commands.Open, commands.Resume)):
+            self.lend_to(ledger.holders(command.underlying))
+        elif isinstance(command, commands.Mark):
+            marked = ledger.securities[command.symbol]
+            holders = ledger.holders(marked.underlying().symbol)
+            self.lend_to([each for each in holders if each[1].security is marked])
+        elif isinstance(command, commands.Deposit):
+            account = ledger.account(command.by)
+            self.lend_to([(account, position) for position in account.positions.values()])
+
+    def lend_to(self, holders: list[tuple[Account, Position]]) -> None:
+        for account, position in sorted([each for each in holders if each[1].selling_qty], key=_place):
+            self._lend(account, position)
+
+    def _review(self, account: Account) -> None:
+        """After any change to an account with limits. It does nothing the second time."""
+        if account.is_crowded:
+            account.is_crowded = False
+            self._take_back(account, 0)
+        elif account.headroom():
+            self._take_back(account, _spare(account))
+        self._bar(account)
+
+    def _adopt(self, ticket: Ticket) -> None:
         """An order that the shard has had since before there were guards for it."""
         account, security = ticket.account, ticket.position.security
         if ticket.price == 0:
@@ -65,9 +92,9 @@ class Guards:
                 worst = highest = 0
             self._decide(SetCollar(account.name, ticket.id.decode(), security.symbol, worst, highest))
         if not ticket.buy and ticket.position.ceiling < _expected(ticket.position):
-            self.lend(account, ticket.position)
+            self._lend(account, ticket.position)
 
-    def lend(self, account: Account, position: Position) -> None:
+    def _lend(self, account: Account, position: Position) -> None:
         """Raises the ceiling to what the position may need now, as far as the account can afford."""
         if not self._ledger.racing:
             lent = account.headroom() - position.headroom
@@ -166,3 +193,15 @@ def _highest_within(position: Position, budget: int, most: int) -> int:
 
 def _symbol(position: Position) -> str:
     return position.security.symbol
+
+
+def _name(account: Account) -> str:
+    return account.name
+
+
+def _place(holder: tuple[Account, Position]) -> tuple[str, str]:
+    return holder[0].name, _symbol(holder[1])
+
+
+def _place_of_ticket(ticket: Ticket) -> tuple[str, str]:
+    return ticket.account.name, _symbol(ticket.position)

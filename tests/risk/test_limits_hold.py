@@ -254,6 +254,6 @@ def try_to_break(seed, racing):
 
 @pytest.mark.parametrize("racing", [False, True], ids=["scenario", "live"])
 def test_no_fill_of_an_order_breaks_a_limit_that_held(racing):
-    seen = sum((try_to_break(seed, racing) for seed in range(4)), Counter())
+    seen = sum((try_to_break(seed, racing) for seed in range(12)), Counter())
     # It did come to the edge.
     assert seen["fills"] > 50 and seen["collateral", oc.Cancelled] and seen["debit_cap", oc.Rejected]

@@ -49,6 +49,7 @@ def test_racing_orders_never_break_a_limit_though_risk_is_killed(tmp_path):
             operator.send(order("S", call, call, "sell", 10))
             operator.send(oc.Away("V1", call, None, 0, Decimal("1.01"), 900))
             operator.send(oc.Underlying(call[:3], route_ms=0))
+        operator.send(order("S", "bid", "AAA", qty=1000, price="50"))
         login = credentials(data, "A")
 
         def race(lane):
@@ -72,15 +73,22 @@ def test_racing_orders_never_break_a_limit_though_risk_is_killed(tmp_path):
         (account,) = operator.send(oc.AccountQuery("A"))
         assert account.monitor >= 0 <= account.debit_room
         assert 0 < account.net_debit <= 60_000
+        # Risk has restarted since that bid, and no trade or mark gives a price.
+        operator.send(oc.Participant("B", net_debit_cap=Decimal(0)))
+        operator.send(oc.Deposit("B", "fund", Decimal(1000)))
+        short = operator.send(order("B", "low", "AAA", "sell", 1000, price="1"))
+        assert [event.reason for event in of_type(oc.Cancelled, short)] == ["collateral"]
+        (trade,) = of_type(oc.Trade, operator.send(oc.Order("B", "market", "AAA", "sell", 10)))
+        assert trade.price == 50
         for name in "AS":
             operator.send(oc.MassCancel(name))
         accounts = operator.send(oc.AccountQuery())
-        assert {each.by: each.reserved for each in accounts} == {"A": 0, "S": 0, "V1": 0}
+        assert {each.by: each.reserved for each in accounts} == {"A": 0, "B": 0, "S": 0, "V1": 0}
         assert sum(each.usd for each in accounts) == 0
         held = Counter()
         for each in operator.send(oc.PositionsQuery()):
             held.update(each.positions)
-        assert held == dict.fromkeys(calls, 0)
+        assert held == dict.fromkeys([*calls, "AAA"], 0)
     cli("journal", "verify", "--data", tmp_path)
 
 
