@@ -29,7 +29,7 @@ COMPILED = {
     "matcher/book": "*",
     "matcher/rules": "*",
     "marketdata": "core history node source",
-    "gateway": "audience inbox native node permissions process reports tcp",
+    "gateway": "audience inbox native node permissions process reports resent seats tcp",
     "cluster/inprocess": "engine",
     "cluster/load": "agents audit crowd driver link market",
 }
