@@ -1,9 +1,11 @@
 """The real nodes, cores and clients over a fake network, disk and clock. A seed decides everything."""
 
 import random
-from contextlib import closing
+from contextlib import closing, nullcontext
+from unittest import mock
 
 from opencross.gateway.limits import Limits
+from opencross.gateway.rehearsal import Rehearsal
 from simulated import checks, day
 from simulated.faults import FAULTS, Storm
 from simulated.world import World
@@ -17,7 +19,10 @@ def simulate(seed, faults=None):
     if faults is None:
         faults = [name for name, share in FAULTS.items() if draw.random() < share]
     limits = Limits(orders_per_second=10 if "rate limit" in faults else 0)
-    with closing(World(draw, "migration" in faults, limits=limits)) as world:
+    # The gateway then takes every block as it would a kill of a million orders.
+    small = {"large_block_bytes": 0, "large_outcome_records": 1, "slice_records": 3}
+    slices = mock.patch.multiple(Rehearsal, **small) if "slices" in faults else nullcontext()
+    with slices, closing(World(draw, "migration" in faults, limits=limits)) as world:
         storm = Storm(world, faults)
         day.set_up(world)
         for _ in range(draw.choice([10, 20, 40])):

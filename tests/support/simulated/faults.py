@@ -18,6 +18,7 @@ FAULTS = {
     "clock": 0.4,
     "migration": 0.1,
     "rate limit": 0.2,
+    "slices": 0.15,
 }
 
 

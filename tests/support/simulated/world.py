@@ -3,6 +3,7 @@
 import heapq
 import os
 import shutil
+import sqlite3
 import tempfile
 from collections import Counter
 from itertools import count
@@ -29,6 +30,19 @@ from simulated import format1
 SEGMENT_BYTES = 4000
 ROLES = {"operator": "operator", "SM": "maker"}
 _decode = msgpack.Decoder(Message).decode
+
+
+class StoreOnDisk(Store):
+    """SQLite writes to a real file, which the fake disk cannot fill."""
+
+    def __init__(self, path, disk):
+        self._disk = disk
+        super().__init__(path)
+
+    def commit(self):
+        if self._disk.is_full and not self.failure and self._db.in_transaction:
+            self._fail(sqlite3.OperationalError("database or disk is full"))
+        super().commit()
 
 
 class Process:
@@ -219,6 +233,6 @@ class World:
             lambda: self.draw.randbytes(8).hex(),
             self.limits,
         )
-        process.store = Store(f"{self._fix_folder}/fix.db")
+        process.store = StoreOnDisk(f"{self._fix_folder}/fix.db", self.root.disk)
         process.acceptor = Acceptor(node, process.store, lambda *_: ("trader", None), self.wall_ns)
         node.before_sending = process.acceptor.commit
