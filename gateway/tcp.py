@@ -269,18 +269,24 @@ class TcpServer:
                 self._set_accepting(False)
             return
         if client.fileno() >= resource.getrlimit(resource.RLIMIT_NOFILE)[0] % 2**63 - _KEPT_DESCRIPTORS:
-            with client:
-                if not self._starve(errno.EMFILE):
-                    return
-                try:
-                    client = client.dup()  # Into the descriptor that was freed.
-                except OSError:
-                    return
+            moved = self._move_down(client)
+            if moved is None:
+                return
+            client = moved
         while self._pending_count >= self._most_pending:
             self._push_one_out()
         connection = Connection(self, client, address[0], greet)
         self._connections[connection.descriptor] = connection
         self._start_pending(connection)
+
+    def _move_down(self, client: socket.socket) -> socket.socket | None:
+        """Out of the descriptors that are kept for files, and into one that is freed for it."""
+        try:
+            return client.dup() if self._starve(errno.EMFILE) else None
+        except OSError:
+            return None
+        finally:
+            client.close()
 
     def _starve(self, code: int) -> bool:
         """True if it could make room."""

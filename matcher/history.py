@@ -60,6 +60,12 @@ class EventLogs:
                     return list(sets[name.shards].values())
         return None
 
+    def earliest(self, position: int) -> int:
+        """The logs have every event after what this returns, and up to `position`."""
+        while position and (earlier := self.holding(position)):
+            position = max(log.floor() for log in earlier)
+        return position
+
     def name_of(self, log: Log) -> LogName | None:
         """Of one that was opened to be read."""
         return next((name for name, each in self._opened.items() if each is log), None)
@@ -101,7 +107,7 @@ class History(Readable):
         self._logs = logs
         self._shard = shard
         self._shards = shards
-        self._earliest = self._find_earliest()
+        self._earliest = self._logs.earliest(self._start)
 
     @property
     def head(self) -> int:
@@ -117,16 +123,10 @@ class History(Readable):
             return [self._read_earlier(after, most_bytes)]
         except (Pruned, FileNotFoundError):
             # A prune goes from log to log, and may not have come to ours yet.
-            self._earliest = self._find_earliest()
+            self._earliest = self._logs.earliest(self._start)
             if after >= self.floor():
                 raise
             raise Pruned(f"the events up to position {self.floor():,} have been pruned") from None
-
-    def _find_earliest(self) -> int:
-        earliest = self._start
-        while earliest and (earlier := self._logs.holding(earliest)):
-            earliest = max(log.floor() for log in earlier)
-        return earliest
 
     def _read_earlier(self, after: int, most_bytes: int) -> Block:
         logs = self._logs.holding(after + 1)

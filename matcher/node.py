@@ -15,7 +15,7 @@ from opencross.matcher.snapshot.records import ShardState
 from opencross.matcher.snapshot.restore import restore
 from opencross.matcher.views import view
 from opencross.sequencer.log.checkpoints import Checkpoints
-from opencross.sequencer.log.log import DamagedFile
+from opencross.sequencer.log.log import DamagedFile, mark_pruned
 from opencross.sequencer.log.segment import DamagedLog
 from opencross.sequencer.process.trouble import Trouble
 from opencross.sequencer.stream.follow import Follower
@@ -106,9 +106,10 @@ class MatcherNode:
     def _restore_with_history(self, states: list[ShardState]) -> Shard:
         """Only the journal could give the events before a checkpoint again, so they must be in a log."""
         position, logs = states[0].position, self._logs
-        is_held = logs.reaching(self._index, self._shards, position) or logs.holding(position)
-        if not (is_held or logs.is_pruned_to(position)):
-            raise ValueError("the event logs end before it")
+        own = logs.reaching(self._index, self._shards, position)
+        earliest = logs.earliest(position if own is None else own.start)
+        if earliest and not logs.is_pruned_to(earliest):
+            raise ValueError("the event logs lack some of what came before it")
         return self._restore(states)
 
     def _start(self, shard: Shard) -> None:
@@ -176,6 +177,8 @@ class MatcherNode:
         else:
             self._events.log.close()
             self._start(shard)
+            if self._name.start == shard.position:
+                mark_pruned(self._events.log.folder, shard.position)
 
     def _publish(self) -> None:
         shard = self._shard

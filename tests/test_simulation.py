@@ -14,7 +14,8 @@ def test_nothing_is_lost_or_repeated_and_trading_resumes(first):
 
 
 def test_storms_of_every_kind_reach_the_rare_paths():
-    seen = sum((simulate(seed, FAULTS) for seed in range(12)), Counter())
+    mixes = [FAULTS, ["full disk", "rate limit"]]
+    seen = sum((simulate(seed, faults) for seed in range(12) for faults in mixes), Counter())
     assert seen.keys() >= {
         *(
             "began from a checkpoint",

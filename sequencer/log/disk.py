@@ -93,7 +93,8 @@ class DiskFolder:
 def make_folder(path: Path, mode: int = 0o777) -> None:
     """With any parents that it lacks. A folder survives a power cut only once its parent has been synced."""
     if not path.is_dir():
-        make_folder(path.parent)
+        if not path.parent.exists():
+            make_folder(path.parent)
         path.mkdir(mode, exist_ok=True)
         _sync_folder(path.parent)
 

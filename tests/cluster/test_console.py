@@ -149,7 +149,7 @@ def test_a_chain_of_20000_series_has_only_its_visible_rows_and_journals_nothing(
 def test_a_participant_sees_only_its_own_figures_and_sends_nothing(cluster):
     stock, call = list_market(cluster)
     for name in ("A", "B"):
-        send(cluster, oc.Participant(name, net_debit_cap=Decimal(1)), oc.Quote(name, call, Decimal(1), 1))
+        send(cluster, oc.Participant(name, net_debit_cap=Decimal(100)), oc.Quote(name, call, Decimal(1), 1))
     login = ("A", cluster.logins.issue({"A": "maker"})["A"])
     market = f"/api/market?class={stock}&chosen={call}&symbols={call}"
     assert [each["by"] for each in ask(cluster, "/api/overview", login)[1]["accounts"]] == ["A"]

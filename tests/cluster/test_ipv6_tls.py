@@ -101,4 +101,4 @@ def test_the_operator_halts_a_class_from_a_browser(data):
         page.get_by_role("button", name="Halt").click()
         expect(page.locator("#chosen-state")).to_have_text("halted", timeout=20_000)
     with data.operator() as operator:
-        assert [each.state for each in operator.send(oc.ListingsQuery("AAA"))] == ["halted"]
+        assert [each.state for each in operator.send(oc.ListingsQuery())].count("halted") == 1

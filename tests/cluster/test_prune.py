@@ -255,7 +255,10 @@ def test_a_running_cluster_refuses_a_pruned_cursor_and_current_sessions_lose_not
             wait_for(lambda: oldest_place(data.fix_path)[0] >= position)
 
         # If the gateway has not heard of the prune yet, the refusal comes after its welcome.
-        with pytest.raises(Refused, match="been pruned") as refusal, data.operator(cursor=past.cursor) as old:
+        with (
+            pytest.raises(Refused, match="no longer kept") as refusal,
+            data.operator(cursor=past.cursor) as old,
+        ):
             wait_for(lambda: old.receive(1) is None)
         assert refusal.value.reason == "cursor_pruned"
         current.submit(order("C", "later", "XYZ", "sell", 1, "10.00"))

@@ -96,7 +96,7 @@ def test_a_kill_that_is_large_on_both_shards_is_done_once_and_written_in_pieces(
     rest(world, "AAA", "DDD")
     operator, trader, sizes = world.clients["operator"], world.clients["A"], []
     write = trader.write
-    trader.write = lambda data: (sizes.append(len(data)), write(data))
+    trader.write = lambda data: sizes.append(len(data)) or write(data)
     operator.ask(oc.Kill("A"))
     world.run_for(100 * MS)
     assert [each for each in operator.reports if each.done] == operator.reports[-1:]

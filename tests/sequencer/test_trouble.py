@@ -212,3 +212,13 @@ def test_a_checkpoint_that_fails_is_named_until_one_succeeds():
     """
     said = subprocess.check_output([sys.executable, "-P", "-c", program], text=True, timeout=60)
     assert said.splitlines() == ["'the last checkpoint failed: No space left on device'", "''"]
+
+
+def test_the_events_of_an_earlier_shard_count_are_made_again_if_they_are_lost(world):
+    world.lose_power(3)
+    world.clients[day.FREE].ask(order(120))
+    events = world.root.child("events")
+    assert "0-of-3-after-0" not in events.names()
+    world.lose_power(3)
+    del events.folders["0-of-2-after-0"]
+    assert accepted_since_the_start(world) == [str(number) for number in range(121)]

@@ -89,3 +89,7 @@ def build():
 def compose_command():
     plugin = subprocess.run(["docker", "compose", "version"], capture_output=True).returncode == 0
     return ["docker", "compose"] if plugin else ["docker-compose"]
+
+
+if __name__ == "__main__" and not has_base():
+    make_base()
