@@ -108,6 +108,7 @@ class Dispatch:
         self._shards = shards
         self._times: dict[int, Time] = {}  # By the position that was asked about.
         self._asking = {NEVER: 0}  # And when to ask again. The first answer gives the head, where we start.
+        self._journal_head = 0
         self._witness: tuple[int, int] | None = None
         self._shared: dict[int, _Tap] = {}
         self._taps: dict[int, _Tap] = {}  # By channel.
@@ -228,8 +229,9 @@ class Dispatch:
         if tap is not None:
             if not message.damage:
                 self._floors[tap.source] = message.floor
-            if tap.source == JOURNAL:
-                self.trouble = message.trouble
+            # A leader that is cut off does not know that it has been replaced, and its trouble is not ours.
+            if tap.source == JOURNAL and message.head >= self._journal_head:
+                self.trouble, self._journal_head = message.trouble, message.head
             tap.receive(message)
             self._review(tap)
 

@@ -14,6 +14,7 @@ class JournalClock:
         self._wall = wall
         self._from_ns = at_ns
         self._since_ns = -1
+        self._read_ns = -1
 
     def read(self, monotonic_ns: int) -> int:
         if self._since_ns < 0:
@@ -21,7 +22,9 @@ class JournalClock:
         wall_ns = self._wall()
         paced_ns = self._from_ns + (monotonic_ns - self._since_ns) * 9 // 10
         self.ahead_ns = max(paced_ns - wall_ns, 0)
+        is_fresh, self._read_ns = monotonic_ns != self._read_ns, monotonic_ns
         if self.ahead_ns:
             return paced_ns
-        self._from_ns, self._since_ns = wall_ns, monotonic_ns
+        if is_fresh:  # A second reading in one step may follow a slow sync, which `monotonic_ns` lacks.
+            self._from_ns, self._since_ns = wall_ns, monotonic_ns
         return wall_ns

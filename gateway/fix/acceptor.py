@@ -134,8 +134,10 @@ class Acceptor:
             role, copy_of = self._check(logon, party, secret)
             if party is not None and party.outbox.session is not None:
                 return None
-            # It may have orders to find in the journal. But a shard that is down must not keep it out.
-            if party is not None and (not party.is_attached or (party.is_waiting and can_wait)):
+            # It may have orders to find in the journal. A shard that is down keeps it out only if it has
+            # messages to send again, since those may be among them.
+            must_wait = party is not None and (can_wait or logon.number(34) > party.next_in)
+            if party is not None and (not party.is_attached or (party.is_waiting and must_wait)):
                 raise NotYet
             seat = self._gateway.seats.take(name, secret, role, line.end)
         except Refusal as refusal:

@@ -17,6 +17,8 @@ from opencross.gateway.node import GatewayNode
 from opencross.gateway.seats import Seat
 from opencross.protocol import Report
 
+_EVENTS_AT_ONCE: Final = 200
+
 logger: Final = logging.getLogger("opencross")
 
 
@@ -72,7 +74,11 @@ class Counterparty:
     @property
     def is_level(self) -> bool:
         """It has heard all that the journal held when we came to it."""
-        return self.is_attached and not self.inbox.reports and min(self.positions()) >= self.head
+        return self.is_attached and self.has_heard_all and min(self.positions()) >= self.head
+
+    @property
+    def has_heard_all(self) -> bool:
+        return not self.inbox.reports and not self.record.unheard
 
     def positions(self) -> list[int]:
         self.gateway.dispatch.place(self.inbox)  # Which brings them up to date.
@@ -135,7 +141,10 @@ class Counterparty:
     def deliver(self) -> None:
         writes = self.store.writes
         for report in self.inbox.take_reports():
-            self.hear(report)
+            if self.record.unheard or len(report.events) > _EVENTS_AT_ONCE:
+                self._put_off(report)
+            else:
+                self.hear(report)
         # Most of a participant's reports can be about its other sessions, and must cost no write to the disk.
         if self.store.writes != writes:
             self.changed()
@@ -156,7 +165,9 @@ class Counterparty:
         """True if it has more to do at once."""
         if not self.is_attached:
             self._attach()
-        return self.outbox.turn()
+        if self.record.unheard and self.is_attached:
+            self._hear_some()
+        return self.outbox.turn() or (self.is_attached and self.record.unheard > 0)
 
     @property
     def is_waiting(self) -> bool:
@@ -220,12 +231,32 @@ class Counterparty:
         )
         self.send("8", [*[POSS_RESEND] * self.may_repeat, *fields, *more])
 
+    def _put_off(self, report: Report) -> None:
+        """Each event costs a few writes, so a kill of very many orders would hold up every other client."""
+        events, record = report.events, self.record
+        for start in range(0, max(len(events), 1), _EVENTS_AT_ONCE):
+            end = start + _EVENTS_AT_ONCE
+            piece = Report(report.at_ns, report.number, report.done and end >= len(events), events[start:end])
+            record.serial, record.unheard = record.serial + 1, record.unheard + 1
+            self.store.put(self.name, "unheard", record.serial, piece)
+
+    def _hear_some(self) -> None:
+        left = _EVENTS_AT_ONCE
+        while left > 0 and (first := self.store.first(self.name, "unheard", Report, 1)):
+            ((key, piece),) = first
+            self.store.remove(self.name, "unheard", key)
+            self.record.unheard, left = self.record.unheard - 1, left - max(len(piece.events), 1)
+            self.hear(piece)
+        self.changed()
+
     def _attach(self) -> None:
         dispatch = self.gateway.dispatch
         is_ours = dispatch.is_of_this_history(self.inbox)
         if is_ours is None:
             return
         if not is_ours or (self.inbox.witness is None and dispatch.is_ahead(self.inbox)):
+            self.store.remove(self.name, "unheard")
+            self.record.unheard = 0
             self.recover()
         self.is_attached = True
         self.gateway.attach(self.inbox, self)

@@ -55,9 +55,7 @@ class DropCopy(Counterparty):
     def _is_behind(self, trader: Counterparty) -> bool:
         """In each log from which we may have news."""
         places = zip(self._heard_to, self.positions(), trader.positions(), strict=True)
-        return not trader.inbox.reports and all(
-            ours <= max(before, theirs) for before, ours, theirs in places
-        )
+        return trader.has_heard_all and all(ours <= max(before, theirs) for before, ours, theirs in places)
 
     def _expected(self, fill: Fill, symbol: str) -> FixOrder | None:
         order = self.store.get(self.name, "expected", fill.exec_id, FixOrder)

@@ -31,3 +31,7 @@ class Record(Struct):
     """The count of finished orders, and the first of them that is still known."""
     told_to_ns: int = 0
     """The journal was cut back, and is being read again. The client has had its reports up to this time."""
+    has_trailed: bool = False
+    """What the client now sends again, the exchange may have acted on before a restore."""
+    unheard: int = 0
+    """How many pieces of reports are stored, and have yet to be dealt with."""

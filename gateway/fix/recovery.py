@@ -64,7 +64,7 @@ class Recoverer(Reporter):
     def hear_forgotten(self, event: events.Event, number: int) -> None:
         if not self.record.told_to_ns and not self.may_repeat:
             logger.warning("FIX session %s trails the journal, and is being rebuilt from it", self.name)
-            self.may_repeat = self.is_recovering = True
+            self.may_repeat = self.is_recovering = self.record.has_trailed = True
         if isinstance(event, events.Accepted):
             self._take_in(event, self.order_id(number))
         elif isinstance(event, events.Replaced) and (order := self.blotter.live(event.id, event.symbol)):

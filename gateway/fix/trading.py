@@ -37,6 +37,8 @@ class Trader(Recoverer):
     def received(self, message: Message) -> None:
         kind = message.type
         is_repeat = "Y" in (message.get(97), message.get(43))
+        if message.get(43) != "Y":
+            self.record.has_trailed = False  # Whatever is sent again comes before anything new.
         if kind == "q" or (kind, message.get(41)) == ("F", ALL):
             self._mass_cancel(message, is_repeat)
         elif kind in ("D", "F", "G") and is_repeat and (order := self.blotter.find(message.get(11))):
@@ -156,6 +158,8 @@ class Trader(Recoverer):
     def _check_unused(self, message: Message) -> None:
         if self.blotter.find(short(message.get(11), "ClOrdID")) is not None:
             raise Refusal("duplicate_id", "this ClOrdID has been used")
+        if self.record.has_trailed:
+            raise Refusal("not_taken", "it may have been acted on before a restore, and is not repeated")
 
     def _admit(self, command: Command) -> None:
         check_permitted(command, self.record.participant, self.record.role)

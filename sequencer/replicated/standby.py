@@ -12,6 +12,7 @@ from opencross.sequencer.stream.submit import WINDOW_BATCHES
 from opencross.sequencer.stream.wire import (
     MS,
     SECOND,
+    AskTime,
     Follow,
     Health,
     Message,
@@ -78,6 +79,8 @@ class StandbyNode:
         self._poll_ns = self._beat_ns = self._purge_ns = 0
 
     def receive(self, peer: Peer, message: Message) -> None:
+        if isinstance(message, AskTime) and self._stream.outage:
+            return  # Another may lead by now, with a longer journal. The gateway asks again.
         if self._sequencer is None or self._was_leading != self._journal.is_leading:
             self._overheard.add(peer, message)
         else:

@@ -12,6 +12,7 @@ from live import order
 import opencross as oc
 from opencross.gateway.fix import blotter, outbox
 from opencross.gateway.fix.session import AT_ONCE
+from opencross.protocol import Report
 from opencross.sequencer.stream.wire import SECOND
 
 
@@ -259,6 +260,44 @@ def test_a_store_that_trails_the_journal_is_rebuilt_from_it(world, desk):
     expect(bid(desk, "z"), "150=0")
     expect(desk.ask("F", f"11=c|41=x2|37={fill[37]}"), "150=4|14=3")
     expect(desk.ask("F", "11=d|41=y"), "150=4")
+
+
+def test_what_is_sent_again_after_a_restore_is_not_acted_on_twice(world, desk):
+    old, first = backed_up(world), desk.number
+    desk.ask("q", "11=m|530=7")
+    bid(desk, "y", "44=4")
+    restart_with(world, old)
+    assert "2" in [each[35] for each in desk.log_on()]
+    desk.number, again = first, "43=Y|122=20000101-00:00:00"
+    expect(desk.ask("q", f"11=m|530=7|{again}"), "35=r|531=0")
+    expect(bid(desk, "y", f"44=4|{again}"), "150=I|39=0")
+    desk.number += 1
+    expect(bid(desk, "z"), "150=0")
+    assert [row.id for row in world.clients["operator"].ask(oc.BookQuery(world.stock))[0].bids] == ["z", "y"]
+
+
+def test_a_large_outcome_is_taken_in_pieces_and_survives_a_restart_between_them(world, desk):
+    ids = [f"o{number}" for number in range(450)]
+    for id in ids:
+        desk.send("D", f"11={id}|55={world.stock}|54=1|38=1|40=2|44=1")
+    world.run_until(lambda: len(desk.messages) == len(ids), "not accepted")
+    desk.leave()
+    desk.messages.clear()
+    commit, left = gateway(world).node.before_sending, []
+
+    def crash_part_way(now_ns):
+        wake_ns = commit(now_ns)
+        left.append(gateway(world).store.all(desk.name, "unheard", Report))
+        if left[-1]:
+            world.after(0, world.crash, "gateway")
+        return wake_ns
+
+    gateway(world).node.before_sending = crash_part_way
+    operate(world, oc.Kill(desk.name))
+    assert len(max(left, key=len)) == 2
+    desk.number = 1
+    told = [*desk.log_on("141=Y"), *desk.take()]
+    assert [each[11] for each in told if each.get(150) == "4"] == ["x", *ids]
 
 
 def test_a_store_that_runs_ahead_of_the_journal_is_rebuilt_from_it(world, desk):

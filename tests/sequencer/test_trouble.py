@@ -22,7 +22,7 @@ from opencross.sequencer.log.block import Block
 from opencross.sequencer.log.log import Log
 from opencross.sequencer.log.segment import segment_name
 from opencross.sequencer.stream.serve import FRAME_BYTES, LogServer
-from opencross.sequencer.stream.wire import MS, SECOND, Follow
+from opencross.sequencer.stream.wire import MS, SECOND, Blocks, Follow
 
 FROM_THE_START = msgpack.encode([0, [[0]]])
 
@@ -135,6 +135,19 @@ def test_a_clock_that_goes_back_is_named_until_it_has_caught_up(world):
 def test_the_journal_clock_runs_on_while_the_wall_clock_is_behind():
     clock = JournalClock(iter([1000, 10, 20, 1500]).__next__, 0)
     assert [clock.read(now_ns) for now_ns in (0, 100, 200, 300)] == [1000, 1090, 1180, 1500]
+
+
+def test_a_slow_sync_does_not_put_the_journal_clock_ahead():
+    clock = JournalClock(iter([1000, 1500, 1510]).__next__, 0)
+    assert [clock.read(now_ns) for now_ns in (0, 0, 510)] == [1000, 1500, 1510]
+
+
+def test_the_trouble_of_a_leader_that_has_been_replaced_is_ignored(world):
+    gateway = world.processes["gateway"].node
+    gateway.receive("sequencer", Blocks(1, 5, 0, [], trouble="NATS is unreachable"))
+    assert gateway.dispatch.trouble == ""
+    gateway.receive("sequencer", Blocks(1, 10**6, 0, [], trouble="NATS is unreachable"))
+    assert gateway.dispatch.trouble == "NATS is unreachable"
 
 
 def test_a_slow_shard_paces_the_intake_and_a_silent_one_does_not():
