@@ -18,7 +18,7 @@ def simulate(seed, faults=None):
     draw = random.Random(seed)
     if faults is None:
         faults = [name for name, share in FAULTS.items() if draw.random() < share]
-    limits = Limits(orders_per_second=10 if "rate limit" in faults else 0)
+    limits = Limits(orders_per_second=5 if "rate limit" in faults else 0)
     # The gateway then takes every block as it would a kill of a million orders.
     small = {"large_block_bytes": 0, "large_outcome_records": 1, "slice_records": 3}
     slices = mock.patch.multiple(Rehearsal, **small) if "slices" in faults else nullcontext()

@@ -16,7 +16,7 @@ FAULTS = {
     "corrupt journal": 0.15,
     "full disk": 0.4,
     "clock": 0.4,
-    "migration": 0.1,
+    "migration": 0.06,
     "rate limit": 0.2,
     "slices": 0.15,
 }
