@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import subprocess
 
 import images
 import pytest
@@ -71,7 +72,8 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
         images.run("docker", "kill", f"{project}-matcher-0")
         images.run("docker", "rm", "-f", f"{project}-marketdata")
         os.kill(pids_in(f"{project}-risk")[2], signal.SIGSTOP)
-        images.run("docker", "pause", f"{project}-monitor")
+        # The kernel fails to freeze a container now and then, while a process in it is starting.
+        wait_for(lambda: subprocess.run(["docker", "pause", f"{project}-monitor"]).returncode == 0)
         goes_on()
         wait_for(lambda: all(data.records[name].restarts for name in ("marketdata", "monitor")))
         assert {
