@@ -44,8 +44,8 @@ _SHARD = re.compile(
 )
 # Optimising takes most of the build's time. It pays in a shard; the other roles spend theirs inside CPython.
 _GCC_FLAGS = {
-    "shard.c": ["-finline-limit=400", "--param=inline-unit-growth=100"],
-    "rest.c": ["-O1"],
+    "shard": ["-finline-limit=400", "--param=inline-unit-growth=100"],
+    "rest": ["-O1"],
 }
 COMPILER = (os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc").split()[0]
 
@@ -89,7 +89,8 @@ def extensions() -> list[Extension]:
     # It inlines only within a file. So what a shard runs is one file, and the rest is compiled beside it.
     shard = [path for path in library.sources if _SHARD.search(path) or "__native" not in path]
     rest = [path for path in library.sources if path not in shard]
-    library.sources = [joined("build/shard.c", shard), joined("build/rest.c", rest)]
+    library.sources = [joined("build/shard.c", shard)]
+    library.sources += [joined(f"build/rest-{part}.c", rest[part::3]) for part in range(3)]
     library.include_dirs = [*library.include_dirs, "build/opencross"]
     library.extra_compile_args = [*library.extra_compile_args, *flags]
     return built
@@ -111,8 +112,9 @@ class SideBySide(build_ext):
         compile_files = self.compiler.compile
 
         def compile_one(source: str, options: dict) -> str:
-            if Path(source).name in _GCC_FLAGS and is_gcc():
-                flags = [*options["extra_postargs"], *_GCC_FLAGS[Path(source).name]]
+            group = Path(source).stem.partition("-")[0]
+            if Path(source).parent.name == "build" and group in _GCC_FLAGS and is_gcc():
+                flags = [*options["extra_postargs"], *_GCC_FLAGS[group]]
                 options = options | {"extra_postargs": flags}
             return compile_files([source], **options)[0]
 

@@ -129,6 +129,14 @@ class Account:
         # The same, without the conversion that only makes the numbers larger.
         return self._worst_in_usd() >= 0 and self.usd + self.cap >= self._usd_buying
 
+    def is_at_ease(self) -> bool:
+        """Within its limits, and not overdrawn. Nearly every order asks, so it is worked out in one go."""
+        self._count()
+        if self._has_cad():
+            return self.is_within_limits() and not self.overdrawn()
+        worst, held = self._worst_in_usd(), self._held_headroom
+        return worst >= 0 and self.usd + self.cap >= self._usd_buying and (held == 0 or held <= worst * PAR)
+
     def refusal(self, monitor_before: int, room_before: int) -> Refusal | None:
         """Judges a change that has just been made. A limit already broken stops only what makes it worse."""
         monitor = self.worst_monitor()

@@ -40,12 +40,14 @@ class Guards:
         account, position = ticket.account, ticket.position
         if ticket.equote is not None:
             return
+        came_easily, ticket.came_easily, ceiling = ticket.came_easily, False, position.ceiling
         if not ticket.buy:
             if ticket.is_only_sell() and self._ledger.racing and self._is_too_high(account, position):
                 self._set(account, position, self._affordable(account, position), at_once=True)
             elif position.ceiling < _expected(position) + _margin(position) // 2:
                 self._lend(account, position)
-        self._review(account)
+        if not came_easily or position.ceiling != ceiling or account.at_risk or account.is_crowded:
+            self._review(account)
 
     def review_all(self, accounts: list[Account], adopted: list[Ticket]) -> None:
         """Shards are heard in no fixed order, so it sorts: a scenario must always journal the same."""

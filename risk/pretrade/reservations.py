@@ -40,6 +40,7 @@ class Ticket:
             0  # A market sell may fill well above its collar, and a short needs more for that.
         )
         self.equote: QuotedSide | None = None  # An eQuote counts there, and reserves nothing.
+        self.came_easily = False  # It is being admitted, and its account is at ease with it.
         self.accepted = False
         self.ended = False
         # An id can be used again before we hear of its end.
@@ -250,7 +251,8 @@ class Reservations:
         account, equote = ticket.account, ticket.equote
         if equote is not None:
             return equote.refusal()
-        if account.is_within_limits() and not account.overdrawn():
+        ticket.came_easily = account.is_at_ease()
+        if ticket.came_easily:
             return None
         # Only now is it worth working out how things stood before.
         ticket.release()
