@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -115,6 +116,7 @@ class SideBySide(build_ext):
             group = Path(source).stem.partition("-")[0]
             if Path(source).parent.name == "build" and group in _GCC_FLAGS and is_gcc():
                 flags = [*options["extra_postargs"], *_GCC_FLAGS[group]]
+                flags += shlex.split(os.environ.get("CFLAGS", ""))  # The builder's own come last, and so win.
                 options = options | {"extra_postargs": flags}
             return compile_files([source], **options)[0]
 
