@@ -43,6 +43,8 @@ def wind_down(world):
     """Every class must trade again, through a timer too, and by FIX."""
     operator, free, fix = (world.clients[name] for name in ("operator", FREE, BY_FIX))
     world.settle()
+    # The sequencer finds that there is room again only at its next try.
+    world.run_until(lambda: _takes_commands(world), "the journal stayed full")
     operator.send(*[oc.MassCancel(name) for name in (*NATIVE, BY_FIX)])
     for stock in STOCKS:
         call = stock + CALL
@@ -65,6 +67,13 @@ def wind_down(world):
     for name in NATIVE:
         world.clients[name].send(oc.MassCancel(name))
     free.ask(oc.AccountQuery(FREE))
+
+
+def _takes_commands(world):
+    sequencer, gateway = world.processes.get("sequencer"), world.processes.get("gateway")
+    if sequencer is None or gateway is None:
+        return False
+    return not sequencer.node.health().stalled and not gateway.node.dispatch.trouble
 
 
 def _terms(draw):
