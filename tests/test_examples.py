@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,9 @@ def command(name, *arguments):
 
 @contextmanager
 def running(*example):
-    with subprocess.Popen(command(*example), stdout=subprocess.PIPE, text=True) as process:
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command(*example), stdout=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         try:
             yield process.stdout
         finally:

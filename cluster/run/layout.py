@@ -1,7 +1,7 @@
 """Which processes a cluster has, and where each listens."""
 
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Final
 
@@ -89,5 +89,13 @@ def free_addresses(host: str, ports: dict[str, int], earlier: dict[str, str]) ->
                         raise ClusterError(text) from None
                 else:
                     addresses[name] = join_address(host, listener.getsockname()[1])
+                    _reserve(listener)
                     break
     return addresses
+
+
+def _reserve(listener: socket.socket) -> None:
+    """Leaves its port in TIME_WAIT. For a minute a role can have it, but nobody gets it by chance."""
+    listener.settimeout(1)
+    with suppress(OSError), socket.create_connection(listener.getsockname()[:2], 1):
+        listener.accept()[0].close()

@@ -127,3 +127,12 @@ def test_a_standby_takes_over_and_the_thawed_leader_is_fenced(tmp_path, monkeypa
                 )
             )
         assert "another sequencer leads" in data.log_path.read_text()
+
+
+def test_a_port_that_was_chosen_is_given_to_nobody_else_before_its_role_listens():
+    chosen = free_addresses("127.0.0.1", dict.fromkeys(map(str, range(50)), 0), {})
+    ports = {int(address.rpartition(":")[2]) for address in chosen.values()}
+    for _ in range(3000):
+        with socket.create_server(("127.0.0.1", 0)) as other:
+            assert other.getsockname()[1] not in ports
+    socket.create_server(("127.0.0.1", min(ports))).close()
