@@ -162,10 +162,16 @@ def test_idle_connections_keep_nobody_out(venue, port):
 def test_endless_subscriptions_or_an_endless_request_end_their_connection(venue, port):
     kind, flags = (b"SUB", 0) if port == "feed" else (b"DEALER", 1)  # 1: more frames follow.
     frames = (bytes([flags, 201, 1]) + b"x" * 200) * 5000
-    with ExitStack() as held, pytest.raises(ConnectionError):
+    with ExitStack() as held, suppress(ConnectionError):
         peer = greeted(held, venue.endpoint(port), kind)
-        for _ in range(1000):
-            peer.sendall(frames)
+        # A sender whose window is shut gets no reset, and learns of the end only by reading.
+        peer.settimeout(5)
+        with pytest.raises(TimeoutError):
+            for _ in range(1000):
+                peer.sendall(frames)
+        peer.settimeout(30)
+        while peer.recv(65536):  # Times out if it is not ended.
+            pass
     assert is_served(venue)
 
 
