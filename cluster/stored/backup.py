@@ -26,7 +26,7 @@ from opencross.cluster.stored.prune import alone
 from opencross.codec import UNREADABLE
 from opencross.matcher.history import log_names
 from opencross.sequencer.log.checkpoints import complete, parts_in
-from opencross.sequencer.log.disk import DiskFolder
+from opencross.sequencer.log.disk import DiskFolder, sync_folder
 from opencross.sequencer.log.segment import DamagedLog
 
 FILES: Final = "files"
@@ -109,7 +109,7 @@ def restore(source: Path, data: DataDir, dry_run: bool = False) -> Manifest:
         for name in map(Path, manifest.sha256):
             DiskFolder(data.path / name.parent).create(name.name, (source / FILES / name).read_bytes())
         (data.path / RESTORING).unlink()
-        _sync(data.path)
+        sync_folder(data.path)
     return manifest
 
 
@@ -160,11 +160,3 @@ def _files_under(folder: Path) -> Iterator[Path]:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _sync(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

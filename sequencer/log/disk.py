@@ -84,7 +84,7 @@ class DiskFolder:
         finally:
             file.close()
             draft.unlink(missing_ok=True)
-        _sync_folder(self.path)
+        sync_folder(self.path)
 
     def remove(self, name: str) -> None:
         (self.path / name).unlink(missing_ok=True)
@@ -96,7 +96,7 @@ def make_folder(path: Path, mode: int = 0o777) -> None:
         if not path.parent.exists():
             make_folder(path.parent)
         path.mkdir(mode, exist_ok=True)
-        _sync_folder(path.parent)
+        sync_folder(path.parent)
 
 
 def read_whole(folder: Folder, name: str) -> bytes:
@@ -107,7 +107,7 @@ def read_whole(folder: Folder, name: str) -> bytes:
         file.close()
 
 
-def _sync_folder(path: Path) -> None:
+def sync_folder(path: Path) -> None:
     fd = os.open(path, os.O_RDONLY)
     try:
         os.fsync(fd)
