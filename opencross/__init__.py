@@ -1,5 +1,6 @@
 """The public face of the exchange. The names exported here keep working from release to release."""
 
+import importlib
 from typing import TYPE_CHECKING
 
 from opencross.clients.asynchronous import AsyncClient
@@ -73,6 +74,7 @@ from opencross.events import (
     Trade,
 )
 from opencross.feed_messages import (
+    FeedAway,
     FeedBbo,
     FeedClosed,
     FeedDepth,
@@ -80,6 +82,7 @@ from opencross.feed_messages import (
     FeedImbalance,
     FeedLiquidityRefresh,
     FeedMessage,
+    FeedNbbo,
     FeedOpened,
     FeedRouteNotice,
     FeedSnapshot,
@@ -90,21 +93,25 @@ from opencross.symbols import Contract
 
 if TYPE_CHECKING:
     from opencross.cluster.inprocess.exchange import Exchange
+    from opencross.simulation.agent import Agent
 else:
+    # These are imported on first use. They bring the cores or NumPy with them, and a client needs neither.
+    _HOMES = {
+        "Agent": "simulation.agent",
+        "Exchange": "cluster.inprocess.exchange",
+    }
 
-    def __getattr__(name: str) -> type:
-        # On first use, since it brings the cores with it and a client needs none of them.
-        if name != "Exchange":
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
             raise AttributeError(f"module 'opencross' has no attribute {name!r}")
-        from opencross.cluster.inprocess.exchange import Exchange
-
-        return Exchange
+        return getattr(importlib.import_module(f"opencross.{_HOMES[name]}"), name)
 
 
 __all__ = [
     "Accepted",
     "Account",
     "AccountQuery",
+    "Agent",
     "Arm",
     "ArmEngaged",
     "ArmQuery",
@@ -131,6 +138,7 @@ __all__ = [
     "Exchange",
     "Factor",
     "Feed",
+    "FeedAway",
     "FeedBbo",
     "FeedClosed",
     "FeedDepth",
@@ -138,6 +146,7 @@ __all__ = [
     "FeedImbalance",
     "FeedLiquidityRefresh",
     "FeedMessage",
+    "FeedNbbo",
     "FeedOpened",
     "FeedRouteNotice",
     "FeedSnapshot",

@@ -88,8 +88,29 @@ class FeedDepth(FeedMessage, tag="depth"):
     asks: list[tuple[Decimal, int]]
 
 
+class FeedAway(FeedMessage, tag="away"):
+    """Another venue's quote. It replaces that venue's last."""
+
+    venue: str
+    bid: Decimal | None
+    bid_qty: int
+    ask: Decimal | None
+    ask_qty: int
+
+
+class FeedNbbo(FeedMessage, tag="nbbo"):
+    """The national best bid and offer, over this exchange and the away venues, with all their size."""
+
+    bid: Decimal | None
+    bid_qty: int
+    ask: Decimal | None
+    ask_qty: int
+
+
 Published = (
     FeedDepth
+    | FeedAway
+    | FeedNbbo
     | FeedBbo
     | FeedTrade
     | FeedOpened

@@ -1,0 +1,1 @@
+"""Agents, their prices, a simulated clock, and statistics of a market."""
