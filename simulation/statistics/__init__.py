@@ -1,0 +1,1 @@
+"""What a market did, as DataFrames and statistics."""
