@@ -3,11 +3,13 @@
 import difflib
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, Final, get_args
 
 import msgspec
 
 from opencross.commands import Command
+from opencross.scalars import plain
 
 # Besides its own error, msgspec raises these for bad UTF-8 and for deep nesting.
 UNREADABLE: Final = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -20,6 +22,7 @@ _msgpack: Final[msgspec.msgpack.Decoder[Command]] = msgspec.msgpack.Decoder(Comm
 _KINDS: Final[dict[str, type[msgspec.Struct]]] = {
     kind.__struct_config__.tag: kind for kind in get_args(Command)
 }
+_FLOAT: Final = 0xCB  # MessagePack's mark for one.
 
 
 class BadCommand(ValueError):
@@ -43,6 +46,29 @@ def command_from_msgpack(data: bytes, hint: bool = True) -> Command:
         ) from None
 
 
+def checked(command: Command) -> Command:
+    """A copy of a user's command as a gateway would read it, whatever kinds of number it holds."""
+    try:
+        return _msgpack.decode(encode(command))
+    except (TypeError, msgspec.ValidationError):
+        return command_from_msgpack(_encode_plain(command))
+
+
+def encode_command(command: Command) -> bytes:
+    """For a client. What is malformed in Python's own types goes as it is, for the gateway to reject."""
+    try:
+        data = encode(command)
+    except TypeError:
+        return _encode_plain(command)
+    if _FLOAT in data:
+        try:
+            _msgpack.decode(data)
+        except msgspec.ValidationError:
+            with suppress(BadCommand):
+                return _encode_plain(command)  # A size may be a whole float.
+    return data
+
+
 def type_name(message: msgspec.Struct) -> str:
     return str(message.__struct_config__.tag)
 
@@ -54,6 +80,13 @@ def nearest(word: str, known: Iterable[str]) -> str:
 def clip(text: str, length: int = 200) -> str:
     """Keeps a message that quotes its input short."""
     return text if len(text) <= length else text[:length] + "..."
+
+
+def _encode_plain(command: Command) -> bytes:
+    try:
+        return encode(plain(command))
+    except ValueError as error:
+        raise BadCommand(str(error)) from None
 
 
 def _explain(error: Exception, data: str | bytes, decode: Any) -> str:

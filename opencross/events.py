@@ -14,8 +14,21 @@ WaitingFor = Literal[
 ]
 
 
+class _Timed:
+    """The time is no field of the message, so it is neither compared, printed nor sent."""
+
+    __slots__ = ("_at_ns",)
+    _at_ns: int
+
+    @property
+    def at(self) -> Decimal | None:
+        """When it happened, in seconds on the clock of the `Exchange` that gave it. Otherwise None."""
+        at_ns = getattr(self, "_at_ns", None)
+        return None if at_ns is None else Decimal(at_ns).scaleb(-9)
+
+
 # Unknown fields are ignored, so that a later exchange can tell an earlier client more.
-class _Event(Struct, gc=False):
+class _Event(Struct, _Timed, gc=False):
     pass
 
 

@@ -12,7 +12,7 @@ from opencross._records.flat import Reader, Writer
 from opencross._records.lanes import REPORTS, RISK
 from opencross._records.rare import Answer, decode_event
 from opencross.cluster.files.scenario import check_time
-from opencross.codec import command_from_msgpack, encode
+from opencross.codec import checked
 from opencross.commands import Command
 from opencross.events import Event
 from opencross.matcher.shard import Shard
@@ -46,15 +46,17 @@ class Engine:
     def send(self, commands: tuple[Command, ...]) -> list[Event]:
         """Checks them all before it runs any."""
         # Through the codec, as at a gateway: it checks each field, and leaves the caller's object alone.
-        checked = [command_from_msgpack(encode(command)) for command in commands]
+        copies = [checked(command) for command in commands]
         clock: Decimal | None = None
-        for command in checked:
+        for command in copies:
             if command.at is not None:
                 clock = check_time(command.at, self.now() if clock is None else clock)
         events: list[Event] = []
-        for command in checked:
+        for command in copies:
             for outcome in self.run(command):
-                events += outcome.events
+                for event in outcome.events:
+                    event._at_ns = outcome.at_ns
+                    events.append(event)
         return events
 
     def run(self, command: Command) -> list[Outcome]:

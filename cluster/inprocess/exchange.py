@@ -18,8 +18,17 @@ class Exchange:
         """Seconds on its clock, which starts at 0."""
         return self._engine.now()
 
+    @property
+    def next_timer(self) -> Decimal | None:
+        """When the earliest timer is due, on the same clock. None if none is running."""
+        timer = self._engine.shard.next_timer()
+        return None if timer is None else Decimal(timer.deadline_ns).scaleb(-9)
+
     def send(self, *commands: Command) -> list[Event]:
-        """Returns every event, with nothing hidden. If one is malformed, raises ValueError and sends none."""
+        """Returns every event, with nothing hidden, and each with its time in `at`.
+
+        If a command is malformed, raises ValueError and sends none.
+        """
         return self._engine.send(commands)
 
     def advance(self, seconds: Decimal | float) -> list[Event]:

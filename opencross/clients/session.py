@@ -8,7 +8,7 @@ from librt.strings import BytesWriter
 from msgspec import Raw, ValidationError, msgpack
 
 from opencross._records.messagepack import as_array, put_int, put_short_array
-from opencross.codec import UNREADABLE, encode
+from opencross.codec import UNREADABLE, encode, encode_command
 from opencross.commands import Command
 from opencross.errors import Refused
 from opencross.events import Event
@@ -90,7 +90,7 @@ class Session:
         )
 
     def submit(self, command: Command) -> int:
-        body: bytes = encode(command)
+        body = encode_command(command)
         if len(body) + _NUMBER_BYTES > _ROOM_BYTES:
             raise ValueError(f"a command of {len(body):,} bytes does not fit in a frame")
         self._number += 1
