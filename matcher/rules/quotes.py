@@ -44,8 +44,8 @@ def update_away(book: Book, record: QuoteRecord) -> None:
     ask = _away_price(record.ask, record.bad_ask, record.ask_qty)
     bid_qty, ask_qty = record.bid_qty if bid else i64(0), record.ask_qty if ask else i64(0)
     quote = book.away.update(record.by, bid, bid_qty, -ask, ask_qty)
+    book.tape.note_away(book.symbol, quote)
     if isinstance(book, Series):
-        book.tape.note_away(book.symbol, quote)
         continuous.away_changed(book)
     elif isinstance(book, Stock):
         stocks.away_changed(book)

@@ -222,7 +222,7 @@ class Fired(Layout, kind=51):
 
 
 class AwayNote(Layout, kind=52):
-    """A venue's quote in an option, as it now stands. A side that is absent has a price and a size of 0."""
+    """A venue's quote, as it now stands. A side that is absent has a price and a size of 0."""
 
     symbol: Name
     venue: Name
