@@ -94,11 +94,13 @@ from opencross.symbols import Contract
 if TYPE_CHECKING:
     from opencross.cluster.inprocess.exchange import Exchange
     from opencross.simulation.agent import Agent
+    from opencross.simulation.prices.model import PriceModel
 else:
     # These are imported on first use. They bring the cores or NumPy with them, and a client needs neither.
     _HOMES = {
         "Agent": "simulation.agent",
         "Exchange": "cluster.inprocess.exchange",
+        "PriceModel": "simulation.prices.model",
     }
 
     def __getattr__(name: str) -> object:
@@ -170,6 +172,7 @@ __all__ = [
     "Pended",
     "Positions",
     "PositionsQuery",
+    "PriceModel",
     "Quote",
     "QuoteItem",
     "QuotesPulled",
