@@ -30,8 +30,8 @@ class Engine:
         self.risk = Risk(state or RiskState())
         self.shard = shard or Shard()
         self.shard.read_from(self.risk.out)
-        self._requests = Writer()
-        self.lockstep = Lockstep(self.risk, self._requests)
+        self.requests = Writer()
+        self.lockstep = Lockstep(self.risk, self.requests)
         self.lockstep.now_ns = self.shard.clock.now_ns
         self.number = 0  # Commands are numbered from 1, as a client's are.
         self._reader = Reader()
@@ -74,23 +74,36 @@ class Engine:
 
     def _open(self, command: Command) -> None:
         self.number += 1
-        write_request(self._requests, _SESSION, self.number, command, None)
-        self.lockstep.open(self._requests.take())
+        write_request(self.requests, _SESSION, self.number, command, None)
+        self.lockstep.open(self.requests.take())
 
-    def _play(self) -> tuple[Block, list[Outcome]]:
+    def play(self) -> tuple[Block, list[Block], list[Answer]]:
+        """Has the shard apply what risk has written. Gives that block, the shard's, and risk's answers."""
         shard = self.shard
         count, batch, answers = self.risk.take()
         block = Block(shard.position + 1, shard.position + count, self.lockstep.now_ns, batch)
         shard.play(block)
+        published = shard.take()
+        for each in published:
+            if lanes_of(each.payload) & RISK:
+                self.risk.feedback.hear_all(self._reader, each.payload)
+        return block, published, answers
+
+    def outcomes(self, block: Block, published: list[Block]) -> list[Outcome]:
+        """What `play` gave, in journal order. Those of queries are empty."""
         outcomes: list[Outcome] = []
-        for published in shard.take():
-            if lanes_of(published.payload) & RISK:
-                self.risk.feedback.hear_all(self._reader, published.payload)
-            outcomes += self._decoder.outcomes(published.payload)
-        if lanes_of(batch) & REPORTS:
+        for each in published:
+            outcomes += self._decoder.outcomes(each.payload)
+        if lanes_of(block.payload) & REPORTS:
             # The sort is stable, so the timers that fire at a position stay ahead of its entry.
-            outcomes += self._decoder.risk_outcomes(block.first, block.at_ns, batch)
+            outcomes += self._decoder.risk_outcomes(block.first, block.at_ns, block.payload)
             outcomes.sort(key=_position)
+        return outcomes
+
+    def _play(self) -> tuple[Block, list[Outcome]]:
+        shard = self.shard
+        block, published, answers = self.play()
+        outcomes = self.outcomes(block, published)
         if answers or shard.answers:
             _put_in(answers + shard.answers, outcomes)
             shard.answers.clear()
