@@ -1,28 +1,14 @@
 """A load test's figures as one HTML file that needs nothing else."""
 
-import io
-import os
-import platform
-from datetime import UTC, datetime
-from html import escape
 from typing import Final
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from opencross.cluster.cli.version import version
+from opencross.cluster.cli.page import page, svg
 from opencross.cluster.load.audit import Summary
 from opencross.cluster.load.wording import SWEEP_HEADINGS, sweep_row
 
-_STYLE: Final = """
-body { max-width: 58rem; margin: 2.5rem auto; padding: 0 1rem; font: 15px/1.5 system-ui, sans-serif }
-h1 { margin-bottom: 0; font-size: 1.5rem }
-p { color: #566173 }
-svg { width: 100%; height: auto }
-table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .35rem .6rem; border-bottom: 1px solid #dfe3ea; text-align: right; white-space: nowrap }
-.failed { color: #b3261e; font-weight: 600 }
-"""
 _LINES: Final = (
     ("p50_us", "median", "#2176c7"),
     ("p99_us", "99th", "#e08a00"),
@@ -45,22 +31,15 @@ def report(steps: list[tuple[float, Summary]], setting: str) -> str:
         if sound
         else "<p class=failed>Answers or fills were lost or duplicated.</p>"
     )
-    machine = f"{version()}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"
-    return f"""<!doctype html>
-<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>opencross load test</title><style>{_STYLE}</style>
-<h1>opencross load test</h1>
-<p>{escape(setting)}.<br>{datetime.now(UTC):%Y-%m-%d %H:%M} UTC, {escape(machine)}.</p>
-{verdict}
+    body = f"""{verdict}
 {_chart([summary for _, summary in steps if summary.answered])}
 <table><tr>{headings}</tr>
 {rows}
 </table>
 <p>Latency runs from when a command was due until its whole answer was read, so a stall counts against every
 command that it delays. Flat out, it mostly measures the window of unanswered commands. Unsent commands fell
-due, but the cluster or the clients had fallen too far behind.</p>
-</html>
-"""
+due, but the cluster or the clients had fallen too far behind.</p>"""
+    return page("opencross load test", setting, body)
 
 
 def _chart(summaries: list[Summary]) -> str:
@@ -87,6 +66,4 @@ def _chart(summaries: list[Summary]) -> str:
     axes.grid(color="#e6e9ef")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, title="percentile", loc="upper left")
-    svg = io.StringIO()
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return svg.getvalue()[svg.getvalue().index("<svg") :]
+    return svg(figure)
