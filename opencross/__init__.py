@@ -93,13 +93,17 @@ from opencross.symbols import Contract
 
 if TYPE_CHECKING:
     from opencross.cluster.inprocess.exchange import Exchange
+    from opencross.cluster.research.events import read_events
     from opencross.simulation.agent import Agent
     from opencross.simulation.prices.model import PriceModel
+    from opencross.simulation.statistics.run import Run
 else:
     # These are imported on first use. They bring the cores or NumPy with them, and a client needs neither.
     _HOMES = {
         "Agent": "simulation.agent",
         "Exchange": "cluster.inprocess.exchange",
+        "Run": "simulation.statistics.run",
+        "read_events": "cluster.research.events",
         "PriceModel": "simulation.prices.model",
     }
 
@@ -187,6 +191,7 @@ __all__ = [
     "Resume",
     "RouteNotice",
     "Routed",
+    "Run",
     "Series",
     "Settle",
     "Settlement",
@@ -196,4 +201,5 @@ __all__ = [
     "Underlying",
     "Unlock",
     "Unreachable",
+    "read_events",
 ]

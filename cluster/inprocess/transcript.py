@@ -4,6 +4,8 @@ import heapq
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+from msgspec.structs import replace
+
 from opencross._records.decoded import Outcome
 from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import to_json
@@ -32,26 +34,28 @@ class Transcript:
             self._listed.setdefault(command.symbol.replace(" ", ""), len(self._listed))
 
     def lines(self, outcomes: Iterable[Outcome], line: int) -> Iterator[bytes]:
-        """`outcomes` are those of one command, in journal order."""
-        for _, group in groupby(outcomes, key=lambda outcome: outcome.position):
-            yield from self._position([outcome for outcome in group if outcome.events], line)
+        for step in self.steps(outcomes):
+            for event in step.events:
+                yield event_line(event, step.at_ns, line)
 
-    def _position(self, outcomes: list[Outcome], line: int) -> Iterator[bytes]:
+    def steps(self, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+        """One for each timer and each entry. `outcomes` are those of one command, in journal order."""
+        for _, group in groupby(outcomes, key=lambda outcome: outcome.position):
+            yield from self._position([outcome for outcome in group if outcome.events])
+
+    def _position(self, outcomes: list[Outcome]) -> Iterator[Outcome]:
         if len(outcomes) > 1:
             outcomes.sort(key=lambda outcome: self._listed.get(outcome.underlying, 0))
         timers = [outcome for outcome in outcomes if outcome.rank]
         if timers:
             # A merge, not a sort, so that each underlying's own order is kept.
             each = [list(own) for _, own in groupby(timers, key=lambda outcome: outcome.underlying)]
-            for outcome in heapq.merge(*each, key=lambda outcome: (outcome.at_ns, outcome.rank or ())):
-                for event in outcome.events:
-                    yield event_line(event, outcome.at_ns, line)
+            yield from heapq.merge(*each, key=lambda outcome: (outcome.at_ns, outcome.rank or ()))
         answers = [outcome for outcome in outcomes if not outcome.rank]
-        events = [event for outcome in answers for event in outcome.events]
         if len(answers) > 1 or (answers and answers[0].query):
-            events.sort(key=self._place)
-        for event in events:
-            yield event_line(event, answers[0].at_ns, line)
+            events = sorted([event for outcome in answers for event in outcome.events], key=self._place)
+            answers = [replace(answers[0], events=events)]
+        yield from answers
 
     def _place(self, event: Event) -> int:
         """Quotes come last, in listing order. So do the parts of an answer that spans underlyings."""

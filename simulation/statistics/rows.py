@@ -1,0 +1,63 @@
+"""A row of each table that a replay makes. Prices are floats in dollars, and NaN where there is none."""
+
+from math import nan
+
+from msgspec import Struct
+
+
+class Row(Struct, gc=False):
+    at_ns: int
+    symbol: str
+    market: str
+    """`options` or `stocks`."""
+
+
+class QuoteRow(Row):
+    """A symbol's prices after a change, here or away."""
+
+    bid: float
+    bid_qty: int
+    ask: float
+    ask_qty: int
+    national_bid: float
+    national_ask: float
+    mid: float
+
+
+class OrderRow(Row):
+    """The national prices are those at its arrival. `qty` and `price` are as last replaced."""
+
+    by: str
+    id: str
+    side: str
+    origin: str
+    tif: str
+    qty: int
+    price: float
+    national_bid: float
+    national_ask: float
+    mid: float
+    filled: int = 0
+    routed: int = 0
+    average_price: float = nan
+    outcome: str = "open"
+    reason: str | None = None
+    lifetime: float = nan
+
+
+class FillRow(Row):
+    """One side of a trade, or a fill at an away venue."""
+
+    by: str | None
+    id: str | None
+    side: str
+    origin: str | None
+    contra_origin: str | None
+    liquidity: str
+    """`added`, `removed`, `routed` or `cross`."""
+    price: float
+    qty: int
+    mid: float
+    """Just before it."""
+    arrival_mid: float = nan
+    waited: float = nan
