@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from decimal import Decimal
 from functools import partial
 from heapq import heappop, heappush
-from numbers import Real
 from random import Random
-from typing import Final, final, get_args
+from typing import Final, final
 
 from opencross.cluster.inprocess.publisher import DEPTH_PERIOD_NS, Subscriber
 from opencross.cluster.inprocess.venue import Record, Venue, screened, take_events
@@ -18,26 +16,11 @@ from opencross.feed_messages import FeedDepth, FeedMessage
 from opencross.protocol import Role
 from opencross.sequencer.stream.wire import MS, NEVER, SECOND
 from opencross.simulation.agent import Agent, Subscription, seat, stream
+from opencross.simulation.seating import check_seatable
 
 # An agent that is woken more often than this in one millisecond is in a loop that would never end.
 MOST_TURNS_PER_MS: Final = 100_000
 _LONGEST_S: Final = 1e9
-
-
-def check_seatable(agent: object, taken: set[str]) -> None:
-    """Raises ValueError with the cause. `taken` are the names of the other agents."""
-    if not isinstance(agent, Agent):
-        raise ValueError(f"{agent!r} is not an instance of a subclass of opencross.Agent")
-    given: list[object] = [getattr(agent, field) for field in ("name", "role", "latency_ms")]
-    name, role, latency_ms = given
-    if not isinstance(name, str) or not 1 <= len(name) <= 64:
-        raise ValueError(f"an agent's name is 1 to 64 characters, not {name!r}")
-    if name in taken:
-        raise ValueError(f"two agents are named {name!r}; give each its own `name`")
-    if role not in get_args(Role):
-        raise ValueError(f"{name}'s role is one of {', '.join(get_args(Role))}, not {role!r}")
-    if not isinstance(latency_ms, Real | Decimal) or not 0 <= float(latency_ms) <= _LONGEST_S:
-        raise ValueError(f"{name}'s latency_ms is a number that is not negative, not {latency_ms!r}")
 
 
 @final
@@ -135,7 +118,7 @@ class _Seat:
         self._name = agent.name
         self._role: Role = agent.role
         self._trusted = trusted
-        self._latency_ns = round(float(agent.latency_ms) * MS)
+        self._latency_ns = _to_ns(float(agent.latency_ms) / 1000)
         self._inbox = simulator.venue.log_in(agent.name, agent.role)
         self._subscriber = Subscriber(agent.name)
         self._is_starting = False

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Final
 
 import click
@@ -73,6 +73,18 @@ def choose_config(data: "DataDir", config_file: str | None, shards: int | None) 
 def printable(text: str) -> str:
     """A name or an id must not be able to start a line of its own, or to drive the terminal."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], aligns: str) -> None:
+    lines = [[printable(cell) for cell in row] for row in (headings, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo(
+            "  ".join(
+                f"{cell:{align}{width}}" for cell, align, width in zip(line, aligns, widths, strict=True)
+            ).rstrip()
+        )
+    click.echo()
 
 
 def write_lines(lines: Iterable[bytes]) -> None:

@@ -1,14 +1,14 @@
 """`opencross explain` and `opencross diff`."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import partial
 from typing import Final
 
 import click
 
-from opencross.cluster.cli.common import decimal_option, json_option, open_data, printable
+from opencross.cluster.cli.common import decimal_option, json_option, open_data, print_table, printable
 from opencross.cluster.cli.progress import counted, lines_in
 from opencross.cluster.cli.scenario import read_with, set_option
 from opencross.cluster.files.numbers import Mark
@@ -82,7 +82,9 @@ def explain(
             continue
         click.echo(printable(_describe(story.order)) + "\n")
         rows = [(str(step.place), _time(step.at_ns), f"{step.text} [{step.rule}]") for step in story.steps]
-        _table(("LINE" if data is None else "POSITION", "AT", "WHAT HAPPENED [BY WHICH RULE]"), rows, ">><")
+        print_table(
+            ("LINE" if data is None else "POSITION", "AT", "WHAT HAPPENED [BY WHICH RULE]"), rows, ">><"
+        )
         click.echo(witness.ending(story) + "\n" * (story is not witness.stories[-1]))
 
 
@@ -116,7 +118,7 @@ def diff(before: str, after: str, top: int, exit_code: bool, as_json: bool) -> N
             (name, f"{one:,}", f"{other:,}", f"{other - one:+,}" if one != other else "")
             for name, (one, other) in found.totals.items()
         ]
-        _table(("", "BEFORE", "AFTER", "CHANGE"), totals, "<>>>")
+        print_table(("", "BEFORE", "AFTER", "CHANGE"), totals, "<>>>")
         _changes("SYMBOL", found.symbols, top)
         _changes("ORDER", found.orders, top)
         count = len(found.orders)
@@ -141,19 +143,7 @@ def _changes(heading: str, changes: list[Change], top: int) -> None:
     if len(rows) < len(changes):
         rows.append((f"and {len(changes) - len(rows):,} more", "", "", "", ""))
     if rows:
-        _table((heading, "BEFORE", "AVERAGE", "AFTER", "AVERAGE"), rows, "<>>>>")
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]], aligns: str) -> None:
-    lines = [[printable(cell) for cell in row] for row in (headings, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        click.echo(
-            "  ".join(
-                f"{cell:{align}{width}}" for cell, align, width in zip(line, aligns, widths, strict=True)
-            ).rstrip()
-        )
-    click.echo()
+        print_table((heading, "BEFORE", "AVERAGE", "AFTER", "AVERAGE"), rows, "<>>>>")
 
 
 def _describe(order: Order) -> str:

@@ -11,8 +11,8 @@ from opencross.cluster.files.numbers import Mark
 from opencross.cluster.files.scenario import read_scenario
 from opencross.cluster.files.text import InputError
 from opencross.cluster.inprocess.transcript import run_here
-from opencross.cluster.research.overrides import Override, overridden, read_override
-from opencross.commands import Command, Underlying
+from opencross.cluster.research.overrides import Override, overridden, read_override, split_setting, unlisted
+from opencross.commands import Command
 
 if TYPE_CHECKING:
     from opencross.cluster.run.datadir import DataDir
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def _overrides(_context: click.Context, _option: click.Parameter, texts: Sequence[str]) -> list[Override]:
     try:
-        return [read_override(text) for text in texts]
+        return [read_override(*split_setting(text)) for text in texts]
     except ValueError as error:
         raise click.BadParameter(str(error)) from None
 
@@ -31,17 +31,17 @@ set_option = click.option(
     multiple=True,
     metavar="[SYMBOL:]NAME=VALUE",
     callback=_overrides,
-    help="A setting to use in place of the scenario's own, such as protection=nom.",
+    help="A setting to use in place of the scenario's own, such as protection=nom or arm.percent=50.",
 )
 
 
 def read_with(file: str, mark: Mark | None, overrides: list[Override]) -> Iterator[tuple[int, Command]]:
     scenario = overridden(read_scenario(file, mark), overrides)
-    if named := {each.underlying for each in overrides if each.underlying}:
+    if any(each.underlying for each in overrides):
         # Before anything is printed, or a whole run under the old rule could pass for one under the new.
         numbered = list(scenario)
-        if unlisted := named - {command.symbol for _, command in numbered if isinstance(command, Underlying)}:
-            raise InputError.at(file, None, f"--set names {min(unlisted)}, which is never listed")
+        if missing := unlisted((command for _, command in numbered), overrides):
+            raise InputError.at(file, None, f"--set names {min(missing)}, which is never listed")
         return iter(numbered)
     return scenario
 

@@ -9,7 +9,7 @@ from opencross._records.lanes import REPORTS, Lane
 from opencross._records.rare import Answer
 from opencross.cluster.inprocess.engine import Engine
 from opencross.cluster.inprocess.publisher import Publisher
-from opencross.codec import BadCommand, command_from_msgpack, encode
+from opencross.codec import BadCommand, checked
 from opencross.commands import Command, Order, Tick
 from opencross.events import Event, Rejected
 from opencross.gateway.audience import Audience
@@ -35,16 +35,16 @@ def screened(command: Any, name: str, role: Role, trusted: bool) -> Command | Re
     A `trusted` sender's commands are well formed and are never changed later, so they need no copy.
     """
     try:
-        checked: Command = command if trusted else command_from_msgpack(encode(command))
+        passed: Command = command if trusted else checked(command)
     except BadCommand as error:
         return Rejected("bad_command", str(error))
     try:
-        check_permitted(checked, name, role)
+        check_permitted(passed, name, role)
     except Refusal as refusal:
-        return refusal.rejects(checked)
-    if type(checked) is Order and role != "operator":
-        checked.via = "native"
-    return checked
+        return refusal.rejects(passed)
+    if type(passed) is Order and role != "operator":
+        passed.via = "native"
+    return passed
 
 
 def take_events(inbox: Inbox) -> list[Event]:
