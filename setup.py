@@ -29,7 +29,7 @@ COMPILED = {
     "matcher": "event_log history node shard underlying",
     "matcher/book": "*",
     "matcher/rules": "*",
-    "marketdata": "core history node source",
+    "marketdata": "core history nbbo node source",
     "gateway": "audience inbox native node permissions process reports resent seats tcp",
     "cluster/inprocess": "engine",
     "cluster/load": "agents audit crowd driver link market",

@@ -1,4 +1,8 @@
-"""Plays OPRA's part: our option quotes and sales, away venues' quotes, and the national best."""
+"""Plays OPRA's part: our option quotes and sales, away venues' quotes, and the national best.
+
+OPRA's national best is one participant's firm quote, ranked by size and time. That is not the rules' NBBO,
+which `nbbo` works out from the same away quotes.
+"""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -37,12 +41,12 @@ class Consolidator:
 
     def wipe(self, ticker: Ticker) -> None:
         """After a restart, a zero quote for every participant (1.03.2)."""
-        for who in filter(None, [self._participants.ours, *map(self._participants.letter, ticker.away)]):
+        for who in filter(None, [self._participants.ours, *map(self._participants.letter, ticker.nbbo.away)]):
             self._quote(ticker, who, " ", _EMPTY, _EMPTY)
 
     def restate(self, ticker: Ticker, halted: bool) -> None:
         """`halted`, here and below, is said of the series' class."""
-        for quote in ticker.away.values():
+        for quote in ticker.nbbo.away.values():
             if quote.bid or quote.ask:
                 self.hear(ticker, quote, halted)
         if ticker.state == "open":

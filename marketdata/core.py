@@ -27,6 +27,7 @@ from opencross.feed_messages import (
     FeedTrade,
 )
 from opencross.marketdata.changes import AwayQuote, Sale
+from opencross.marketdata.nbbo import Nbbo
 from opencross.prices import to_decimal
 from opencross.symbols import Contract
 
@@ -68,7 +69,9 @@ class Ticker:
         self.packed_bbo = b""
         self.packed_trades: list[bytes] = []  # The latest few, for the console.
         self.imbalance: FeedImbalance | None = None
-        self.away: dict[str, AwayQuote] = {}
+        self.nbbo = Nbbo()
+        self.away_ns: i64 = 0
+        self.is_requoted = False
         self.unsent: list[bytes] = []
         self._contract: Contract | None = None
 
@@ -108,6 +111,7 @@ class Board:
         self.notices: list[FeedMessage] = []  # Those that are repeated on a topic of their own.
         self.listener: Callable[[Ticker, object, int], None] | None = None  # Told of each change, before it.
         self.at_checkpoint: Callable[[int, bool], None] | None = None  # Given the position, and if it lasts.
+        self.requoted: list[Ticker] = []  # Each is here once, so it may go untaken for ever.
         self._moved: list[Ticker] = []
         self._reader = Reader()
         self._out = BytesWriter()
@@ -147,6 +151,13 @@ class Board:
         moved, self._moved = self._moved, []
         return moved
 
+    def take_requoted(self) -> list[Ticker]:
+        """The tickers whose NBBO or away quotes may have changed since the last call."""
+        requoted, self.requoted = self.requoted, []
+        for ticker in requoted:
+            ticker.is_requoted = False
+        return requoted
+
     def packet(self, ticker: Ticker) -> bytes:
         """The first of its unsent messages, as an array."""
         out, unsent = self._out, ticker.unsent
@@ -176,6 +187,8 @@ class Board:
         if self.listener is not None:
             self.listener(ticker, msgpack.decode(message, type=FeedBbo), self._at_ns)
         ticker.packed_bbo = message
+        ticker.nbbo.set_ours(bbo.bid, bbo.bid_qty, bbo.ask, bbo.ask_qty)
+        self._requote(ticker)
         self._publish(ticker, message)
 
     def _trade(self, trade: TradeRecord) -> None:
@@ -196,9 +209,10 @@ class Board:
 
     def _away(self, note: AwayNoteRecord) -> None:
         ticker = self._ticker(note.symbol)
-        quote = ticker.away[note.venue] = AwayQuote(
-            note.venue, note.bid, note.bid_qty, note.ask, note.ask_qty
-        )
+        quote = AwayQuote(note.venue, note.bid, note.bid_qty, note.ask, note.ask_qty)
+        ticker.nbbo.set_away(quote)
+        ticker.away_ns = self._at_ns
+        self._requote(ticker)
         if self.listener is not None:
             self.listener(ticker, quote, self._at_ns)
 
@@ -215,6 +229,9 @@ class Board:
             ticker.imbalance = message
         elif kind in _STATES:
             ticker.state, ticker.imbalance = _STATES[kind], None
+            if ticker.state != "open":
+                ticker.nbbo.stop_trading()
+                self._requote(ticker)
         if kind in _AUCTIONS or (kind in _STATES and ticker.symbol == ticker.underlying):
             self.notices.append(message)
 
@@ -226,6 +243,11 @@ class Board:
                 self.listener(ticker, note, self._at_ns)
         elif isinstance(note, Reached) and self.at_checkpoint is not None:
             self.at_checkpoint(self._position, note.lasting)
+
+    def _requote(self, ticker: Ticker) -> None:
+        if not ticker.is_requoted:
+            ticker.is_requoted = True
+            self.requoted.append(ticker)
 
     def _begin(self, ticker: Ticker, start: bytes) -> BytesWriter:
         """The fields that every message has."""

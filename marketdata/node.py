@@ -1,14 +1,23 @@
 """The market data role without its sockets: follows the shards, publishes, and answers requests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Final
 
 from opencross.codec import encode
-from opencross.feed_messages import FEED_VERSION, HEARTBEAT_TOPIC, NOTICE_TOPIC, Heartbeat, topic
+from opencross.feed_messages import (
+    FEED_VERSION,
+    HEARTBEAT_TOPIC,
+    NOTICE_TOPIC,
+    Heartbeat,
+    QuotesRequest,
+    RequestError,
+    topic,
+)
 from opencross.marketdata.core import Ticker
 from opencross.marketdata.depth import DepthDesk
 from opencross.marketdata.history import HISTORY_BYTES, History
-from opencross.marketdata.requests import Desk
+from opencross.marketdata.quotes import QuoteDesk
+from opencross.marketdata.requests import Desk, read_request
 from opencross.marketdata.source import Source
 from opencross.marketdata.udp import Broadcaster
 from opencross.sequencer.log.checkpoints import Checkpoints
@@ -55,6 +64,7 @@ class MarketDataNode:
         }
         self._history = History(history_bytes)
         self._desk = Desk(self._history, len(checkpoints), run)
+        self._quotes = QuoteDesk(len(checkpoints), run)
         self._publish = publish
         self._run = run
         self._replay_port = replay_port
@@ -81,6 +91,7 @@ class MarketDataNode:
                 if source.past_history:
                     source.live = True
                     self._desk.boards.append(source.board)
+                    self._quotes.join(source.board)
                     self._skip_beat()
                     if self.broadcaster is not None:
                         self.broadcaster.join(source.board)
@@ -92,6 +103,7 @@ class MarketDataNode:
         for source in self._sources.values():
             self._flush(source)
             wake_ns = min(wake_ns, source.step(now_ns))
+        wake_ns = min(wake_ns, self._quotes.step(now_ns))
         if now_ns >= self._beat_ns + self._pause_ns:
             self._beat_ns, self._pause_ns = now_ns, BEAT_NS
             self._beat()
@@ -116,7 +128,17 @@ class MarketDataNode:
     def is_listed(self, symbol: str) -> bool:
         return any(symbol in source.board.tickers for source in self._sources.values())
 
-    def answer(self, request: bytes) -> bytes:
+    def answer(
+        self, data: bytes, asker: Hashable = None, later: Callable[[bytes], None] | None = None
+    ) -> bytes | None:
+        """None if the answer is to be given to `later`, in a step."""
+        request = read_request(data)
+        if isinstance(request, RequestError):
+            return encode(request)
+        if isinstance(request, QuotesRequest):
+            assert later is not None
+            self._quotes.ask(asker, request, later)
+            return None
         for source in self._sources.values():
             self._flush(source)
         return encode(self._desk.answer(request))

@@ -4,6 +4,7 @@ import resource
 import secrets
 import socket
 from contextlib import suppress
+from functools import partial
 from typing import Final, NoReturn
 from zoneinfo import ZoneInfo
 
@@ -105,11 +106,14 @@ class _Publisher:
                 frames = self._read_request()
                 # A REQ socket's envelope ends in an empty frame. A DEALER need not send one.
                 body = frames.index(b"", 1, 3) + 1 if b"" in frames[1:-1][:2] else 1
-                if len(frames) == body + 1:
-                    reply = self.node.answer(frames[body])
-                else:
-                    reply = encode(RequestError("bad_request", "a request is one frame"))
-                self._requests.send_multipart([*frames[:body], reply], zmq.DONTWAIT)
+                send = partial(self._reply, frames[:body])
+                if len(frames) != body + 1:
+                    send(encode(RequestError("bad_request", "a request is one frame")))
+                elif (reply := self.node.answer(frames[body], frames[0], send)) is not None:
+                    send(reply)
+
+    def _reply(self, envelope: list[bytes], reply: bytes) -> None:
+        self._requests.send_multipart([*envelope, reply], zmq.DONTWAIT)  # Dropped if it cannot be queued.
 
     def _read_request(self) -> list[bytes]:
         frames = [self._requests.recv(zmq.DONTWAIT, copy=False)]

@@ -1,6 +1,6 @@
 """Answers to a subscriber's requests. Each takes a bounded amount of work."""
 
-from itertools import chain, islice
+from itertools import islice
 from typing import Final
 
 from msgspec import Raw, Struct, msgpack
@@ -10,16 +10,29 @@ from opencross.feed_messages import (
     MAX_REQUEST_BYTES,
     Replay,
     ReplayRequest,
+    Request,
     RequestError,
     SnapshotRequest,
     Snapshots,
 )
-from opencross.marketdata.core import Board, Ticker
+from opencross.marketdata.core import Board
 from opencross.marketdata.history import History
+from opencross.marketdata.pages import tickers_from
 
 PAGE_SYMBOLS: Final = 500
 _REPLAY_BYTES: Final = 256 * 1024
-_decode: Final = msgpack.Decoder(SnapshotRequest | ReplayRequest).decode
+_decode: Final = msgpack.Decoder(Request).decode
+
+
+def read_request(data: bytes) -> Request | RequestError:
+    if len(data) > MAX_REQUEST_BYTES:
+        text = f"a request of {len(data):,} bytes is over the limit of {MAX_REQUEST_BYTES:,}"
+        return RequestError("bad_request", text)
+    try:
+        request: Request = _decode(data)
+    except UNREADABLE as error:
+        return RequestError("bad_request", clip(str(error)))
+    return request
 
 
 class Desk:
@@ -35,33 +48,14 @@ class Desk:
     def complete(self) -> bool:
         return len(self.boards) == self._shards
 
-    def answer(self, data: bytes) -> Struct:
-        if len(data) > MAX_REQUEST_BYTES:
-            text = f"a request of {len(data):,} bytes is over the limit of {MAX_REQUEST_BYTES:,}"
-            return RequestError("bad_request", text)
-        try:
-            request = _decode(data)
-        except UNREADABLE as error:
-            return RequestError("bad_request", clip(str(error)))
+    def answer(self, request: SnapshotRequest | ReplayRequest) -> Struct:
         if isinstance(request, SnapshotRequest):
             return self._snapshots(request)
         return self._replay(request.symbol, request.after)
 
     def _snapshots(self, request: SnapshotRequest) -> Snapshots:
-        # Tickers are only ever added, so a later page may repeat a symbol but cannot skip one.
-        groups: list[list[Ticker]] = []
-        for board in self.boards:
-            if request.symbols or request.underlyings:
-                groups += [board.classes[name] for name in request.underlyings if name in board.classes]
-                groups.append([board.tickers[name] for name in request.symbols if name in board.tickers])
-            else:
-                groups += board.classes.values()
-        skip = request.start
-        whole = 0
-        while whole < len(groups) and len(groups[whole]) <= skip:
-            skip -= len(groups[whole])
-            whole += 1
-        page = list(islice(chain.from_iterable(groups[whole:]), skip, skip + PAGE_SYMBOLS + 1))
+        tickers = tickers_from(self.boards, request.symbols, request.underlyings, request.start)
+        page = list(islice(tickers, PAGE_SYMBOLS + 1))
         following = request.start + PAGE_SYMBOLS if len(page) > PAGE_SYMBOLS else None
         return Snapshots(self._run, [t.snapshot() for t in page[:PAGE_SYMBOLS]], following, self.complete)
 

@@ -1,11 +1,14 @@
 """What the public knows of one shard's symbols, as a checkpoint stores it."""
 
+from decimal import Decimal
+
 from msgspec import Struct
 
 from opencross._records.lanes import shard_of
 from opencross.feed_messages import FeedImbalance
 from opencross.marketdata.changes import AwayQuote
 from opencross.marketdata.core import Board
+from opencross.prices import to_units
 
 
 class _Ticker(Struct, array_like=True, gc=False):
@@ -19,6 +22,7 @@ class _Ticker(Struct, array_like=True, gc=False):
     packed_trades: list[bytes]
     imbalance: FeedImbalance | None
     away: list[AwayQuote]
+    away_ns: int = 0
 
 
 class BoardState(Struct):
@@ -38,7 +42,8 @@ def capture(board: Board, position: int) -> BoardState:
             packed_bbo=each.packed_bbo,
             packed_trades=each.packed_trades[-1:],
             imbalance=each.imbalance,
-            away=list(each.away.values()),
+            away=list(each.nbbo.away.values()),
+            away_ns=each.away_ns,
         )
         for each in board.tickers.values()
     ]
@@ -54,5 +59,13 @@ def restore(states: list[BoardState], shard: int, shards: int) -> tuple[Board, i
             ticker.number, ticker.at_ns = stored.number, stored.at_ns
             ticker.state, ticker.ticks, ticker.imbalance = stored.state, stored.ticks, stored.imbalance
             ticker.packed_bbo, ticker.packed_trades = stored.packed_bbo, stored.packed_trades
-            ticker.away = {quote.venue: quote for quote in stored.away}
+            ticker.away_ns = stored.away_ns
+            for quote in stored.away:
+                ticker.nbbo.set_away(quote)
+            if stored.state == "open" and (bbo := ticker.bbo()) is not None:
+                ticker.nbbo.set_ours(_units(bbo.bid), bbo.bid_qty, _units(bbo.ask), bbo.ask_qty)
     return board, states[0].position
+
+
+def _units(price: Decimal | None) -> int:
+    return 0 if price is None else to_units(price)

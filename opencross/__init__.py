@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from opencross.clients.asynchronous import AsyncClient
 from opencross.clients.blocking import Client
 from opencross.clients.feed import Feed
+from opencross.clients.feed_async import AsyncFeed
 from opencross.commands import (
     AccountQuery,
     Arm,
@@ -123,6 +124,7 @@ __all__ = [
     "ArmQuery",
     "ArmState",
     "AsyncClient",
+    "AsyncFeed",
     "Away",
     "Bbo",
     "Book",

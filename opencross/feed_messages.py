@@ -89,7 +89,7 @@ class FeedDepth(FeedMessage, tag="depth"):
 
 
 class FeedAway(FeedMessage, tag="away"):
-    """Another venue's quote. It replaces that venue's last."""
+    """Another venue's quote. It replaces that venue's last, so it has no number."""
 
     venue: str
     bid: Decimal | None
@@ -155,6 +155,32 @@ class SnapshotRequest(Struct, tag="snapshot", forbid_unknown_fields=True):
 class ReplayRequest(Struct, tag="replay", forbid_unknown_fields=True):
     symbol: Name
     after: Count
+
+
+class QuotesRequest(Struct, tag="quotes", forbid_unknown_fields=True):
+    """Asks for the NBBO, the away quotes or both, of the symbols in which either has changed."""
+
+    symbols: Names = []
+    underlyings: Names = []
+    nbbo: bool = False
+    away: bool = False
+    run: str = ""
+    """Unless it is the publisher's, `after` and `start` count as 0, which gives every symbol."""
+    after: Count = 0
+    """The `stamp` of the first page of the previous pass."""
+    start: Count = 0
+
+
+Request = SnapshotRequest | ReplayRequest | QuotesRequest
+
+
+class Quotes(Struct, tag="quotes"):
+    run: str
+    quotes: list[FeedNbbo | FeedAway]
+    stamp: int
+    next: int | None
+    """The `start` of this pass's next page, if there is one."""
+    complete: bool
 
 
 class Snapshots(Struct, tag="snapshots"):

@@ -25,6 +25,9 @@ from opencross.marketdata.receiver import decode_packet
     "--underlying", "underlyings", multiple=True, metavar="SYMBOL", help="A stock and all of its options."
 )
 @click.option("--depth", is_flag=True, help="Also print the price levels of each SYMBOL.")
+@click.option("--nbbo", is_flag=True, help="Also print the national best bid and offer.")
+@click.option("--away", is_flag=True, help="Also print the other venues' quotes.")
+@click.option("--notices", is_flag=True, help="Print pauses, route notices and stocks' states, not the rest.")
 @click.option("--udp", metavar="HOST:PORT", help="Listen there for the OPRA or the ITTO feed.")
 @click.option("--interface", default="127.0.0.1", metavar="ADDRESS", help="Where to join a multicast group.")
 @click.option("--record", metavar="FILE", help="With --udp, also write the packets as a pcap.")
@@ -36,6 +39,9 @@ def feed(
     symbols: tuple[str, ...],
     underlyings: tuple[str, ...],
     depth: bool,
+    nbbo: bool,
+    away: bool,
+    notices: bool,
     udp: str | None,
     interface: str,
     record: str | None,
@@ -52,11 +58,19 @@ def feed(
         raise click.UsageError("give one of --data, --udp and --pcap")
     if (data is None and (symbols or underlyings)) or (record and not udp) or (depth and not symbols):
         raise click.UsageError("symbols go with --data, --depth with symbols, and --record with --udp")
+    if data is None and (nbbo or away or notices):
+        raise click.UsageError("--nbbo, --away and --notices go with --data")
     with suppress(KeyboardInterrupt), ExitStack() as held:
         try:
             if data is not None:
                 subscriber = Feed(
-                    DataDir(data).endpoint("feed"), symbols, underlyings=underlyings, depth=symbols * depth
+                    DataDir(data).endpoint("feed"),
+                    symbols,
+                    underlyings=underlyings,
+                    depth=symbols * depth,
+                    nbbo=nbbo,
+                    away=away,
+                    notices=notices,
                 )
                 messages = _live(held.enter_context(subscriber).receive, seconds)
             elif udp is not None:

@@ -13,11 +13,11 @@ from opencross._records.lanes import FEED
 from opencross.clients.joining import PLAIN_KINDS, SPELLED_KINDS, spelled_out
 from opencross.feed_messages import FeedAway, FeedBbo, FeedDepth, FeedMessage, FeedNbbo, Published
 from opencross.marketdata.core import Board, Ticker
-from opencross.marketdata.nbbo import Best, Nbbo, away_message, nbbo_message
+from opencross.marketdata.nbbo import Best, away_message, nbbo_message
 from opencross.matcher.book.interest import BUY, SELL
 from opencross.matcher.queries import depth
 from opencross.matcher.shard import Shard
-from opencross.prices import to_decimal, to_units
+from opencross.prices import to_decimal
 from opencross.sequencer.log.block import Block
 from opencross.sequencer.stream.wire import MS
 from opencross.symbols import Contract, is_stock
@@ -91,10 +91,10 @@ class Publisher:
                     if type(message) in kinds:
                         self._give(subscriber, message)
             if FeedAway in kinds:
-                for quote in ticker.away.values():
+                for quote in ticker.nbbo.away.values():
                     self._give(subscriber, away_message(ticker.symbol, at_ns, quote))
             if FeedNbbo in kinds:
-                topic.best = _best(ticker)
+                topic.best = ticker.nbbo.best()
                 if any(topic.best):
                     self._give(subscriber, nbbo_message(ticker.symbol, at_ns, topic.best))
         self._subscribers.append(subscriber)
@@ -160,12 +160,12 @@ class Publisher:
         for (symbol, venue), ticker in changed.items():
             topic = self._topics[symbol]
             if FeedAway in topic.followers:
-                self._tell(topic, away_message(symbol, block.at_ns, ticker.away[venue]))
+                self._tell(topic, away_message(symbol, block.at_ns, ticker.nbbo.away[venue]))
         return list(changed.values())
 
     def _nbbo(self, topic: _Topic, at_ns: int) -> None:
         if FeedNbbo in topic.followers:
-            best = _best(topic.ticker)
+            best = topic.ticker.nbbo.best()
             if best != topic.best:
                 topic.best = best
                 self._tell(topic, nbbo_message(topic.ticker.symbol, at_ns, best))
@@ -180,12 +180,3 @@ class Publisher:
         if not subscriber.messages:
             self.told.append(subscriber)
         subscriber.messages.append(message)
-
-
-def _best(ticker: Ticker) -> Best:
-    nbbo, bbo = Nbbo(), ticker.bbo()
-    nbbo.away = ticker.away
-    if bbo is not None and ticker.state == "open":
-        bid, ask = (0 if price is None else to_units(price) for price in (bbo.bid, bbo.ask))
-        nbbo.set_ours(bid, bbo.bid_qty, ask, bbo.ask_qty)
-    return nbbo.best()

@@ -24,12 +24,12 @@ from opencross import (
     Underlying,
     Unreachable,
 )
-from opencross.clients.feed import _decode_packet
-from opencross.clients.feed_link import FeedLink
+from opencross.clients.feed_link import Asker, FeedLink
+from opencross.clients.feed_stream import decode_packet
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.supervisor import Supervisor
-from opencross.feed_messages import HEARTBEAT_TOPIC, ReplayRequest, RequestError
+from opencross.feed_messages import HEARTBEAT_TOPIC, Replay, RequestError
 
 CALL = "XYZ270115C00050000"
 
@@ -106,11 +106,11 @@ def test_a_loss_is_found_when_its_heartbeat_is_lost_too(market, monkeypatch):
 
 
 def test_a_gap_that_is_too_old_gives_a_snapshot(market, monkeypatch):
-    ask, refusal = FeedLink.ask, RequestError("too_old", "")
+    reply, refusal = Asker.reply, RequestError("too_old", "")
     with Feed(market.endpoint("feed"), "XYZ") as feed:
         feed.receive()
         lose(monkeypatch, lambda frame: not frame.startswith(HEARTBEAT_TOPIC))
-        monkeypatch.setattr(FeedLink, "ask", lambda s, r: refusal if type(r) is ReplayRequest else ask(s, r))
+        monkeypatch.setattr(Asker, "reply", lambda s: refusal if type(r := reply(s)) is Replay else r)
         order(market, "1")
         assert take(feed, 1) == [(FeedSnapshot, "XYZ", 3)]
 
@@ -152,7 +152,7 @@ def test_a_wrong_address_says_so():
 
 def test_a_kind_from_a_later_exchange_keeps_its_place():
     packet = msgpack.packb([{"type": "novel", "symbol": "XYZ", "number": 7, "at_ns": 1, "more": 2}])
-    assert _decode_packet(packet) == [FeedMessage("XYZ", 7, 1)]
+    assert decode_packet(packet) == [FeedMessage("XYZ", 7, 1)]
 
 
 def test_the_command_prints_json_lines_and_stops_cleanly(market):

@@ -15,6 +15,7 @@ from live import cli, list_market, order, wait_for
 from tape_reader import IttoRecipient, OpraRecipient, opra_block
 
 import opencross as oc
+from opencross.clients.feed_link import Asker
 from opencross.clients.session import split_address
 from opencross.cluster.files.pcap import Recorder
 from opencross.cluster.run.config import Config
@@ -205,7 +206,7 @@ def test_a_subscriber_s_leaving_does_not_end_another_s_depth(venue):
 
 
 def test_a_client_with_too_many_series_for_their_own_topics_still_gets_only_those(venue, monkeypatch):
-    monkeypatch.setattr("opencross.clients.feed._MOST_TOPICS", 1)
+    monkeypatch.setattr("opencross.clients.feed_stream._MOST_TOPICS", 1)
     (stock, call), (other, _) = list_market(venue), list_market(venue)
     with oc.Feed(venue.endpoint("feed"), underlyings=[stock]) as feed, venue.operator() as operator:
         for symbol in (other, stock):
@@ -243,8 +244,8 @@ def test_a_stalled_subscriber_holds_up_nobody_and_then_misses_nothing(venue, mon
         for size in range(1, rounds + 1):
             operator.send(oc.BulkQuote("MM", [oc.QuoteItem(each, D("1.00"), size) for each in series]))
             wait_for(lambda size=size: read(keen, kept_up, size))
-        asked, ask = [], stalled._link.ask
-        monkeypatch.setattr(stalled._link, "ask", lambda request: asked.append(request) or ask(request))
+        asked, ask = [], Asker.ask
+        monkeypatch.setattr(Asker, "ask", lambda *request: asked.append(request) or ask(*request))
         wait_for(lambda: read(stalled, caught_up, rounds))
     assert kept_up == caught_up == {symbol: list(range(1, rounds + 1)) for symbol in series}
     assert asked, "nothing was dropped, so the queue's bound was not shown"
@@ -290,7 +291,7 @@ class Publisher:
 
 
 def test_the_client_finds_its_feed_again_after_another_program_has_had_the_port(monkeypatch):
-    monkeypatch.setattr("opencross.clients.feed._SILENCE_S", 0.3)
+    monkeypatch.setattr("opencross.clients.feed_subscriber._SILENCE_S", 0.3)
     with closing(Publisher()) as first:
         feed = oc.Feed(f"127.0.0.1:{first.port}")
     with feed:
@@ -304,9 +305,9 @@ def test_the_client_finds_its_feed_again_after_another_program_has_had_the_port(
 
 
 def test_the_client_does_not_wait_for_ever_on_a_feed_that_answers_no_request(monkeypatch):
-    monkeypatch.setattr("opencross.clients.feed._SILENCE_S", 0.5)
+    monkeypatch.setattr("opencross.clients.feed_subscriber._SILENCE_S", 0.5)
     with closing(Publisher()) as first:
         feed = oc.Feed(f"127.0.0.1:{first.port}", reconnect_s=0.5)
-    monkeypatch.setattr("opencross.clients.feed_link._ANSWER_MS", 50)
+    monkeypatch.setattr("opencross.clients.feed_link._ANSWER_S", 0.05)
     with feed, closing(Publisher(first.port, "second", False)), pytest.raises(oc.Unreachable, match="replay"):
         list(feed)
