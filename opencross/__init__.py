@@ -96,6 +96,7 @@ if TYPE_CHECKING:
     from opencross.cluster.inprocess.exchange import Exchange
     from opencross.cluster.research.events import read_events
     from opencross.simulation.agent import Agent
+    from opencross.simulation.live import trade
     from opencross.simulation.prices.model import PriceModel
     from opencross.simulation.statistics.run import Run
 else:
@@ -106,6 +107,7 @@ else:
         "Run": "simulation.statistics.run",
         "read_events": "cluster.research.events",
         "PriceModel": "simulation.prices.model",
+        "trade": "simulation.live",
     }
 
     def __getattr__(name: str) -> object:
@@ -204,4 +206,5 @@ __all__ = [
     "Unlock",
     "Unreachable",
     "read_events",
+    "trade",
 ]
