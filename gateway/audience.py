@@ -10,8 +10,10 @@ from opencross._records import flat
 from opencross._records.events import is_event, put_event, put_trade
 from opencross._records.flat import Reader
 from opencross._records.lanes import ALL_SHARDS, NO_SHARD
+from opencross._records.pages import merge_pages
 from opencross._records.rare import decode_event
 from opencross.codec import encode
+from opencross.commands import OrdersQuery
 from opencross.events import Pended
 from opencross.gateway.inbox import JOURNAL, Inbox
 from opencross.sequencer.log.block import Block
@@ -215,11 +217,13 @@ class Audience:
             self._has_news(asker)
             return
         del asker.inquiries[self._number]
+        events = [event for source in sorted(parts) for event in parts[source]]
+        if len(events) > 1 and isinstance(inquiry.query, OrdersQuery):
+            events = [merge_pages(events)]
         for inbox in [asker, *[each for each in self._watchers if each is not asker]]:
             if self._write_to(inbox):
-                for source in sorted(parts):
-                    for event in parts[source]:
-                        inbox.next_event().write(event)
+                for event in events:
+                    inbox.next_event().write(event)
 
     def _tells(self, inbox: Inbox) -> bool:
         """Whether to write it its own view of the event, and not the whole that it has had already."""

@@ -12,6 +12,7 @@ _FOR_MAKERS: Final[set[type]] = {commands.Quote, commands.BulkQuote, commands.Ar
 _IN_OWN_NAME: Final[set[type]] = {
     *(commands.Order, commands.Cancel, commands.Replace, commands.MassCancel),
     *(commands.AccountQuery, commands.PositionsQuery, commands.ArmQuery, *_FOR_MAKERS),
+    *(commands.OrdersQuery, commands.FillsQuery, commands.ProfitQuery),
 }
 
 

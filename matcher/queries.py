@@ -7,14 +7,21 @@ from opencross import commands, events
 from opencross._records.rare import Query
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.interest import ABSENT, BUY, SELL, Interest, State, by_rank, public_price
+from opencross.matcher.open_orders import open_orders
 from opencross.matcher.underlying import Underlying
 from opencross.risk.arm import ArmCounter
 
 DEPTH_LEVELS: Final = 20
 
 
-def answer(underlying: Underlying, query: Query, viewer: str | None) -> list[events.Event]:
+def answer(underlyings: list[Underlying], query: Query, viewer: str | None) -> list[events.Event]:
     """`viewer` is the participant that asks, or None for the operator."""
+    if isinstance(query, commands.OrdersQuery):
+        return [open_orders(underlyings, query)]
+    return [event for each in underlyings for event in _answer_in(each, query, viewer)]
+
+
+def _answer_in(underlying: Underlying, query: Query, viewer: str | None) -> list[events.Event]:
     if isinstance(query, commands.BookQuery):
         book = underlying.book(query.symbol)
         return [events.Book(book.symbol, _resting(book, BUY, viewer), _resting(book, SELL, viewer))]

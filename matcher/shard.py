@@ -193,7 +193,7 @@ class Shard:
         if self.position > self.answers_after:
             asked = list(self.underlyings.values()) if symbol == ALL_SHARDS else [self.underlyings[symbol]]
             query, viewer = decode_query(reader.query.body), reader.query.viewer
-            found = [encode(event) for each in asked for event in answer(each, query, viewer)]
+            found = [encode(event) for event in answer(asked, query, viewer)]
             self.answers.append(Answer(self.position, session, number, found))
 
     def _begin(self, underlying: Underlying, lanes: i64, session: str, number: i64, final: bool) -> None:

@@ -7,6 +7,8 @@ from msgspec import Meta, Struct
 
 MAX_QTY: Final = 999_999
 MAX_OPEN_ORDERS: Final = 1_000_000  # Unless the participant has been given another limit.
+PAGE_ROWS: Final = 1000  # Of open orders, or symbols' profits, in one answer.
+KEPT_FILLS: Final = 1000  # For each participant.
 
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 # MessagePack carries no more. The exchange's own limits are narrower, and breaking one is a rejection.
@@ -294,6 +296,36 @@ class PositionsQuery(_Command, tag="positions"):
     by: Name | None = None
 
 
+class OrdersQuery(_Command, tag="orders"):
+    """Asks for a participant's open orders and quotes: all of them, or those that fit every field given."""
+
+    by: Name
+    underlying: Name | None = None
+    symbol: Name | None = None
+    after: Annotated[str, Meta(max_length=256)] | None = None
+    """The `next` of the page before."""
+
+
+class FillsQuery(_Command, tag="fills"):
+    """Asks for those of a participant's latest 1,000 fills that fit."""
+
+    by: Name
+    underlying: Name | None = None
+    symbol: Name | None = None
+    last: Whole | None = None
+    """Only so many, the latest."""
+
+
+class ProfitQuery(_Command, tag="profit"):
+    """Asks for a participant's profit and loss in the symbols that fit."""
+
+    by: Name
+    underlying: Name | None = None
+    symbol: Name | None = None
+    after: Name | None = None
+    """The `next` of the page before."""
+
+
 class ArmQuery(_Command, tag="arm_state"):
     by: Name | None = None
     underlying: Name | None = None
@@ -346,6 +378,9 @@ Command = (
     | Settle
     | AccountQuery
     | PositionsQuery
+    | OrdersQuery
+    | FillsQuery
+    | ProfitQuery
     | ArmQuery
     | Tick
     | BookQuery

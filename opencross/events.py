@@ -225,6 +225,95 @@ class Positions(_Event, tag="positions"):
     positions: dict[str, int]
 
 
+# In these rows a choice that will gain values is a plain string, so that an earlier client can read it.
+class OpenOrder(Struct, kw_only=True, gc=False):
+    id: str | None
+    """None for a side of a Standard quote."""
+    symbol: str
+    underlying: str
+    kind: str
+    """`order`, `equote` or `quote`."""
+    side: Side
+    price: Decimal | None
+    """Its limit. None for a market order."""
+    qty: int
+    """The total, fills included."""
+    left: int
+    tif: str
+    state: str
+    """`resting`, `queued`, `managed`, `held`, `responding` or `waiting`."""
+    booked: Decimal | None
+    """The price at which it is on the book, if it is."""
+    origin: Origin
+    flags: tuple[str, ...] = ()
+
+
+class Orders(_Event, tag="orders"):
+    by: str
+    orders: list[OpenOrder]
+    next: str | None = None
+    """If there are more: the `after` that asks for them."""
+
+
+class Fill(Struct, kw_only=True, gc=False):
+    at_ns: int
+    id: str | None
+    """None for a side of a Standard quote."""
+    symbol: str
+    side: Side
+    price: Decimal
+    qty: int
+    liquidity: str
+    """`maker`, `taker`, `cross` or `routed`."""
+    match: int | None = None
+    """That of the trade. A routed fill has a `venue` instead."""
+    venue: str | None = None
+
+
+class Fills(_Event, tag="fills"):
+    by: str
+    fills: list[Fill]
+    """The oldest first."""
+    dropped: int = 0
+    """How many earlier fills, in any symbol, are no longer kept. `opencross statement` has them."""
+
+
+class SymbolProfit(Struct, kw_only=True, gc=False):
+    symbol: str
+    currency: Currency
+    qty: int
+    cost: Decimal
+    """Of the open position, by average cost. A short's is negative."""
+    average_price: Decimal | None
+    mark: Decimal | None
+    """The price at which the position is valued."""
+    method: str | None
+    """Where that comes from: `mark`, `away_midpoint` or `last_trade`."""
+    realised: Decimal
+    unrealised: Decimal
+    total: Decimal
+
+
+class CurrencyProfit(Struct, gc=False):
+    realised: Decimal
+    unrealised: Decimal
+    total: Decimal
+
+
+class Profit(_Event, tag="profit"):
+    """The three sums are in USD, with CAD at `rate`. They and `currencies` cover every page."""
+
+    by: str
+    realised: Decimal
+    unrealised: Decimal
+    total: Decimal
+    rate: Decimal | None
+    currencies: dict[Currency, CurrencyProfit]
+    symbols: list[SymbolProfit]
+    next: str | None = None
+    """If there are more symbols: the `after` that asks for them."""
+
+
 class Resting(Struct, gc=False):
     by: str
     id: str | None
@@ -279,4 +368,7 @@ Event = (
     | Settlement
     | Account
     | Positions
+    | Orders
+    | Fills
+    | Profit
 )

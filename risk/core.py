@@ -29,6 +29,7 @@ from opencross.risk.clearing.account import Account
 from opencross.risk.feedback import Feedback
 from opencross.risk.pretrade.checks import NO_COLLAR
 from opencross.risk.pretrade.guards import Guards
+from opencross.risk.queries import answer
 from opencross.risk.sessions import SCHEDULE
 from opencross.risk.state import RiskState
 
@@ -208,7 +209,7 @@ class Risk:
         """It takes its turn in the journal, so that its answer is as of one position."""
         found: list[Event] | None
         try:
-            underlying, found = self.state.listings.scope(query), self._answer(query)
+            underlying, found = self.state.listings.scope(query), answer(self.state, query)
         except Refusal as refusal:
             underlying, found = NO_SHARD, [refusal.rejects(query)]
         lanes = self._begin(underlying if found is None else NO_SHARD, session, number)
@@ -216,13 +217,3 @@ class Risk:
         if found is not None:
             self.out.answered(REPORTS)
             self._answers.append(Answer(self.count - 1, session, number, [encode(event) for event in found]))
-
-    def _answer(self, query: Query) -> list[Event] | None:
-        """None for one that the shards answer."""
-        if not isinstance(query, (commands.AccountQuery, commands.PositionsQuery)):
-            return None
-        ledger = self.state.ledger
-        names = sorted(ledger.accounts) if query.by is None else [query.by]
-        if isinstance(query, commands.AccountQuery):
-            return [self.state.account(name) for name in names]
-        return [ledger.positions(name) for name in names]

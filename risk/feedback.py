@@ -19,6 +19,8 @@ from opencross._records.rare import (
     decode_note,
 )
 from opencross.events import ArmEngaged, Routed
+from opencross.prices import to_units
+from opencross.risk.clearing.fills import KeptFill
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.makers import Request
 
@@ -42,6 +44,7 @@ class Feedback:
         self._is_first = False
         self._session = ""
         self._number: i64 = 0
+        self._position: i64 = 0
 
     def hear_all(self, reader: Reader, batch: bytes) -> None:
         reader.open(batch)
@@ -67,6 +70,7 @@ class Feedback:
         outcome = reader.outcome
         self._head, self._is_head_noted, self._is_first = reader.at, False, True
         self._session, self._number, self.at_ns = outcome.session, outcome.number, outcome.at_ns
+        self._position = outcome.position
         if len(self._checks.reengaging) and self._hear_reengaged(outcome.underlying):
             self._note(reader)
         if len(self._quoting.unanswered) and self._quoting.answered(self._request()):
@@ -92,13 +96,7 @@ class Feedback:
     def _hear_event(self, reader: Reader) -> bool:
         """True if it changed anything."""
         if reader.kind == flat.TRADE:
-            trade = reader.trade
-            security = self._ledger.securities[trade.symbol]
-            self._ledger.trade(trade.buyer, trade.seller, security, trade.price, trade.qty)
-            self._reservations.fill(trade.buyer, trade.buy_id, security, trade.qty)
-            self._reservations.fill(trade.seller, trade.sell_id, security, trade.qty)
-            if len(self._quoting.sides):
-                self._hear_quotes_filled(trade)
+            self._hear_trade(reader.trade)
             return True
         if reader.kind == flat.REPLACED:
             return self._reservations.replaced(reader.replaced)
@@ -112,6 +110,28 @@ class Feedback:
             return True
         return reader.kind == flat.NOTE and self._hear_note(decode_note(reader.note.body))
 
+    def _hear_trade(self, trade: TradeRecord) -> None:
+        ledger, position, at_ns = self._ledger, self._position, self.at_ns
+        security, price, qty = ledger.securities[trade.symbol], trade.price, trade.qty
+        # The seller first: accounts are reviewed in the order in which they were opened.
+        seller, buyer = ledger.account(trade.seller), ledger.account(trade.buyer)
+        buy_id, sell_id, taker, match = trade.buy_id, trade.sell_id, trade.taker, trade.match
+        ledger.trade(buyer, seller, security, price, qty)
+        buyer.fills.add(KeptFill(position, at_ns, security, buy_id, qty, price, taker, match, None))
+        seller.fills.add(KeptFill(position, at_ns, security, sell_id, -qty, price, taker, match, None))
+        self._reservations.fill(buyer.name, buy_id, security, qty)
+        self._reservations.fill(seller.name, sell_id, security, qty)
+        if len(self._quoting.sides):
+            self._hear_quotes_filled(trade)
+
+    def _hear_routed(self, fill: Routed) -> None:
+        security, id, price = self._ledger.securities[fill.symbol], fill.id.encode(), to_units(fill.price)
+        qty = fill.qty if fill.side == "buy" else -fill.qty
+        self._ledger.route(fill)
+        kept = KeptFill(self._position, self.at_ns, security, id, qty, price, None, 0, fill.venue)
+        self._ledger.account(fill.by).fills.add(kept)
+        self._reservations.fill(fill.by, id, security, fill.qty)
+
     def _hear_quotes_filled(self, trade: TradeRecord) -> None:
         if len(trade.buy_id) == 0:
             self._quoting.fill(trade.buyer, trade.symbol, True, trade.buy_left)
@@ -120,10 +140,7 @@ class Feedback:
 
     def _hear_rare(self, event: object) -> None:
         if isinstance(event, Routed):
-            self._ledger.route(event)
-            self._reservations.fill(
-                event.by, event.id.encode(), self._ledger.securities[event.symbol], event.qty
-            )
+            self._hear_routed(event)
         elif isinstance(event, ArmEngaged):
             self._checks.maker(event.by).hear_engagement(event, self.at_ns)
             self._ledger.changed[self._ledger.account(event.by)] = None

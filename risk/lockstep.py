@@ -14,10 +14,9 @@ from opencross._records.flat import Reader, Writer
 from opencross._records.rare import Fire, NextTimer
 from opencross.risk.clearing import commands as clearing
 from opencross.risk.core import Risk
+from opencross.risk.queries import OF_THE_LEDGER
 
-NEED_THE_LEDGER: Final = clearing.COMMANDS | {
-    *(commands.AccountQuery, commands.PositionsQuery, commands.Participant, commands.Underlying)
-}
+NEED_THE_LEDGER: Final = clearing.COMMANDS | OF_THE_LEDGER | {commands.Participant, commands.Underlying}
 
 
 @final

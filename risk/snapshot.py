@@ -1,7 +1,7 @@
 """Risk's whole state, as a checkpoint stores it.
 
-No record has a default, so a field that is left out of a capture is an error. Cash is text, since it can
-outgrow MessagePack's integers.
+Only a field that an earlier checkpoint lacks has a default, so any other that is left out of a capture is an
+error. Cash is text, since it can outgrow MessagePack's integers.
 """
 
 from msgspec import Struct, structs
@@ -9,6 +9,8 @@ from msgspec import Struct, structs
 from opencross._records.rare import RULES_VERSION, UnknownRules
 from opencross.commands import Deliver, Transfer
 from opencross.risk.clearing.account import Account
+from opencross.risk.clearing.basis import Basis
+from opencross.risk.clearing.fills import KeptFill
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
@@ -40,6 +42,26 @@ class _Security(_Record):
     ask: int
     away_bid: int
     away_ask: int
+    price: int | None = None
+    is_marked: bool = False
+
+
+class _Basis(_Record):
+    cost: str
+    paid: str
+    former_profit: str
+
+
+class _Fill(_Record):
+    position: int
+    at_ns: int
+    symbol: str
+    id: bytes
+    qty: int
+    price: int
+    taker: str | None
+    match: int
+    venue: str | None
 
 
 class _Position(_Record):
@@ -50,6 +72,7 @@ class _Position(_Record):
     unanswered_guards: int
     buys_barred: bool
     sells_barred: bool
+    basis: _Basis | None = None
 
 
 class _Account(_Record):
@@ -58,6 +81,8 @@ class _Account(_Record):
     usd: str
     cad: str
     positions: dict[str, _Position]
+    fills: list[_Fill] = []
+    fill_count: int = 0
 
 
 class _Ticket(_Record):
@@ -193,14 +218,45 @@ def replay_from(parts: list[Stored]) -> Replay:
 def _security(each: Security) -> _Security:
     underlying = each.underlying().symbol
     return _Security(
-        underlying, each.strike, each.mark, each.last, each.bid, each.ask, each.away_bid, each.away_ask
+        underlying,
+        each.strike,
+        each.mark,
+        each.last,
+        each.bid,
+        each.ask,
+        each.away_bid,
+        each.away_ask,
+        each.price,
+        each.is_marked,
     )
 
 
 def _account(each: Account) -> _Account:
     stored = ((symbol, _position(position)) for symbol, position in each.positions.items())
     held = {symbol: position for symbol, position in stored if any(structs.astuple(position))}
-    return _Account(str(each.cap), str(each.deposits), str(each.usd), str(each.cad), held)
+    fills = [_fill(fill) for fill in each.fills.kept()]
+    return _Account(
+        str(each.cap), str(each.deposits), str(each.usd), str(each.cad), held, fills, each.fills.count
+    )
+
+
+def _fill(each: KeptFill) -> _Fill:
+    return _Fill(
+        each.position,
+        each.at_ns,
+        each.security.symbol,
+        each.id,
+        each.qty,
+        each.price,
+        each.taker,
+        each.match,
+        each.venue,
+    )
+
+
+def _basis(each: Basis) -> _Basis | None:
+    amounts = (each.cost, each.paid, each.former_profit)
+    return _Basis(*map(str, amounts)) if any(amounts) else None
 
 
 def _position(each: Position) -> _Position:
@@ -212,6 +268,7 @@ def _position(each: Position) -> _Position:
         each.unanswered_guards,
         each.buys_barred,
         each.sells_barred,
+        _basis(each.basis),
     )
 
 
@@ -257,6 +314,7 @@ def _restore_ledger(ledger: Ledger, stored: Stored) -> None:
         security = ledger.securities[symbol]
         security.mark, security.last, security.bid, security.ask = each.mark, each.last, each.bid, each.ask
         security.away_bid, security.away_ask = each.away_bid, each.away_ask
+        security.price, security.is_marked = each.last if each.price is None else each.price, each.is_marked
     for name, own in stored.accounts.items():
         account = ledger.account(name)
         account.cap, account.deposits = int(own.cap), int(own.deposits)
@@ -264,11 +322,41 @@ def _restore_ledger(ledger: Ledger, stored: Stored) -> None:
         ledger.changed[account] = None
         ledger.has_caps = ledger.has_caps or account.cap >= 0
         for symbol, held in own.positions.items():
-            ledger.move(account, ledger.securities[symbol], held.qty, held.highest_sale)
-            position = account.positions[symbol]
+            position = ledger.move(account, ledger.securities[symbol], held.qty, held.highest_sale)
+            _restore_basis(position, held.basis)
             position.buys_barred, position.sells_barred = held.buys_barred, held.sells_barred
             position.unanswered_guards = held.unanswered_guards
             account.set_ceilings(position, held.ceiling, held.held_ceiling)
+        _restore_fills(ledger, account, own)
+
+
+def _restore_basis(position: Position, stored: _Basis | None) -> None:
+    basis, security = position.basis, position.security
+    if stored is None:
+        # A checkpoint from before costs were kept: profit counts from the price that it holds.
+        basis.add(position.qty, security.price * security.shares)
+    else:
+        basis.qty, basis.cost, basis.paid = position.qty, int(stored.cost), int(stored.paid)
+        basis.former_profit = int(stored.former_profit)
+
+
+def _restore_fills(ledger: Ledger, account: Account, stored: _Account) -> None:
+    for each in stored.fills:
+        security = ledger.securities[each.symbol]
+        account.fills.add(
+            KeptFill(
+                each.position,
+                each.at_ns,
+                security,
+                each.id,
+                each.qty,
+                each.price,
+                each.taker,
+                each.match,
+                each.venue,
+            )
+        )
+    account.fills.count = stored.fill_count
 
 
 def _restore_checks(checks: Checks, stored: Stored) -> None:

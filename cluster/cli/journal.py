@@ -128,7 +128,7 @@ def prune(data: DataDir, keep_days: float | None, archive: Path | None) -> None:
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["trades", "positions", "settlement"]))
+@click.argument("kind", type=click.Choice(["trades", "positions", "profit", "settlement"]), required=False)
 @data_option
 @click.option(
     "--day",
@@ -136,14 +136,22 @@ def prune(data: DataDir, keep_days: float | None, archive: Path | None) -> None:
     metavar="N",
     help="One business day. Each settle ends one; the first is 1.",
 )
-def statement(kind: str, data: DataDir, day: int | None) -> None:
-    """Print trades, end-of-day positions or settlement as CSV."""
+@click.option("--by", metavar="NAME", help="Only this participant's.")
+def statement(kind: str | None, data: DataDir, day: int | None, by: str | None) -> None:
+    """Print trades, end-of-day positions, profit or settlement as CSV.
+
+    With --by and none of those, print that participant's fills, positions and profit together.
+    """
     from opencross.cluster.stored.statements import write_statement
 
+    if kind is None and by is None:
+        raise click.UsageError("name one of trades, positions, profit and settlement, or give --by NAME")
     data.layout()
     # The mark tells a spreadsheet that this is UTF-8.
     with open(sys.stdout.fileno(), "w", encoding="utf-8-sig", newline="", closefd=False) as out:
-        write_statement(data, kind, day, out)
+        rows = write_statement(data, kind or "participant", day, by, out)
+    if by is not None and not rows:
+        click.echo(f"note: there is nothing to state for {by!r}", err=True)
     _note_pruned(data, "so what came before is left out")
 
 

@@ -82,6 +82,8 @@ def _concerns(event: Event, names: set[str]) -> bool:
     """Whether one of those participants would be told of it, whoever caused it."""
     if isinstance(event, events.Rejected | events.Account | events.Positions | events.ArmState):
         return False
+    if isinstance(event, events.Orders | events.Fills | events.Profit):
+        return False
     return any(
         getattr(event, field, None) in names for field in ("by", "buyer", "seller", "sender", "receiver")
     )

@@ -1,11 +1,13 @@
-"""Trades, positions and settlement by business day, from the journal, as rows for a spreadsheet."""
+"""Trades, positions, profit and settlement by business day, from the journal, as rows for a spreadsheet."""
 
 import csv
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import Final, TextIO
 
-from opencross import Event, Routed, Settle, Settlement, Trade
+from msgspec import structs
+
+from opencross import Event, Profit, Routed, Settle, Settlement, Trade
 from opencross._records.decoded import Outcome
 from opencross._records.decoder import Decoder
 from opencross._records.lanes import NO_SHARD
@@ -13,24 +15,29 @@ from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.stored.logs import journal_blocks, journal_floor, risk_at, stored_outcomes
 from opencross.prices import DOLLAR
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.profit import profit
+from opencross.risk.queries import liquidity
 from opencross.sequencer.stream.cursor import Cursor
 from opencross.sequencer.stream.wire import SECOND
 
-Row = tuple[object, ...]
-HEADINGS: Final = {
-    "trades": "day time symbol price qty buyer buy_id buy_origin seller sell_id sell_origin taker match",
-    "positions": "day participant symbol qty",
-    "settlement": "day participant currency amount",
-}
+Row = dict[str, object]
+# Fills, a settlement, or the ledger at the end of a day.
+Item = Outcome | Settlement | Ledger
+
 _FORMULA_STARTS: Final = ("=", "+", "-", "@", "\t", "\r", "\n")
+_PROFIT: Final = "cost average_price mark method realised unrealised total"
 
 
-def write_statement(data: DataDir, kind: str, day: int | None, out: TextIO) -> None:
-    writer = csv.writer(out)
-    writer.writerow(HEADINGS[kind].split())
-    writer.writerows(
-        map(_as_text, row) for found, row in _rows(data) if found == kind and day in (None, row[0])
-    )
+def write_statement(data: DataDir, kind: str, day: int | None, by: str | None, out: TextIO) -> int:
+    """The kind `participant` is that one's fills, positions and profit together. Returns how many rows."""
+    headings, rows_of = _KINDS[kind]
+    writer, count = csv.DictWriter(out, ["day", *headings.split()]), 0
+    writer.writeheader()
+    for its_day, item in _history(data):
+        for row in rows_of(item, by) if day in (None, its_day) else ():
+            writer.writerow({"day": its_day} | {name: _as_text(cell) for name, cell in row.items()})
+            count += 1
+    return count
 
 
 def _as_text(cell: object) -> object:
@@ -41,7 +48,7 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if dangerous else cell
 
 
-def _rows(data: DataDir) -> Iterator[tuple[str, Row]]:
+def _history(data: DataDir) -> Iterator[tuple[int, Item]]:
     """Replays risk, so that a trade falls on the day that settled it. The day in progress comes last."""
     floor, decoder = journal_floor(data), Decoder()
     replay = risk_at(data, floor)
@@ -52,50 +59,119 @@ def _rows(data: DataDir) -> Iterator[tuple[str, Row]]:
             day = ledger.day
             replay.step_to_next_head()
             if isinstance(item, Outcome):
-                yield from _trades(day, [item])
+                yield day, item
             elif isinstance(item.command, Settle):
-                yield from _positions(day, ledger)
-                for event in item.events:
-                    if isinstance(event, Settlement):
-                        yield "settlement", (day, event.by, event.currency, event.amount)
+                yield day, ledger
+                yield from ((day, event) for event in item.events if isinstance(event, Settlement))
     # The latest fills, which risk has not yet noted in the journal.
     cursor = Cursor(data.layout().config.shards, replay.feedback.cursor)
     for outcome in stored_outcomes(data, max(floor, min(cursor.positions))):
         if outcome.underlying != NO_SHARD and not cursor.has_seen_in(outcome.underlying, outcome.position):
             for fill in outcome.events:
                 _book(ledger, fill)
-            yield from _trades(ledger.day, [outcome])
-    yield from _positions(ledger.day, ledger)
+            yield ledger.day, outcome
+    yield ledger.day, ledger
 
 
 def _book(ledger: Ledger, event: Event) -> None:
     if isinstance(event, Trade):
-        price = int(event.price * DOLLAR)
-        ledger.trade(event.buyer or "", event.seller or "", ledger.securities[event.symbol], price, event.qty)
+        buyer, seller = ledger.account(event.buyer or ""), ledger.account(event.seller or "")
+        ledger.trade(buyer, seller, ledger.securities[event.symbol], int(event.price * DOLLAR), event.qty)
     elif isinstance(event, Routed):
         ledger.route(event)
 
 
-def _trades(day: int, outcomes: Iterable[Outcome]) -> Iterator[tuple[str, Row]]:
-    for outcome in outcomes:
-        for event in outcome.events:
-            if isinstance(event, Trade):
-                buy, sell = (
-                    (event.buyer, event.buy_id, event.buy_origin),
-                    (event.seller, event.sell_id, event.sell_origin),
+def _trades(item: Item, by: str | None) -> Iterator[Row]:
+    """One participant is shown, as it is live, nothing of the other party but its origin."""
+    for terms, event in _executions(item):
+        if isinstance(event, Trade):
+            buy: Row = {"buyer": event.buyer, "buy_id": event.buy_id}
+            sell: Row = {"seller": event.seller, "sell_id": event.sell_id}
+            if by in (None, event.buyer, event.seller):
+                terms |= (buy if by in (None, event.buyer) else {}) | (
+                    sell if by in (None, event.seller) else {}
                 )
-                rest: Row = (*buy, *sell, event.taker, event.match)
-            elif isinstance(event, Routed):
-                ours, theirs = (event.by, event.id, None), (event.venue, None, None)
-                rest = (*(ours + theirs if event.side == "buy" else theirs + ours), event.side, None)
-            else:
-                continue
-            seconds, nanoseconds = divmod(outcome.at_ns, SECOND)
-            time = f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09d}Z"
-            yield "trades", (day, time, event.symbol, event.price, event.qty, *rest)
+                origins = {"buy_origin": event.buy_origin, "sell_origin": event.sell_origin}
+                yield terms | origins | {"taker": event.taker, "match": event.match}
+        elif by in (None, event.by):
+            ours, theirs = ("buyer", "seller") if event.side == "buy" else ("seller", "buyer")
+            yield terms | {
+                ours: event.by,
+                f"{event.side}_id": event.id,
+                theirs: event.venue,
+                "taker": event.side,
+            }
 
 
-def _positions(day: int, ledger: Ledger) -> Iterator[tuple[str, Row]]:
-    for name in sorted(ledger.accounts):
-        for symbol, qty in ledger.positions(name).positions.items():
-            yield "positions", (day, name, symbol, qty)
+def _fills(item: Item, by: str | None) -> Iterator[Row]:
+    for terms, event in _executions(item):
+        if isinstance(event, Trade):
+            for side, name, id in (("buy", event.buyer, event.buy_id), ("sell", event.seller, event.sell_id)):
+                if name == by:
+                    role = liquidity(side, event.taker, None)
+                    yield terms | {"id": id, "side": side, "liquidity": role, "match": event.match}
+        elif event.by == by:
+            yield terms | {"id": event.id, "side": event.side, "liquidity": "routed", "venue": event.venue}
+
+
+def _executions(item: Item) -> Iterator[tuple[Row, Trade | Routed]]:
+    """Each with its time, symbol, price and size."""
+    if isinstance(item, Outcome):
+        for event in item.events:
+            if isinstance(event, Trade | Routed):
+                seconds, nanoseconds = divmod(item.at_ns, SECOND)
+                time = f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09d}Z"
+                yield {"time": time, "symbol": event.symbol, "price": event.price, "qty": event.qty}, event
+
+
+def _positions(item: Item, by: str | None) -> Iterator[Row]:
+    if isinstance(item, Ledger):
+        for name in _names(item, by):
+            for symbol, qty in item.positions(name).positions.items():
+                yield {"participant": name, "symbol": symbol, "qty": qty}
+
+
+def _profits(item: Item, by: str | None) -> Iterator[Row]:
+    for page in _profit_pages(item, by):
+        yield from ({"participant": page.by} | structs.asdict(row) for row in page.symbols)
+
+
+def _settlement(item: Item, by: str | None) -> Iterator[Row]:
+    if isinstance(item, Settlement) and by in (None, item.by):
+        yield {"participant": item.by, "currency": item.currency, "amount": item.amount}
+
+
+def _participant(item: Item, by: str | None) -> Iterator[Row]:
+    yield from ({"record": "fill"} | row for row in _fills(item, by))
+    for page in _profit_pages(item, by):
+        yield from ({"record": "position"} | structs.asdict(row) for row in page.symbols)
+        for currency, total in page.currencies.items() if page.next is None else ():
+            yield {"record": "total", "currency": currency} | structs.asdict(total)
+
+
+def _profit_pages(item: Item, by: str | None) -> Iterator[Profit]:
+    if isinstance(item, Ledger):
+        for name in _names(item, by):
+            positions = list(item.accounts[name].positions.values())
+            yield (page := profit(name, positions, item.fx.rate))
+            while page.next is not None:
+                yield (page := profit(name, positions, item.fx.rate, page.next))
+
+
+def _names(ledger: Ledger, by: str | None) -> list[str]:
+    return sorted(name for name in ledger.accounts if by in (None, name))
+
+
+_KINDS: Final[dict[str, tuple[str, Callable[[Item, str | None], Iterator[Row]]]]] = {
+    "trades": (
+        "time symbol price qty buyer buy_id buy_origin seller sell_id sell_origin taker match",
+        _trades,
+    ),
+    "positions": ("participant symbol qty", _positions),
+    "profit": (f"participant symbol currency qty {_PROFIT}", _profits),
+    "settlement": ("participant currency amount", _settlement),
+    "participant": (
+        f"record time symbol id side qty price liquidity match venue currency {_PROFIT}",
+        _participant,
+    ),
+}

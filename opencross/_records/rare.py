@@ -81,6 +81,9 @@ Query = (
     | commands.ListingsQuery
     | commands.AccountQuery
     | commands.PositionsQuery
+    | commands.OrdersQuery
+    | commands.FillsQuery
+    | commands.ProfitQuery
     | commands.ArmQuery
 )
 Decision = Pull | Recycle | Guard | SetCollar | Restate | Fire | Rules | Checkpoint

@@ -4,6 +4,7 @@ from typing import Final, final
 
 from opencross._records.rare import Guard
 from opencross.refusal import Refusal
+from opencross.risk.clearing.fills import LatestFills
 from opencross.risk.clearing.money import PAR, WHOLE, Fx, times, to_dollars
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
@@ -27,6 +28,7 @@ class Account:
         self.usd = 0
         self.cad = 0
         self.positions: dict[str, Position] = {}
+        self.fills = LatestFills()
         self.with_headroom: dict[Position, None] = {}  # Among those that are counted.
         self.is_crowded = False  # It has been refused for the sake of its headroom.
         self.at_risk = UNKNOWN  # The limits that its open orders could break.

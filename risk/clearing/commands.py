@@ -1,4 +1,4 @@
-"""The commands that risk answers by itself: money, stock, rates, and the queries on them."""
+"""The commands that risk answers by itself: money, stock and rates."""
 
 from typing import Final
 
@@ -32,8 +32,7 @@ def clear(ledger: Ledger, deliveries: Deliveries, command: Instruction, pended: 
     elif isinstance(command, commands.Deposit):
         ledger.deposit(command)
     elif isinstance(command, commands.Holding):
-        stock = ledger.stock(command.symbol, command.qty)
-        ledger.move(ledger.account(command.by), stock, command.qty, 0)
+        ledger.receive(command.by, ledger.stock(command.symbol, command.qty), command.qty)
     elif isinstance(command, commands.Mark):
         ledger.mark(command.symbol, command.price)
     elif isinstance(command, commands.Fx):

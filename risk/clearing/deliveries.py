@@ -66,8 +66,13 @@ class Deliveries:
     def complete(self, item: Item) -> Event:
         self.pending.pop(item.id, None)
         self._book(item, 1)
-        if isinstance(item, Deliver) and item.sender == CDS:
-            self.uncredited[item.id] = item
+        if isinstance(item, Deliver):
+            stock = self.ledger.securities[item.symbol]
+            self.ledger.cost_delivery(item.sender, stock, -item.qty)
+            if item.sender == CDS:
+                self.uncredited[item.id] = item
+            else:
+                self.ledger.cost_delivery(item.receiver, stock, item.qty)
         for name in (item.sender, item.receiver):
             self.ledger.changed[self.ledger.account(name)] = None
         return Completed(item.id, item.sender, item.receiver)
@@ -76,7 +81,7 @@ class Deliveries:
         item = self.uncredited.pop(id, None)
         if item is None:
             raise Refusal("unknown_order", "no delivery from CDS with this id awaits its credit")
-        self.ledger.move(self.ledger.account(item.receiver), self.ledger.securities[item.symbol], item.qty, 0)
+        self.ledger.receive(item.receiver, self.ledger.securities[item.symbol], item.qty)
 
     def next_to_recycle(self, changed: set[str]) -> Item | None:
         """The largest in USD, and then the oldest, that can now complete."""

@@ -6,10 +6,10 @@ from typing import Final
 from opencross import events
 from opencross._records.rare import Prices
 from opencross.commands import Currency, Deposit
-from opencross.prices import to_decimal, to_units
+from opencross.prices import to_units
 from opencross.refusal import Refusal
 from opencross.risk.clearing.account import Account
-from opencross.risk.clearing.money import PAR, WHOLE, Fx, times, to_cash, to_dollars
+from opencross.risk.clearing.money import PAR, WHOLE, Fx, times, to_amount, to_cash, to_dollars
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.settings import Settings
@@ -50,6 +50,9 @@ class Ledger:
         in_use = not all(position.is_idle() for _, position in self._holders.get(symbol, []))
         if in_use and settings.currency != stock.currency():
             raise Refusal("bad_setting", f"{symbol} has positions or reservations, so its currency must stay")
+        if settings.currency != stock.currency():
+            for _, position in self._holders.get(symbol, []):
+                position.basis.change_currency()
         stock.configure(settings)
         self._reprice(stock)
 
@@ -106,22 +109,39 @@ class Ledger:
         self.fx.check(stock.currency())
         return stock
 
-    def trade(self, buyer: str, seller: str, security: Security, price: int, qty: int) -> None:
-        security.last = price
-        amount, cad = times(price, qty * security.shares), security.underlying().cad
+    def trade(self, buyer: Account, seller: Account, security: Security, price: int, qty: int) -> None:
+        self._note_price(security, price, False)
+        each, cad = times(price, security.shares), security.underlying().cad
         # The sale first, so that a trade with oneself cannot wipe out the highest sale of a short.
-        self.move(self.account(seller), security, -qty, price).pay(-amount, cad)
-        self.move(self.account(buyer), security, qty, 0).pay(amount, cad)
+        sold = self.move(seller, security, -qty, price)
+        bought = self.move(buyer, security, qty, 0)
+        if buyer is not seller:
+            amount = times(each, qty)
+            seller.pay(-amount, cad)
+            buyer.pay(amount, cad)
+            sold.basis.add(-qty, each)
+            bought.basis.add(qty, each)
 
     def route(self, fill: events.Routed) -> None:
         """A routed fill settles against its venue, by name."""
-        buyer, seller = (fill.by, fill.venue) if fill.side == "buy" else (fill.venue, fill.by)
+        names = (fill.venue, fill.by) if fill.side == "buy" else (fill.by, fill.venue)
+        seller, buyer = self.account(names[0]), self.account(names[1])
         self.trade(buyer, seller, self.securities[fill.symbol], to_units(fill.price), fill.qty)
 
-    def move(self, account: Account, security: Security, qty: int, sale_price: int) -> Account:
-        account.move(self.position(account, security), qty, sale_price)
+    def move(self, account: Account, security: Security, qty: int, sale_price: int) -> Position:
+        position = self.position(account, security)
+        account.move(position, qty, sale_price)
         self.changed[account] = None
-        return account
+        return position
+
+    def receive(self, name: str, stock: Security, qty: int) -> None:
+        """Stock that is deposited or credited."""
+        self.move(self.account(name), stock, qty, 0)
+        self.cost_delivery(name, stock, qty)
+
+    def cost_delivery(self, name: str, stock: Security, qty: int) -> None:
+        """For profit and loss, stock that moves without a trade is bought or sold at its latest price."""
+        self.position(self.account(name), stock).basis.add(qty, stock.price)
 
     def deposit(self, command: Deposit) -> None:
         amount, account = to_cash(command.amount), self.account(command.by)
@@ -135,7 +155,8 @@ class Ledger:
         if to_units(price) <= 0:
             raise Refusal("bad_price", "a mark is a positive price of up to six places")
         security = self.securities[symbol]
-        security.mark = security.last = to_units(price)
+        security.mark = to_units(price)
+        self._note_price(security, security.mark, True)
         self._reprice(security)
 
     def reconvert(self) -> None:
@@ -151,7 +172,7 @@ class Ledger:
         for name in sorted(self.accounts):
             account = self.accounts[name]
             balances: list[tuple[Currency, int]] = [("USD", account.usd), ("CAD", account.cad)]
-            settlements += [events.Settlement(name, kind, _signed(cash)) for kind, cash in balances if cash]
+            settlements += [events.Settlement(name, kind, to_amount(cash)) for kind, cash in balances if cash]
             account.usd = account.cad = 0
         self.day += 1
         self.fx.end_day()
@@ -168,8 +189,8 @@ class Ledger:
             net_debit_cap=to_dollars(account.cap * WHOLE * PAR) if limited else None,
             reserved=to_dollars(monitor - account.worst_monitor()),
             debit_room=to_dollars(account.worst_room()) if limited else None,
-            usd=_signed(account.usd),
-            cad=_signed(account.cad),
+            usd=to_amount(account.usd),
+            cad=to_amount(account.cad),
             locked=locked,
             killed=killed,
         )
@@ -180,13 +201,17 @@ class Ledger:
             name, {symbol: held[symbol].qty for symbol in sorted(held) if held[symbol].qty}
         )
 
+    def _note_price(self, security: Security, price: int, is_mark: bool) -> None:
+        if not security.price and security.stock is None:
+            for _, position in self._holders.get(security.symbol, []):
+                if position.security is security:
+                    position.basis.price_at(price)
+        security.last = security.price = price
+        security.is_marked = is_mark
+
     def _reprice(self, security: Security) -> None:
         """A stock's mark and settings bear on its options too."""
         for account, position in self._holders.get(security.underlying().symbol, []):
             if security.stock is None or position.security is security:
                 account.reprice(position)
                 self.changed[account] = None
-
-
-def _signed(cash: int) -> Decimal:
-    return to_decimal(cash) if cash >= 0 else to_decimal(-cash).copy_negate()

@@ -10,7 +10,7 @@ from typing import Final
 from mypy_extensions import i64
 
 from opencross.commands import Currency
-from opencross.prices import DOLLAR, to_units
+from opencross.prices import DOLLAR, to_decimal, to_units
 from opencross.refusal import Refusal
 
 WHOLE: Final = 1_000_000
@@ -36,6 +36,11 @@ def to_cash(amount: Decimal) -> int:
     if not amount.is_finite() or not 0 <= amount < _MOST_DOLLARS or amount.quantize(_FINEST) != amount:
         raise Refusal("bad_amount", "an amount is from 0 to under 10^15, with at most six places")
     return int(amount * DOLLAR)
+
+
+def to_amount(cash: int) -> Decimal:
+    """Exactly, and with its sign."""
+    return to_decimal(cash) if cash >= 0 else to_decimal(-cash).copy_negate()
 
 
 def to_parts(fraction: Decimal) -> int:

@@ -10,6 +10,7 @@ from typing import final
 
 from mypy_extensions import i64, mypyc_attr
 
+from opencross.risk.clearing.basis import Basis
 from opencross.risk.clearing.money import PAR, WHOLE, Fx, times
 from opencross.risk.clearing.securities import Security
 
@@ -87,6 +88,7 @@ class Position:
         self.security = security
         self.cad = False
         self.qty = 0
+        self.basis = Basis()
         self.highest_sale = 0  # Since it was last not short.
         self.value = 0  # Without the open orders.
         self.buying = 0  # The cash that all its open buys would pay.

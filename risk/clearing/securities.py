@@ -28,6 +28,8 @@ class Security:
         self.is_put = stock is not None and symbol[-9] == "P"
         self.mark = 0
         self.last = 0  # The latest trade, mark or close.
+        self.price = 0  # The latest trade or mark, for profit and loss.
+        self.is_marked = False  # That is a mark.
         # The latest quotes, ours and any venue's, for a collar. 0 is no price.
         self.bid: i64 = 0
         self.ask: i64 = 0

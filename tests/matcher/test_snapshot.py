@@ -26,6 +26,11 @@ def restart(engine):
     return restarted
 
 
+def queries():
+    kinds = (oc.OrdersQuery, oc.FillsQuery, oc.ProfitQuery)
+    return [oc.AccountQuery(), *(kind(name) for kind in kinds for name in "ABCDEF")]
+
+
 @pytest.mark.parametrize("seed", range(25))
 def test_a_restart_from_a_snapshot_changes_no_event(seed):
     draw, steady, restarted = random.Random(seed), Engine(), Engine()
@@ -35,8 +40,8 @@ def test_a_restart_from_a_snapshot_changes_no_event(seed):
     ]
     before += [oc.Arm("D", percent=Decimal(150), period_ms=3000), oc.Transfer("t", "C", "D", Decimal(9500))]
     for one, other in zip(
-        [*before, *scenario(seed), oc.AccountQuery()],
-        [*before, *scenario(seed), oc.AccountQuery()],
+        [*before, *scenario(seed), *queries()],
+        [*before, *scenario(seed), *queries()],
         strict=True,
     ):
         assert restarted.run(other) == steady.run(one)
