@@ -14,13 +14,15 @@ from scipy.special import ndtr
 
 from opencross.simulation.prices.quotes import Floats, Quotes
 
-_SPACING: Final = 0.2  # Between parts at the money, in deviations. It grows in the wings.
-_KNOTS_PER_PART: Final = 4
+KNOT_SPACING: Final = 0.05
+"""At the money, in deviations. It grows in the wings, as the hyperbolic sine does."""
+
+_MANY_QUOTES: Final = 80  # Fewer need fewer parts, which is much quicker.
 _SCALES: Final = 1.3  # Expiries whose deviations are within this ratio can share a grid.
 _STIFFNESS: Final = 4.0  # How hard the weights are held to their first guess.
 _ROUNDS: Final = 4
 _EXACT: Final = 1e-6
-_FARTHEST: Final = 1e30
+_FARTHEST: Final = 1e40
 # The shape with no quotes to go by, which has a stock's usual skew: weight, mean and width in deviations.
 _USUAL_SHAPE: Final = ((0.75, 0.15, 0.8), (0.25, -0.45, 1.55))
 
@@ -37,14 +39,17 @@ class Grid:
     The last part pays nothing. Its weight is what discounting takes away.
     """
 
-    def __init__(self, deviation: float) -> None:
-        reach = ceil(asinh(max(3 / deviation, 6)) / _SPACING)
-        steps = np.arange(-reach, reach + 1) * _SPACING
+    def __init__(self, deviation: float, knots_per_part: int) -> None:
+        self.scale = deviation
+        spacing = KNOT_SPACING * knots_per_part
+        reach = ceil(asinh(max(3 / deviation, 6)) / spacing)
+        steps = np.arange(-reach, reach + 1) * spacing
         self.logs: Floats = deviation * np.sinh(steps)
-        self.gaps: Floats = deviation * np.cosh(steps) * _SPACING
+        self.gaps: Floats = deviation * np.cosh(steps) * spacing
         self.means: Floats = np.exp(self.logs)
-        fine = np.arange(-(reach + 2) * _KNOTS_PER_PART, (reach + 2) * _KNOTS_PER_PART + 1)
-        inner = np.exp(deviation * np.sinh(fine * _SPACING / _KNOTS_PER_PART))
+        last = (reach + 2) * knots_per_part
+        logs = deviation * np.sinh(np.arange(-last, last + 1) * KNOT_SPACING)
+        inner = np.exp(logs)
         self.knots: Floats = np.concatenate(([0.0], inner, [_FARTHEST]))
         self.knot_list: list[float] = self.knots.tolist()
         moneyness, widths = inner[:, None] / self.means, np.minimum(0.8 * self.gaps, 0.5)
@@ -102,10 +107,10 @@ class Grid:
         return weights / max(float(weights.sum()), 1.0)
 
 
-def grid_for(deviation: float) -> Grid:
-    return _grid(round(log(deviation, _SCALES)))
+def grid_for(deviation: float, quotes: int) -> Grid:
+    return _grid(round(log(deviation, _SCALES)), 4 if quotes >= _MANY_QUOTES else 7)
 
 
 @lru_cache(maxsize=64)
-def _grid(scale: int) -> Grid:
-    return Grid(_SCALES**scale)
+def _grid(scale: int, knots_per_part: int) -> Grid:
+    return Grid(_SCALES**scale, knots_per_part)

@@ -5,13 +5,12 @@ from datetime import date
 from math import inf, sqrt
 from typing import Final, NamedTuple
 
-import numpy as np
-
 from opencross.events import Listing
 from opencross.simulation.prices.black import d1, density, normal
-from opencross.simulation.prices.quotes import Floats, stock_price, strips
-from opencross.simulation.prices.smile import Curve, Smile
-from opencross.simulation.prices.terms import USUAL_VOLATILITY, YEAR, infer
+from opencross.simulation.prices.quotes import Floats, Strip, stock_price, strips
+from opencross.simulation.prices.smile import Option, Smile
+from opencross.simulation.prices.table import Table
+from opencross.simulation.prices.terms import USUAL_VOLATILITY, YEAR, Terms, infer
 
 _MONTH: Final = 30
 _LEAST_VOLATILITY: Final = 0.05
@@ -31,14 +30,6 @@ class Greeks(NamedTuple):
     """For a year: 0.2 is 20%."""
 
 
-class _Series(NamedTuple):
-    strike: float
-    level: float
-    """The stock's price at which the forward is the strike."""
-    curve: Curve
-    smile: Smile
-
-
 _SHARES: Final = Greeks(1.0, 0.0, 0.0, 0.0, 0.0)
 
 
@@ -53,7 +44,7 @@ class PriceModel:
         found = strips(listing)
         stock, terms = infer(found, stock_price(listing), today)
         self.symbol = listing.symbol
-        self.series = list(listing.series)
+        self.series: list[str] = []
         self.stock = stock
         """The stock's price."""
         self.volatility = USUAL_VOLATILITY
@@ -62,16 +53,19 @@ class PriceModel:
             month = min(terms, key=lambda each: abs(each.days - _MONTH))
             implied = month.deviation / sqrt(month.days / YEAR)
             self.volatility = min(max(implied, _LEAST_VOLATILITY), _MOST_VOLATILITY)
-        self._series: dict[str, _Series] = {}
-        self._levels, self._deviations, self._days, self._signs = np.empty((4, len(self.series)))
-        for strip, each in zip(found, terms, strict=True):
-            smile = Smile(strip.quotes, each, stock)
-            for row, strike, call in zip(strip.rows, strip.strikes.tolist(), strip.calls, strict=True):
-                curve = smile.call if call else smile.put
-                self._series[self.series[row]] = _Series(strike, strike / smile.carry, curve, smile)
-            self._levels[strip.rows] = strip.strikes / smile.carry
-            self._signs[strip.rows] = np.where(strip.calls, 1, -1)
-            self._deviations[strip.rows], self._days[strip.rows] = each.deviation, each.days
+        self._today = today
+        self._smiles: dict[tuple[str, date], Smile] = {}
+        self._options: dict[str, Option] = {}
+        self._table: Table | None = None
+        self._add(listing, found, terms)
+
+    def relist(self, listing: Listing) -> None:
+        """Adds the series that are new in a later listing. The others keep their values."""
+        if listing.symbol != self.symbol:
+            raise ValueError(f"the model of {self.symbol} cannot take a listing of {listing.symbol}")
+        if any(symbol not in self._options for symbol in listing.series):
+            found = strips(listing)
+            self._add(listing, found, infer(found, self.stock, self._today)[1])
 
     def move(self, stock: float) -> None:
         """Sets the stock's price, which may be a `Decimal`. Values are worked out only as they are read."""
@@ -82,28 +76,28 @@ class PriceModel:
 
     def value(self, symbol: str) -> float:
         """Of a series, or of the stock."""
-        series = self._series.get(symbol)
-        if series is None:
+        option = self._options.get(symbol)
+        if option is None:
             self._must_be_stock(symbol)
             return self.stock
-        strike, level, (shares, strikes), smile = series
+        strike, level, (shares, strikes), smile = option
         knot = bisect_right(smile.knots, level / self.stock) - 1
         value = shares[knot] * self.stock + strikes[knot] * strike
         return value if value > 0 else 0.0
 
     def greeks(self, symbol: str) -> Greeks:
-        series = self._series.get(symbol)
-        if series is None:
+        option = self._options.get(symbol)
+        if option is None:
             self._must_be_stock(symbol)
             return _SHARES._replace(volatility=self.volatility)
-        smile, stock = series.smile, self.stock
-        moneyness, days = series.level / stock, smile.terms.days
+        smile, stock = option.smile, self.stock
+        moneyness, days = option.level / stock, smile.terms.days
         deviation = smile.deviation(moneyness)
         d = d1(moneyness, deviation)
         held = min(smile.carry * smile.terms.discount, 1.0)  # What dividends leave of a share.
         bell, root_years = held * density(d), sqrt(days / YEAR)
         return Greeks(
-            delta=held * normal(d) if series.curve is smile.call else -held * normal(-d),
+            delta=held * normal(d) if option.call else -held * normal(-d),
             gamma=bell / (stock * deviation),
             vega=bell * stock * root_years / 100,
             theta=-bell * stock * deviation / (2 * days),
@@ -112,13 +106,28 @@ class PriceModel:
 
     def values(self) -> Floats:
         """Of each of `series`."""
-        return np.array([self.value(symbol) for symbol in self.series])
+        return self._whole().values(self.stock)
+
+    def deltas(self) -> Floats:
+        """How each value moves with the stock. The smile moves too, so skew parts this from Black's delta."""
+        return self._whole().deltas(self.stock)
 
     def weights(self) -> Floats:
-        """Each of `series`' share of the trading: most near expiry, and at or just out of the money."""
-        depth = self._signs * np.log(self.stock / self._levels) / np.maximum(self._deviations, 0.01)
-        weights: Floats = 1 / ((1 + np.where(depth > 0, 2 * depth, depth) ** 2) * (1 + self._days / 7))
-        return weights / float(weights.sum())
+        """Each series' share of the trading: most near expiry, and at or just out of the money."""
+        return self._whole().weights(self.stock)
+
+    def _add(self, listing: Listing, found: list[Strip], terms: list[Terms]) -> None:
+        self.series += [symbol for symbol in listing.series if symbol not in self._options]
+        self._table = None
+        for strip, each in zip(found, terms, strict=True):
+            key = strip.root, strip.expiry
+            smile = self._smiles[key] = self._smiles.get(key) or Smile(strip.quotes, each, self.stock)
+            for row, strike, call in zip(strip.rows, strip.strikes.tolist(), strip.calls, strict=True):
+                self._options[listing.series[row]] = smile.option(strike, call)
+
+    def _whole(self) -> Table:
+        self._table = self._table or Table([self._options[symbol] for symbol in self.series])
+        return self._table
 
     def _must_be_stock(self, symbol: str) -> None:
         if symbol != self.symbol:

@@ -24,15 +24,17 @@ class Curve(NamedTuple):
 
 
 class Smile:
-    """It moves with the stock: if stock and strike both rise by 1%, so does the price. So no move of the
-    stock can bring an arbitrage between strikes."""
+    """Prices scale with the stock: if stock and strike both rise by 1%, so does the price.
+
+    So no move of the stock can bring an arbitrage between strikes.
+    """
 
     def __init__(self, quotes: Quotes, terms: Terms, stock: float) -> None:
         self.terms = terms
         self.carry = terms.forward / stock
         """The forward over the stock's price."""
-        grid = grid_for(terms.deviation)
-        self.knots = grid.knot_list
+        grid = grid_for(terms.deviation, len(quotes.strike))
+        self.knots, self.scale = grid.knot_list, grid.scale
         # Intrinsic value, by whichever of the stock and the forward gives less: the options may be European.
         least, most = sorted((1 / self.carry, terms.discount))
         call_floor, put_floor = least - grid.knots, terms.discount * grid.knots - most
@@ -44,6 +46,9 @@ class Smile:
         self.call = self._curve(grid, self._calls)
         self.put = self._curve(grid, self._puts)
         self._deviations: dict[int, float] = {}
+
+    def option(self, strike: float, call: bool) -> "Option":
+        return Option(strike, strike / self.carry, self.call if call else self.put, self)
 
     def deviation(self, moneyness: float) -> float:
         """The one that is implied at a strike, by whichever option is out of the money."""
@@ -64,6 +69,18 @@ class Smile:
         slopes = np.diff(values) / np.diff(grid.knots)
         shares = (values[:-1] - slopes * grid.knots[:-1]) * self.carry
         return Curve(array("d", shares.tobytes()), array("d", slopes.tobytes()))
+
+
+class Option(NamedTuple):
+    strike: float
+    level: float
+    """The stock's price at which the forward is the strike."""
+    curve: Curve
+    smile: Smile
+
+    @property
+    def call(self) -> bool:
+        return self.curve is self.smile.call
 
 
 def _fit(grid: Grid, quotes: Quotes, terms: Terms) -> tuple[Floats, Floats]:

@@ -78,25 +78,29 @@ def _implied_stock(strips: list[Strip], parities: list[_Parity]) -> float:
     for _, parity in ranked:
         if parity.pairs >= _ENOUGH_PAIRS:
             return parity.forward
-    best, parity = max(ranked, key=lambda each: len(each[0].quotes.strike))
-    guess = parity.forward or max(float(np.median(best.strikes)), 0.01)
-    return _likeliest_forward(best.quotes, guess) if len(best.quotes.strike) else guess
+    best = max(strips, key=lambda strip: len(strip.quotes.strike))
+    if firm := _parity(best.quotes.only(best.quotes.low > 0), 0).forward:
+        return firm
+    middle = max(float(np.median(best.strikes)), 0.01)
+    return _likeliest_forward(best.quotes, middle) if len(best.quotes.strike) else middle
 
 
 def _likeliest_forward(quotes: Quotes, guess: float) -> float:
-    """Tries flat volatilities against ever finer ranges of forwards. The guess only settles near ties."""
-    deviations = np.geomspace(0.01, 1.0, 16)[:, None, None]
-    priced = quotes.only(quotes.call & (quotes.low > 0))
-    best = guess
-    trials = np.append(guess * np.geomspace(0.25, 4, 21), (priced.strike + priced.low)[:_BEST])
-    for reach in (0.15, 0.02, 0.0):
-        forwards = trials[:, None]
-        calls = forwards * lognormal_calls(quotes.strike / forwards, deviations)
-        misses = quotes.misses(np.where(quotes.call, calls, calls - forwards + quotes.strike))
-        oddness = np.abs(np.log(trials / guess)) + np.abs(np.log(deviations[:, 0] / 0.1)) / 10
-        best = float(trials[(np.hypot(1, misses).sum(axis=2) + oddness).min(axis=0).argmin()])
-        trials = best * np.exp(np.linspace(-reach, reach, 15))
-    return best
+    """Searches ever finer grids of forwards and flat volatilities. The guess only settles near ties."""
+    priced = quotes.only(quotes.low > 0)
+    if_all_intrinsic = priced.strike + np.where(priced.call, priced.low, -priced.low)
+    forwards = np.append(guess * np.geomspace(0.25, 4, 21), if_all_intrinsic[if_all_intrinsic > 0][:_BEST])
+    deviations = np.geomspace(0.01, 1.0, 10)
+    for reach in (0.3, 0.15, 0.06, 0.02, 0.0):
+        each = forwards[:, None]
+        calls = each * lognormal_calls(quotes.strike / each, deviations[:, None, None])
+        misses = quotes.misses(np.where(quotes.call, calls, calls - each + quotes.strike))
+        oddness = np.abs(np.log(forwards / guess)) + np.abs(np.log(deviations[:, None] / 0.1)) / 10
+        row, column = divmod(int((np.hypot(1, misses).sum(axis=2) + oddness).argmin()), len(forwards))
+        forward, deviation = float(forwards[column]), float(deviations[row])
+        around = np.linspace(-reach, reach, 9)
+        forwards, deviations = forward * np.exp(around * 3 * deviation), deviation * np.exp(around * 1.5)
+    return max(forward, 0.01)
 
 
 def _deviation(quotes: Quotes, carry: _Parity) -> float | None:

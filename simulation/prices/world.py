@@ -1,7 +1,7 @@
 """The path of every stock, which all background agents share."""
 
 from collections.abc import Iterable
-from math import exp, log, sqrt
+from math import sqrt
 from typing import Final, TypedDict
 
 import numpy as np
@@ -11,16 +11,19 @@ from opencross.prices import PRICE_LIMIT
 from opencross.simulation.agent import stream
 from opencross.simulation.prices.model import PriceModel
 from opencross.simulation.prices.quotes import Floats
+from opencross.simulation.prices.table import Table
 
-STEP: Final = 0.05
+STEP: Final = 0.1
 """Seconds between moves of the stocks."""
+TRADING_YEAR: Final = 252 * 6.5 * 3600
 MOST_VOLATILITY: Final = 100.0
 MOST_SHOCK: Final = 1000.0
 
-_TRADING_YEAR: Final = 252 * 6.5 * 3600
 _BLOCK: Final = 512  # Steps that are drawn at once.
-_LOWEST: Final = log(0.0001)
-_HIGHEST: Final = log(PRICE_LIMIT)
+_LOWEST: Final = 0.0001
+# Without jumps no quote would ever be stale, and an informed trader would have nothing to take.
+_JUMP_CHANCE: Final = STEP / 15
+_JUMP: Final = 7.5  # In ordinary steps.
 
 
 class State(TypedDict):
@@ -33,7 +36,7 @@ class State(TypedDict):
 
 
 class World:
-    """Each stock is a random walk, with no drift, at its class's implied volatility times `volatility`.
+    """Each stock is a random walk with jumps and no drift, at its implied volatility times `volatility`.
 
     A step depends only on the seed, the stock's name and the step's number. So two runs with one seed have
     the same path, whatever else is listed and whoever asks when.
@@ -43,19 +46,25 @@ class World:
         self.volatility = volatility
         self.paused = False
         """While it is, the path stands still. It then goes on from the same step."""
-        self.models = {listing.symbol: PriceModel(listing) for listing in listings}
-        self.model_of = {name: each for each in self.models.values() for name in (each.symbol, *each.series)}
+        self.models: dict[str, PriceModel] = {}
+        self.model_of: dict[str, PriceModel] = {}
         """By the symbol of a stock or of a series."""
-        self._columns = {symbol: column for column, symbol in enumerate(self.models)}
-        self._seeds = [stream(seed, f"stock/{symbol}").getrandbits(128) for symbol in self.models]
-        self._logs = np.log([model.stock for model in self.models.values()])
-        self._sizes = np.array([each.volatility for each in self.models.values()]) * sqrt(
-            STEP / _TRADING_YEAR
-        )
+        self.stocks: Floats = np.empty(0)
+        """The price of each of `models`."""
+        self.symbols: list[str] = []
+        """Every series. A new one goes at the end."""
+        self.owners = np.empty(0, dtype=np.intp)
+        """For each of `symbols`, its place in `stocks`."""
+        self._seed = seed
+        self._columns: dict[str, int] = {}
+        self._table: Table | None = None
         self._clock = 0  # In steps, paused or not.
         self._steps = 0
-        self._block = -1
-        self._draws = np.empty((0, 0))
+        self._block: int | None = None
+        self._moves: Floats = np.empty(0)
+        self._variances: Floats = np.empty(0)
+        for listing in listings:
+            self.relist(listing)
 
     @property
     def volatility(self) -> float:
@@ -68,6 +77,22 @@ class World:
             raise ValueError(f"volatility is a multiple from 0 to {MOST_VOLATILITY:g}, not {multiple}")
         self._volatility = float(multiple)
 
+    def relist(self, listing: Listing) -> None:
+        """Takes in a new class, or the new series of a known one. All other values and paths are kept."""
+        model = self.models.get(listing.symbol)
+        if model is None:
+            model = self.models[listing.symbol] = self.model_of[listing.symbol] = PriceModel(listing)
+            self._columns[listing.symbol] = len(self.stocks)
+            self.stocks = np.append(self.stocks, model.stock)
+            self._block = None
+        else:
+            model.relist(listing)
+        if new := [symbol for symbol in model.series if symbol not in self.model_of]:
+            self.model_of.update(dict.fromkeys(new, model))
+            self.symbols += new
+            self.owners = np.append(self.owners, [self._columns[listing.symbol]] * len(new))
+            self._table = None
+
     def advance(self, now: float) -> bool:
         """Takes the steps that are due by that many seconds from the start. Says whether any stock moved."""
         due = _steps_in(now) - self._clock
@@ -76,16 +101,19 @@ class World:
         self._clock += due
         if self.paused:
             return False
-        sizes = self._sizes * self._volatility
-        drag = sizes * sizes / 2
         for _ in range(due):
-            self._logs += sizes * self._draw() - drag
-            self._logs.clip(_LOWEST, _HIGHEST, out=self._logs)
-        if not self._volatility:
-            return False
-        for model, price in zip(self.models.values(), np.exp(self._logs).tolist(), strict=True):
+            self.stocks = np.minimum(np.maximum(self.stocks * self._growth(), _LOWEST), PRICE_LIMIT)
+        for model, price in zip(self.models.values(), self.stocks.tolist(), strict=True):
             model.stock = price
-        return True
+        return self._volatility > 0
+
+    def values(self) -> Floats:
+        """Of each of `symbols`."""
+        return self._whole().values(self.stocks[self.owners])
+
+    def deltas(self) -> Floats:
+        """How each of those values moves with its stock."""
+        return self._whole().deltas(self.stocks[self.owners])
 
     def shock(self, symbol: str, percent: float) -> None:
         """Moves one stock at once, paused or not."""
@@ -108,20 +136,35 @@ class World:
                 self._place(symbol, price)
 
     def _place(self, symbol: str, price: float) -> None:
-        self.models[symbol].move(min(max(price, exp(_LOWEST)), exp(_HIGHEST)))
-        self._logs[self._columns[symbol]] = log(self.models[symbol].stock)
+        self.models[symbol].move(min(max(price, _LOWEST), PRICE_LIMIT))
+        self.stocks = self.stocks.copy()  # An agent may be holding the last prices.
+        self.stocks[self._columns[symbol]] = self.models[symbol].stock
 
-    def _draw(self) -> Floats:
-        """The next step's standard normal number for each stock."""
-        block, row = divmod(self._steps, _BLOCK)
+    def _whole(self) -> Table:
+        self._table = self._table or Table([self.model_of[each]._options[each] for each in self.symbols])
+        return self._table
+
+    def _growth(self) -> Floats:
+        """What the next step multiplies each stock by."""
+        block, step = divmod(self._steps, _BLOCK)
         if block != self._block:
-            self._block, self._draws = block, np.empty((_BLOCK, len(self._seeds)))
-            for column, seed in enumerate(self._seeds):
-                self._draws[:, column] = np.random.default_rng((seed, block)).standard_normal(_BLOCK)
+            sizes = np.array([each.volatility for each in self.models.values()]) * sqrt(STEP / TRADING_YEAR)
+            draws = np.array([_draws(self._seed, symbol, block) for symbol in self.models])
+            self._block, self._moves, self._variances = block, draws.reshape(-1, _BLOCK).T * sizes, sizes**2
         self._steps += 1
-        draws: Floats = self._draws[row]
-        return draws
+        growth: Floats = np.exp(
+            self._volatility * (self._moves[step] - self._volatility / 2 * self._variances)
+        )
+        return growth
+
+
+def _draws(seed: int, symbol: str, block: int) -> Floats:
+    """One block of a stock's steps, with a mean of 0 and a variance of 1."""
+    chance = np.random.default_rng(stream(seed, f"stock/{symbol}/{block}").getrandbits(128))
+    draws = chance.standard_normal(_BLOCK)
+    jumps = (chance.random(_BLOCK) < _JUMP_CHANCE) * np.copysign(_JUMP, chance.random(_BLOCK) - 0.5)
+    return (draws + jumps) / sqrt(1 + _JUMP_CHANCE * _JUMP**2)
 
 
 def _steps_in(seconds: float) -> int:
-    return int(seconds / STEP + 1e-6)  # 0.15 / 0.05 is just under 3.
+    return int(seconds / STEP + 1e-6)  # 0.3 / 0.1 is just under 3.
