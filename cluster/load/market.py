@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from decimal import Decimal
 from typing import Final
 
 from opencross.events import Listing
 from opencross.prices import CENT, DOLLAR, PRICE_LIMIT, to_units
-from opencross.symbols import Contract
+from opencross.simulation.prices.model import PriceModel
 from opencross.ticks import Ticks
 
 Dice = Callable[[], float]
 """Returns a number in [0, 1). All chance comes from here, so a seed decides everything."""
 
 _STOCK_TICKS: Final = Ticks("stock")
-_UNKNOWN_STOCK: Final = 50 * DOLLAR
 _DEAREST: Final = PRICE_LIMIT * DOLLAR // 2
 _STEP: Final = 0.00005  # The most that a stock moves at once, as a fraction of its price.
 _PULL: Final = 0.002  # Towards its first price, since a chain's own away quotes stand still.
-_MONTH_SIGMA: Final = 0.08
 _RECENT: Final = 64
 
 
@@ -65,7 +61,7 @@ class Instrument:
 
 
 class Chain:
-    """An underlying and its series. A series is priced when first used, as most of a real chain never is."""
+    """An underlying and its series. The model is read once, so that a command costs no more than a sum."""
 
     def __init__(self, listing: Listing) -> None:
         self.symbol = listing.symbol
@@ -73,21 +69,17 @@ class Chain:
         self.ticks = Ticks(listing.settings.ticks)
         self.size = len(listing.series)
         self._listing = listing
-        self._contracts = [Contract.parse(symbol) for symbol in listing.series]
-        price = _middle(listing.stock_away) or _implied_stock(listing, self._contracts)
+        model = PriceModel(listing)
+        price = round(model.stock * DOLLAR)
         self.stock = Stock(price)
         self.shares = Instrument(self.symbol, self, price, 1.0, price // 10_000)
-        expiries = sorted({each.expiry for each in self._contracts})
-        self._months = {expiry: index + 1 for index, expiry in enumerate(expiries)}
-        distances = [
-            abs(to_units(each.strike) / price - 1) + 0.01 * self._months[each.expiry]
-            for each in self._contracts
-        ]
-        self._rows = sorted(range(self.size), key=distances.__getitem__)
+        self._values: list[float] = model.values().tolist()
+        self._deltas: list[float] = model.deltas().tolist()
+        self._rows: list[int] = (-model.weights()).argsort(kind="stable").tolist()
         self._series: list[Instrument | None] = [None] * self.size
 
     def series(self, rank: int) -> Instrument:
-        """Rank 0 is nearest to the money and to expiry."""
+        """Rank 0 is the busiest. Each is made when first used, as most of a real chain never is."""
         known = self._series[rank]
         if known is None:
             known = self._series[rank] = self._price(self._rows[rank])
@@ -98,19 +90,12 @@ class Chain:
         return self.series(int(roll * roll * roll * self.size)) if self.size else self.shares
 
     def _price(self, row: int) -> Instrument:
-        """Takes the price that the exchange knows, or else Bachelier's, with expiries a month apart."""
-        symbol, contract = self._listing.series[row], self._contracts[row]
-        sign = 1 if contract.right == "C" else -1
-        sigma = self.stock.first * _MONTH_SIGMA * math.sqrt(self._months[contract.expiry])
-        depth = sign * (self.stock.first - to_units(contract.strike)) / sigma
-        chance = (1 + math.erf(depth / math.sqrt(2))) / 2
-        model = sigma * (depth * chance + math.exp(-depth * depth / 2) / math.sqrt(2 * math.pi))
-        first = _known_price(self._listing, row) or max(int(model), CENT)
+        first = max(round(self._values[row] * DOLLAR), CENT)
         edge = first // 100
         bid, ask = self._listing.away[row]
         if bid is not None and ask is not None:
             edge = min(edge, (to_units(ask) - to_units(bid)) // 2)
-        return Instrument(symbol, self, first, sign * chance, edge)
+        return Instrument(self._listing.series[row], self, first, self._deltas[row], edge)
 
 
 class Market:
@@ -154,31 +139,3 @@ class Market:
 
 def _busiest_first(listing: Listing) -> tuple[int, str]:
     return -len(listing.series), listing.symbol
-
-
-def _middle(quote: tuple[Decimal | None, Decimal | None]) -> int:
-    prices = [to_units(price) for price in quote if price is not None]
-    return sum(prices) // len(prices) if prices else 0
-
-
-def _known_price(listing: Listing, row: int) -> int:
-    close = listing.closes[row]
-    bid, ask = listing.away[row]
-    if bid is None and ask is not None:
-        return to_units(ask) // 2
-    return _middle((bid, ask)) or (0 if close is None else to_units(close))
-
-
-def _implied_stock(listing: Listing, contracts: list[Contract]) -> int:
-    """By put-call parity at the first expiry, or else the middle strike."""
-    if not listing.series:
-        return _UNKNOWN_STOCK
-    first = min([each.expiry for each in contracts])
-    calls: dict[int, int] = {}
-    puts: dict[int, int] = {}
-    for row, contract in enumerate(contracts):
-        if contract.expiry == first:
-            (calls if contract.right == "C" else puts)[to_units(contract.strike)] = _known_price(listing, row)
-    implied = [strike + call - puts[strike] for strike, call in calls.items() if call and puts.get(strike)]
-    prices = sorted(implied or list(calls) + list(puts))
-    return max(prices[len(prices) // 2], CENT)

@@ -7,22 +7,17 @@ import secrets
 import signal
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import date, timedelta
-from decimal import Decimal
+from datetime import date
 from typing import Final, NamedTuple
 
 from opencross import (
     Client,
     Command,
-    Contract,
-    Fx,
     Listing,
     ListingsQuery,
-    Mark,
     MassCancel,
     Open,
     Rejected,
-    Series,
     Underlying,
 )
 from opencross.clients.session import Session
@@ -35,15 +30,9 @@ from opencross.cluster.load.notices import Notices
 from opencross.cluster.load.witness import trades_since
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
+from opencross.simulation import made_up
 
 _ANSWER_WITHIN_S: Final = 60
-# Each with its middle strike and the step between strikes.
-_OWN_MARKET: Final = (
-    (Underlying("ALFA", "penny-all", "time", "miax", 5, refresh_ms=100, route_ms=100), 180, 5),
-    (Underlying("BRAVO", "penny", "pro-rata", "miax", 3, refresh_ms=100, route_ms=100), 65, 2),
-    (Underlying("ECHO", "penny-all", "pro-rata", "nom", range_ms=100, route_ms=100), 420, 10),
-    (Underlying("KILO", "nickel", "time", route_ms=100, currency="CAD"), 30, 1),
-)
 
 
 class Stage(NamedTuple):
@@ -114,25 +103,10 @@ def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def own_market(today: date, opened: bool = True) -> Iterator[Command]:
-    """Four made-up stocks, one in CAD, each with calls and puts at seven strikes in the next two months."""
-    expiries = [_third_friday(today, months) for months in (1, 2)]
-    yield Fx(Decimal("0.75"))
-    for underlying, middle, step in _OWN_MARKET:
-        yield underlying
-        yield Mark(underlying.symbol, Decimal(middle))
-        for expiry, steps in itertools.product(expiries, range(-3, 4)):
-            strike = Decimal(middle + steps * step)
-            yield Series(Contract(underlying.symbol, expiry, "C", strike).symbol)
-            yield Series(Contract(underlying.symbol, expiry, "P", strike).symbol)
-        if opened:
-            yield Open(underlying.symbol)
-
-
-def _third_friday(today: date, months_ahead: int) -> date:
-    year, month = divmod(today.year * 12 + today.month - 1 + months_ahead, 12)
-    earliest = date(year, month + 1, 15)
-    return earliest + timedelta((4 - earliest.weekday()) % 7)
+def own_market(today: date, opened: bool = True) -> list[Command]:
+    """The made-up stocks, with few enough series that orders often meet."""
+    listed = made_up.bare_listings(today)
+    return listed + [Open(each.symbol) for each in listed if opened and isinstance(each, Underlying)]
 
 
 @contextmanager

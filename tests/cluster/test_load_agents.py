@@ -138,5 +138,5 @@ def test_a_real_chain_is_priced_from_its_away_quotes():
     listed = [Underlying("XYZ"), Series(call), Series(put, close=Decimal("1.00"))]
     listed.append(Away("X", call, Decimal("3.90"), 1, Decimal("4.10"), 1))
     (chain,) = Floor(listed).crowd().market.chains
-    assert [chain.series(0).value(), chain.series(1).value()] == [4 * DOLLAR, 1 * DOLLAR]
-    assert chain.shares.value() == 53 * DOLLAR
+    values = {each.symbol: each.value() / DOLLAR for each in (chain.series(0), chain.series(1), chain.shares)}
+    assert values == pytest.approx({call: 4, put: 1, "XYZ": 53}, abs=0.01)
