@@ -1,0 +1,1 @@
+"""The background market's participants, one kind to a file, and the parts that they share."""
