@@ -2,15 +2,16 @@
 
 from bisect import bisect_right
 from datetime import date
+from functools import cached_property
 from math import inf, sqrt
 from typing import Final, NamedTuple
 
 from opencross.events import Listing
 from opencross.simulation.prices.black import d1, density, normal
-from opencross.simulation.prices.quotes import Floats, Strip, stock_price, strips
+from opencross.simulation.prices.quotes import Floats, stock_price, strips
 from opencross.simulation.prices.smile import Option, Smile
 from opencross.simulation.prices.table import Table
-from opencross.simulation.prices.terms import USUAL_VOLATILITY, YEAR, Terms, infer
+from opencross.simulation.prices.terms import USUAL_VOLATILITY, YEAR, infer
 
 _MONTH: Final = 30
 _LEAST_VOLATILITY: Final = 0.05
@@ -44,7 +45,7 @@ class PriceModel:
         found = strips(listing)
         stock, terms = infer(found, stock_price(listing), today)
         self.symbol = listing.symbol
-        self.series: list[str] = []
+        self.series = list(listing.series)
         self.stock = stock
         """The stock's price."""
         self.volatility = USUAL_VOLATILITY
@@ -53,19 +54,11 @@ class PriceModel:
             month = min(terms, key=lambda each: abs(each.days - _MONTH))
             implied = month.deviation / sqrt(month.days / YEAR)
             self.volatility = min(max(implied, _LEAST_VOLATILITY), _MOST_VOLATILITY)
-        self._today = today
-        self._smiles: dict[tuple[str, date], Smile] = {}
         self._options: dict[str, Option] = {}
-        self._table: Table | None = None
-        self._add(listing, found, terms)
-
-    def relist(self, listing: Listing) -> None:
-        """Adds the series that are new in a later listing. The others keep their values."""
-        if listing.symbol != self.symbol:
-            raise ValueError(f"the model of {self.symbol} cannot take a listing of {listing.symbol}")
-        if any(symbol not in self._options for symbol in listing.series):
-            found = strips(listing)
-            self._add(listing, found, infer(found, self.stock, self._today)[1])
+        for strip, each in zip(found, terms, strict=True):
+            smile = Smile(strip.quotes, each, stock)
+            for row, strike, call in zip(strip.rows, strip.strikes.tolist(), strip.calls, strict=True):
+                self._options[self.series[row]] = smile.option(strike, call)
 
     def move(self, stock: float) -> None:
         """Sets the stock's price, which may be a `Decimal`. Values are worked out only as they are read."""
@@ -106,28 +99,19 @@ class PriceModel:
 
     def values(self) -> Floats:
         """Of each of `series`."""
-        return self._whole().values(self.stock)
+        return self._table.values(self.stock)
 
     def deltas(self) -> Floats:
         """How each value moves with the stock. The smile moves too, so skew parts this from Black's delta."""
-        return self._whole().deltas(self.stock)
+        return self._table.deltas(self.stock)
 
     def weights(self) -> Floats:
         """Each series' share of the trading: most near expiry, and at or just out of the money."""
-        return self._whole().weights(self.stock)
+        return self._table.weights(self.stock)
 
-    def _add(self, listing: Listing, found: list[Strip], terms: list[Terms]) -> None:
-        self.series += [symbol for symbol in listing.series if symbol not in self._options]
-        self._table = None
-        for strip, each in zip(found, terms, strict=True):
-            key = strip.root, strip.expiry
-            smile = self._smiles[key] = self._smiles.get(key) or Smile(strip.quotes, each, self.stock)
-            for row, strike, call in zip(strip.rows, strip.strikes.tolist(), strip.calls, strict=True):
-                self._options[listing.series[row]] = smile.option(strike, call)
-
-    def _whole(self) -> Table:
-        self._table = self._table or Table([self._options[symbol] for symbol in self.series])
-        return self._table
+    @cached_property
+    def _table(self) -> Table:
+        return Table([self._options[symbol] for symbol in self.series])
 
     def _must_be_stock(self, symbol: str) -> None:
         if symbol != self.symbol:

@@ -46,25 +46,24 @@ class World:
         self.volatility = volatility
         self.paused = False
         """While it is, the path stands still. It then goes on from the same step."""
-        self.models: dict[str, PriceModel] = {}
-        self.model_of: dict[str, PriceModel] = {}
+        self.models = {listing.symbol: PriceModel(listing) for listing in listings}
+        models = self.models.values()
+        self.model_of = {symbol: model for model in models for symbol in (model.symbol, *model.series)}
         """By the symbol of a stock or of a series."""
-        self.stocks: Floats = np.empty(0)
+        self.stocks: Floats = np.array([model.stock for model in models])
         """The price of each of `models`."""
-        self.symbols: list[str] = []
-        """Every series. A new one goes at the end."""
-        self.owners = np.empty(0, dtype=np.intp)
+        self.symbols = [symbol for model in models for symbol in model.series]
+        """Every series."""
+        self.owners = np.array([at for at, model in enumerate(models) for _ in model.series], dtype=np.intp)
         """For each of `symbols`, its place in `stocks`."""
         self._seed = seed
-        self._columns: dict[str, int] = {}
-        self._table: Table | None = None
+        self._columns = {symbol: column for column, symbol in enumerate(self.models)}
+        self._table = Table([model._options[symbol] for model in models for symbol in model.series])
+        self._sizes = np.array([model.volatility for model in models]) * sqrt(STEP / TRADING_YEAR)
         self._clock = 0  # In steps, paused or not.
         self._steps = 0
         self._block: int | None = None
-        self._moves: Floats = np.empty(0)
-        self._variances: Floats = np.empty(0)
-        for listing in listings:
-            self.relist(listing)
+        self._draws: Floats = np.empty(0)
 
     @property
     def volatility(self) -> float:
@@ -76,22 +75,6 @@ class World:
         if not 0 <= multiple <= MOST_VOLATILITY:
             raise ValueError(f"volatility is a multiple from 0 to {MOST_VOLATILITY:g}, not {multiple}")
         self._volatility = float(multiple)
-
-    def relist(self, listing: Listing) -> None:
-        """Takes in a new class, or the new series of a known one. All other values and paths are kept."""
-        model = self.models.get(listing.symbol)
-        if model is None:
-            model = self.models[listing.symbol] = self.model_of[listing.symbol] = PriceModel(listing)
-            self._columns[listing.symbol] = len(self.stocks)
-            self.stocks = np.append(self.stocks, model.stock)
-            self._block = None
-        else:
-            model.relist(listing)
-        if new := [symbol for symbol in model.series if symbol not in self.model_of]:
-            self.model_of.update(dict.fromkeys(new, model))
-            self.symbols += new
-            self.owners = np.append(self.owners, [self._columns[listing.symbol]] * len(new))
-            self._table = None
 
     def advance(self, now: float) -> bool:
         """Takes the steps that are due by that many seconds from the start. Says whether any stock moved."""
@@ -109,11 +92,11 @@ class World:
 
     def values(self) -> Floats:
         """Of each of `symbols`."""
-        return self._whole().values(self.stocks[self.owners])
+        return self._table.values(self.stocks[self.owners])
 
     def deltas(self) -> Floats:
         """How each of those values moves with its stock."""
-        return self._whole().deltas(self.stocks[self.owners])
+        return self._table.deltas(self.stocks[self.owners])
 
     def shock(self, symbol: str, percent: float) -> None:
         """Moves one stock at once, paused or not."""
@@ -140,21 +123,15 @@ class World:
         self.stocks = self.stocks.copy()  # An agent may be holding the last prices.
         self.stocks[self._columns[symbol]] = self.models[symbol].stock
 
-    def _whole(self) -> Table:
-        self._table = self._table or Table([self.model_of[each]._options[each] for each in self.symbols])
-        return self._table
-
     def _growth(self) -> Floats:
         """What the next step multiplies each stock by."""
         block, step = divmod(self._steps, _BLOCK)
         if block != self._block:
-            sizes = np.array([each.volatility for each in self.models.values()]) * sqrt(STEP / TRADING_YEAR)
             draws = np.array([_draws(self._seed, symbol, block) for symbol in self.models])
-            self._block, self._moves, self._variances = block, draws.reshape(-1, _BLOCK).T * sizes, sizes**2
+            self._block, self._draws = block, draws.reshape(-1, _BLOCK).T
         self._steps += 1
-        growth: Floats = np.exp(
-            self._volatility * (self._moves[step] - self._volatility / 2 * self._variances)
-        )
+        sizes = self._volatility * self._sizes
+        growth: Floats = np.exp(sizes * (self._draws[step] - sizes / 2))
         return growth
 
 

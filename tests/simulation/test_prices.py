@@ -222,7 +222,6 @@ def test_bad_input_is_named():
         (lambda: world.shock("ALFA", float("nan")), "more than -100%"),
         (lambda: setattr(world, "volatility", -1), "from 0 to 100"),
         (lambda: world.models["ALFA"].move(0), "cannot be priced at 0"),
-        (lambda: world.models["ALFA"].relist(MADE_UP[1]), "cannot take a listing of BRAVO"),
     ]:
         with pytest.raises(ValueError, match=cause):
             call()
@@ -292,20 +291,3 @@ def test_deltas_say_how_values_move():
     assert (world.values() - values) / (world.stocks - stocks)[world.owners] == pytest.approx(
         deltas, abs=0.05
     )
-
-
-def test_new_listings_leave_the_others_as_they_were():
-    first = chain(days=[10])
-    plain, grown = World([listing(first)], 1), World([listing(first)], 1)
-    grown.advance(5)
-    grown.values()
-    strike, expiry = name(10, "C", 101), name(40, "C", 100)
-    grown.relist(MADE_UP[0])
-    grown.relist(listing({strike: NOTHING, expiry: NOTHING} | first))
-    plain.advance(9)
-    grown.advance(9)
-    assert grown.symbols == [*first, *MADE_UP[0].series, strike, expiry]
-    assert grown.values()[: len(first)] == pytest.approx(plain.values(), abs=1e-9)
-    value = grown.models["XYZ"].value
-    assert value(name(10, "C", 102)) < value(strike) < value(name(10, "C", 100)) < value(expiry)
-    assert grown.models["ALFA"].stock != 180
