@@ -11,6 +11,7 @@ from cores import core, memory, scale
 from exchange import exchange
 from failover import failover
 from fairness import fairness
+from market import market
 from measure import row, side_by_side
 from opening import opening
 from sortedcontainers import SortedDict
@@ -67,6 +68,7 @@ BENCHMARKS = {
         fairness,
         console,
         listing,
+        market,
         soak,
         levels,
     )
