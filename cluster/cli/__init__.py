@@ -23,6 +23,8 @@ _MODULES: Final = {
     "login": "login",
     "send": "scenario",
     "feed": "feed",
+    "market": "market",
+    "trade": "trade",
     "load": "load",
     "run": "scenario",
     "explain": "research",

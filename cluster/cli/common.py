@@ -9,8 +9,9 @@ import click
 from msgspec import structs
 
 from opencross.cluster.files.config import read_config
-from opencross.cluster.run.config import MAX_SHARDS, Config
+from opencross.cluster.run.config import MAX_SEED, MAX_SHARDS, Config, Market
 from opencross.cluster.run.errors import ClusterError
+from opencross.cluster.run.market.settings import check_settings
 
 if TYPE_CHECKING:
     from opencross.cluster.run.datadir import DataDir
@@ -56,6 +57,12 @@ shards_option = click.option(
 config_option = click.option(
     "--config", "config_file", metavar="FILE", help="A TOML configuration. The last one is remembered."
 )
+market_option = click.option(
+    "--market/--no-market", default=None, help="Run the background market too. The choice is remembered."
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, MAX_SEED), metavar="K", help="For the market's random numbers."
+)
 image_option = click.option("--image", default="opencross", show_default=True, help="The containers' image.")
 
 
@@ -68,6 +75,16 @@ def choose_config(data: "DataDir", config_file: str | None, shards: int | None) 
         except ClusterError as error:
             raise ClusterError(f"{error}; give the cluster's configuration again, with --config") from None
     return structs.replace(config, shards=shards or config.shards)
+
+
+def choose_market(config: Config, wanted: bool | None, seed: int | None) -> Config:
+    if wanted is False or not (wanted or config.market):
+        if seed is not None:
+            raise click.UsageError("--seed goes with --market")
+        return structs.replace(config, market=None)
+    market = config.market or Market()
+    check_settings(market)
+    return structs.replace(config, market=market if seed is None else structs.replace(market, seed=seed))
 
 
 def printable(text: str) -> str:

@@ -10,11 +10,14 @@ from msgspec import structs
 from opencross import Command, Open, Rejected
 from opencross.cluster.cli.common import (
     choose_config,
+    choose_market,
     config_option,
     data_option,
     image_option,
     json_option,
+    market_option,
     printable,
+    seed_option,
     shards_option,
 )
 from opencross.cluster.run import launch
@@ -36,6 +39,8 @@ from opencross.marketdata.destinations import UdpFeeds
     "--chain", metavar="FILE", help="List the series of an option chain, with its quotes as away quotes."
 )
 @click.option("--open", "open_", is_flag=True, help="Open every underlying.")
+@market_option
+@seed_option
 @click.option("--detach", is_flag=True, help="Return when the cluster is ready, and leave it running.")
 @click.option("--opra", metavar="HOST:PORT", help="Send the OPRA feed there, by UDP.")
 @click.option("--itto", metavar="HOST:PORT", help="Send imbalances and trading states there, by UDP.")
@@ -47,6 +52,8 @@ def up(
     shards: int | None,
     chain: str | None,
     open_: bool,
+    market: bool | None,
+    seed: int | None,
     detach: bool,
     opra: str | None,
     itto: str | None,
@@ -54,7 +61,7 @@ def up(
     image: str,
 ) -> None:
     """Start a cluster, or recover the one in DIR."""
-    config = choose_config(data, config_file, shards)
+    config = choose_market(choose_config(data, config_file, shards), market, seed)
     try:
         given: dict[str, Any] = {"opra": opra or config.udp.opra, "itto": itto or config.udp.itto}
         udp = UdpFeeds(**structs.asdict(config.udp) | given)
@@ -73,6 +80,11 @@ def up(
         def when_ready() -> None:
             _set_up(data, commands)
             commands.clear()
+            if config.market is not None:
+                if market:
+                    # Asked for in so many words, it opens even what the operator has closed since.
+                    data.market.save(structs.replace(data.market.saved(), known=[]))
+                supervisor.start_market(config.market)
             click.echo("ready: " + ", ".join(map(" ".join, _endpoints(data).items())), err=True)
             let_go()
 
@@ -119,12 +131,13 @@ def status(data: DataDir, as_json: bool) -> None:
         click.echo(to_json(found))
     else:
         click.echo(f"{'PROCESS':<19}{'PID':>8}  {'STATE':<6}{'POSITION':>12}")
-        for process in found.processes:
+        processes = found.processes + ([found.market] if found.market else [])
+        for process in processes:
             position = "" if process.position is None else f"{process.position:,}"
             state = "up" if process.up else "down"
             row = f"{process.name:<19}{process.pid or '':>8}  {state:<6}{position:>12}  {process.note}"
             click.echo(printable(row.rstrip()))
-        for process in found.processes:
+        for process in processes:
             if process.restarts:
                 times = "once" if process.restarts == 1 else f"{process.restarts} times"
                 click.echo(printable(f"{process.name}: restarted {times}, last for: {process.last_failure}"))

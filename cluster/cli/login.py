@@ -26,6 +26,8 @@ def login(
         raise click.UsageError(f"{OPERATOR!r} cannot be revoked; without --revoke, it gets a new secret")
     if id == OPERATOR and (role not in (None, "operator") or copy_of):
         raise click.UsageError(f"the name {OPERATOR!r} is kept for the operator")
+    if id in data.market.saved().shown.logins:
+        raise click.UsageError(f"the name {id!r} is the background market's")
     try:
         if revoke:
             data.logins.revoke(id)

@@ -69,6 +69,7 @@ def prepare(data: DataDir, config: Config, earlier: Layout | None) -> Layout:
         retention = structs.replace(config.retention, archive=os.path.relpath(archive, data.path))
         inside = structs.replace(inside, retention=retention)
     folder = DiskFolder(data.path)
+    data.operator_secret()  # Before the handing over, since the market's container issues logins too.
     _hand_over(data.path)
     if config.tls is not None:
         folder.create("tls.crt", Path(config.tls.cert_file).read_bytes())
@@ -111,7 +112,7 @@ def services(data: DataDir, layout: Layout, image: str) -> dict[str, Service]:
         }
         for name in _nats_servers(layout.config)
     }
-    for name in [*layout.inner, MONITOR]:
+    for name in layout.nodes:
         ports = (
             [f"{layout.inner[name].removeprefix('tcp://')}:{_STREAM_PORT}"] if name in layout.inner else []
         )

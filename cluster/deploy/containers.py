@@ -11,7 +11,7 @@ from opencross.cluster.deploy import compose
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
-from opencross.cluster.run.layout import Layout
+from opencross.cluster.run.layout import MARKET, Layout
 from opencross.cluster.run.lifeline import spawn
 from opencross.cluster.run.logs import last_message
 from opencross.cluster.run.supervisor import Supervisor
@@ -79,7 +79,7 @@ class ContainerSupervisor(Supervisor):
         return layout
 
     def names(self) -> list[str]:
-        return list(self._services)
+        return [name for name in self._services if name != MARKET]
 
     def start(self, name: str) -> int:
         self._frozen_s[name] = 0.0

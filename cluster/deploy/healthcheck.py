@@ -9,19 +9,23 @@ from typing import Final
 import msgspec
 
 from opencross.clients.session import split_address
-from opencross.cluster.run.layout import MONITOR, Layout
+from opencross.cluster.run.layout import MARKET, MONITOR, Layout
+from opencross.cluster.run.market.home import Home
 from opencross.sequencer.process.caller import probe
 
 _RECORD: Final = Path(tempfile.gettempdir(), "opencross-node.json")
 
 
-def remember(name: str, layout: Layout) -> None:
+def remember(name: str, layout: Layout, data: Path) -> None:
     """The check is given no arguments, so the node leaves word of what it is."""
     if Path("/.dockerenv").exists() or Path("/run/.containerenv").exists():
-        _RECORD.write_bytes(msgspec.json.encode((name, layout)))
+        _RECORD.write_bytes(msgspec.json.encode((name, layout, str(data))))
 
 
-def is_healthy(name: str, layout: Layout) -> bool:
+def is_healthy(name: str, layout: Layout, data: str) -> bool:
+    if name == MARKET:
+        market = Home(Path(data))
+        return market.is_running() and not market.saved().shown.trouble
     if name == MONITOR:
         with socket.socket() as connection:
             return connection.connect_ex(("127.0.0.1", split_address(layout.endpoints["metrics"])[1])) == 0
@@ -33,6 +37,6 @@ if __name__ == "__main__":
     sys.exit(
         not (
             _RECORD.exists()
-            and is_healthy(*msgspec.json.decode(_RECORD.read_bytes(), type=tuple[str, Layout]))
+            and is_healthy(*msgspec.json.decode(_RECORD.read_bytes(), type=tuple[str, Layout, str]))
         )
     )

@@ -13,6 +13,7 @@ from opencross.risk.schedule import Schedule
 
 MAX_SHARDS = 64
 MAX_DAYS = 36_500
+MAX_SEED = 2**63 - 1
 Port = Annotated[int, Meta(ge=0, le=65535)]
 
 
@@ -85,12 +86,20 @@ class Retention(_Section, frozen=True):
         return data / self.archive if self.archive else None
 
 
+class Market(_Section, frozen=True):
+    """The background market. `settings` are the agents' parameters, by their dotted names."""
+
+    seed: Annotated[int, Meta(ge=0, le=MAX_SEED)] = 0
+    settings: dict[str, bool | int | float | str] = {}
+
+
 class Config(_Section, frozen=True):
     shards: Annotated[int, Meta(ge=1, le=MAX_SHARDS)] = 1
     host: str = "127.0.0.1"
     ports: Ports = Ports()
     snapshot_every: Annotated[int, Meta(ge=0)] = 500_000
     schedule: Schedule | None = None
+    market: Market | None = None
     udp: UdpFeeds = UdpFeeds()
     tls: Tls | None = None
     streams: Streams | None = None

@@ -14,6 +14,7 @@ import msgspec
 from opencross import Client
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.layout import Layout
+from opencross.cluster.run.market.home import Home
 from opencross.cluster.run.records import Records
 from opencross.cluster.run.slate import Slate, overwrite
 from opencross.codec import UNREADABLE
@@ -36,6 +37,7 @@ class DataDir:
         self.logins = Logins(self.path / "logins.json")
         self.lock_path = self.path / "lock"
         self.records = Records(self.path / "watch")
+        self.market = Home(self.path)
         self.log_path = self.path / "cluster.log"
         self.fix_path = self.path / "fix.db"
         self.events = DiskFolder(self.path / "events")

@@ -24,10 +24,19 @@ _STOP_WITHIN_S: Final = 10
 @contextmanager
 def private_cluster(config: Config, scenario_clock: bool = False) -> Iterator[DataDir]:
     """A ready cluster in a temporary directory. Both are gone when the block ends."""
+    with private_supervisor(config, scenario_clock) as supervisor:
+        yield supervisor.data
+
+
+@contextmanager
+def private_supervisor(config: Config, scenario_clock: bool = False) -> Iterator[Supervisor]:
+    """The same, for a caller that is to start the market later or to restart a process."""
     with tempfile.TemporaryDirectory(prefix="opencross-") as path:
         data = DataDir(path)
-        with Supervisor(data, config, scenario_clock), explained(data):
-            yield data
+        with Supervisor(data, config, scenario_clock) as supervisor, explained(data):
+            if config.market is not None:
+                supervisor.start_market(config.market)
+            yield supervisor
 
 
 def run_until_stopped(supervisor: Supervisor, when_ready: Callable[[], None]) -> None:

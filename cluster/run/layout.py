@@ -15,6 +15,8 @@ from opencross.sequencer.stream.wire import GATEWAY, MARKETDATA, RISK, SEQUENCER
 STANDBY: Final = "sequencer-standby"
 # It only watches, and the market does not depend on it.
 MONITOR: Final = "monitor"
+# The background market, which is a client of the others.
+MARKET: Final = "market"
 
 
 class Layout(Struct):
@@ -31,6 +33,11 @@ class Layout(Struct):
     @property
     def matchers(self) -> list[str]:
         return [matcher_name(index) for index in range(self.config.shards)]
+
+    @property
+    def nodes(self) -> list[str]:
+        """Every process: those that have a stream, and those that have none."""
+        return [*self.inner, MONITOR, *[MARKET] * (self.config.market is not None)]
 
     def console_url(self) -> str:
         return f"{'http' if self.config.tls is None else 'https'}://{self.endpoints['console']}/"

@@ -65,6 +65,12 @@ class Records:
         record.down, record.silence, record.working = False, "", False
         self._slate(name).write(record)
 
+    def replaced(self, name: str) -> None:
+        """On purpose, so it is no failure."""
+        record = self[name]
+        record.down, record.cause = True, "it was restarted on request"
+        self._slate(name).write(record)
+
     def failed(self, name: str, cause: str) -> str:
         """Returns the first cause given since it started: a process knows better than its watcher."""
         record = self[name]

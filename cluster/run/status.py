@@ -6,7 +6,7 @@ from typing import Final
 from msgspec import Struct
 
 from opencross.cluster.run.datadir import DataDir
-from opencross.cluster.run.layout import MONITOR, role_of
+from opencross.cluster.run.layout import MARKET, MONITOR, role_of
 from opencross.cluster.run.procfs import activity
 from opencross.cluster.run.records import Record
 from opencross.sequencer.process.caller import Caller
@@ -43,6 +43,8 @@ class Status(Struct):
     unopened: list[Unopened]
     trouble: list[str]
     """Of all that is not among the processes: the monitor, the supervisor, NATS containers and files."""
+    market: Process | None = None
+    """It is a client of the processes, and so not one of them."""
 
 
 def status(data: DataDir, timeout_s: float = 2.0) -> Status:
@@ -68,7 +70,19 @@ def status(data: DataDir, timeout_s: float = 2.0) -> Status:
     unopened: dict[str, Unopened] = {}
     for cause, count, example in (group for name in sorted(waiting) for group in waiting[name]):
         unopened.setdefault(cause, Unopened(cause, 0, example)).series += count
-    return Status(processes, layout.endpoints, list(unopened.values()), trouble)
+    market = _market(data, pids.get(MARKET), running) if layout.config.market else None
+    return Status(processes, layout.endpoints, list(unopened.values()), trouble, market)
+
+
+def _market(data: DataDir, pid: int | None, running: bool) -> Process:
+    market = Process(MARKET, MARKET, pid, running and data.market.is_running(), None)
+    if running:
+        record, state = data.records[MARKET], data.market.saved().shown
+        market.restarts, market.last_failure = record.restarts, record.cause
+        market.trouble = record.trouble() or (state.trouble if market.up else "")
+        market.ready = market.up and not market.trouble
+        market.note = market.trouble or (state.summary() if market.up else "starting")
+    return market
 
 
 def describe(name: str, pid: int | None, health: Health | None, record: Record) -> Process:

@@ -13,15 +13,18 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Final, Self
 
+from msgspec import structs
+
 from opencross.clients.session import split_address
-from opencross.cluster.run.config import Config
+from opencross.cluster.run.config import Config, Market
 from opencross.cluster.run.datadir import DataDir, Pids
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.journal_home import check_home
-from opencross.cluster.run.layout import MONITOR, Layout, on_one_host
+from opencross.cluster.run.layout import MARKET, MONITOR, Layout, on_one_host
 from opencross.cluster.run.lifeline import spawn
 from opencross.cluster.run.logs import last_message, warning_line
-from opencross.cluster.run.patience import Patience
+from opencross.cluster.run.market.settings import check_settings
+from opencross.cluster.run.patience import PATIENCE_S, Patience
 from opencross.cluster.run.vigil import LOOK_S, Vigil
 from opencross.sequencer.process.caller import probe
 
@@ -46,7 +49,10 @@ class Supervisor:
         self._vigils: dict[str, Vigil] = {}
         self._pids: dict[str, int] = {}
         self._started_at: dict[str, float] = {}
+        self._delays_s: dict[str, float] = {}
+        self._due: dict[str, float] = {}
         self._stopping = threading.Event()
+        self._changing = threading.Lock()  # The watcher's thread starts processes too.
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -84,6 +90,30 @@ class Supervisor:
         """So that whoever waits for the cluster to stop waits for this process too."""
         os.dup(self._lock.fileno())
 
+    def start_market(self, market: Market) -> None:
+        """Returns once it has begun. It starts after the rest, so that a chain can be listed first."""
+        if MARKET in self._pids:
+            raise ClusterError("the market is already running")
+        check_settings(market)
+        if market != self.config.market:
+            self.config = self.layout.config = structs.replace(self.config, market=market)
+            self.data.save_layout(self.layout)
+        with self._changing:
+            self._launch(MARKET)
+        self._await(MARKET)
+
+    def restart(self, name: str) -> None:
+        """Kills a process, as a crash would, and returns when its successor is ready."""
+        if name not in self._processes:
+            raise ClusterError(f"there is no process {name!r}; there are {', '.join(self._processes)}")
+        with self._changing:
+            self._processes[name].kill()
+            self._processes[name].wait()
+            _close_lifeline(self._processes[name])
+            self.data.records.replaced(name)
+            self._launch(name)
+        self._await(name)
+
     def plan(self, earlier: Layout | None) -> Layout:
         if earlier is not None:
             _remove_sockets(earlier)
@@ -99,6 +129,7 @@ class Supervisor:
             raise
 
     def names(self) -> list[str]:
+        """Those that start together."""
         return [*self.layout.inner, *[MONITOR] * (not self._scenario_clock)]
 
     def start(self, name: str) -> int:
@@ -160,6 +191,7 @@ class Supervisor:
         return f"exit status {status}"
 
     def _launch(self, name: str) -> None:
+        self._due.pop(name, None)
         self._started_at[name] = time.monotonic()
         self.data.records.started(name)
         self._pids[name] = self.start(name)
@@ -169,7 +201,7 @@ class Supervisor:
     def _wait_until_ready(self) -> None:
         waiting, key = dict(self.layout.inner), self.layout.key()
         patience, began_s, checked_s = Patience(self.data, "the cluster is not ready"), time.monotonic(), 0.0
-        while waiting or (MONITOR in self._pids and not _accepts(self.layout.endpoints["metrics"])):
+        while waiting or (MONITOR in self._pids and not self._is_ready(MONITOR)):
             for name, said in self.dead().items():
                 raise ClusterError(f"{name} has stopped: {self.data.records.failed(name, said)}")
             for name, health in probe(waiting, 0.5 if key else 0.1, key).items():
@@ -180,35 +212,54 @@ class Supervisor:
                 patience.check(waited_s)
             time.sleep(0.02)  # They answer at once while they replay, and need the processor.
 
+    def _await(self, name: str) -> None:
+        """One process of a running cluster, for as long as it is working."""
+        before, deadline_s = self.data.records[name].restarts, time.monotonic() + PATIENCE_S
+        while not self._is_ready(name):
+            record = self.data.records[name]
+            if record.down or record.restarts > before:
+                raise ClusterError(f"{name} has stopped: {record.cause}")
+            if record.working:
+                deadline_s = time.monotonic() + PATIENCE_S
+            elif time.monotonic() > deadline_s:
+                raise ClusterError(f"{name} is not ready after {PATIENCE_S} s")
+            time.sleep(0.02)
+
+    def _is_ready(self, name: str) -> bool:
+        if name == MARKET:
+            return self.data.market.is_running()
+        if name == MONITOR:
+            return _accepts(self.layout.endpoints["metrics"])
+        health = probe({name: self.layout.inner[name]}, 0.5, self.layout.key()).get(name)
+        return health is not None and health.ready
+
     def _watch(self) -> None:
-        """Restarts whatever dies: at once if it had been running well, and ever later if it keeps dying."""
-        delays_s = dict.fromkeys(self._pids, 0.0)
-        due: dict[str, float] = {}
         trouble = ""
         while not self._stopping.wait(self.watch_s):
             try:
-                for name, said in self.dead().items():
-                    now = time.monotonic()
-                    if name not in due:
-                        steady = now - self._started_at[name] >= _STEADY_S
-                        delays_s[name] = 0 if steady else min(2 * delays_s[name] + 0.1, _LONGEST_DELAY_S)
-                        due[name] = now + delays_s[name]
-                        cause = self.data.records.failed(name, said)
-                        self.warn(f"{name} has stopped ({cause}); restarting it in {delays_s[name]:.1f} s")
-                    if due[name] <= now:
-                        del due[name]
-                        self._restart(name)
+                with self._changing:
+                    for name, said in self.dead().items():
+                        self._revive(name, said)
                 trouble = ""
             except Exception as error:  # Nothing would start this thread again.
                 if repr(error) != trouble:
                     self.warn(f"the processes cannot be watched: {error}")
                 trouble = repr(error)
 
-    def _restart(self, name: str) -> None:
-        try:
-            self._launch(name)
-        except OSError as error:
-            self.data.records.failed(name, f"it cannot be started: {error}")
+    def _revive(self, name: str, said: str) -> None:
+        """At once if it had been running well, and ever later if it keeps dying."""
+        now = time.monotonic()
+        if name not in self._due:
+            steady = now - self._started_at[name] >= _STEADY_S
+            delay_s = 0 if steady else min(2 * self._delays_s.get(name, 0) + 0.1, _LONGEST_DELAY_S)
+            self._delays_s[name], self._due[name] = delay_s, now + delay_s
+            cause = self.data.records.failed(name, said)
+            self.warn(f"{name} has stopped ({cause}); restarting it in {delay_s:.1f} s")
+        if self._due[name] <= now:
+            try:
+                self._launch(name)
+            except OSError as error:
+                self.data.records.failed(name, f"it cannot be started: {error}")
 
 
 def _close_lifeline(process: "subprocess.Popen[bytes]") -> None:

@@ -19,6 +19,7 @@ import msgspec
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.run.journal_home import RESTORING
+from opencross.cluster.run.market import home
 from opencross.cluster.stored.copying import copy_file, copy_journal, copy_log
 from opencross.cluster.stored.damage import fault_in
 from opencross.cluster.stored.logs import journal_floor
@@ -63,7 +64,7 @@ def back_up(data: DataDir, target: Path, note: Callable[[str], None]) -> Manifes
             _copy_fix_state(data, copy)
             _copy_derived(data, copy, note)
             position = copy_journal(data, copy, note)
-        for name in _LOGINS:
+        for name in (*_LOGINS, home.STATE, home.LISTINGS):
             copy_file(DiskFolder(data.path), DiskFolder(copy.path), name)
         # A start removes the sockets of the last, which here would be those of a running cluster.
         copy.save_layout(msgspec.structs.replace(layout, inner=dict.fromkeys(layout.inner, "")))

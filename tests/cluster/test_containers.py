@@ -10,8 +10,10 @@ import pytest
 from chaos import under_load
 from live import cli, wait_for
 
+from opencross import BookQuery
 from opencross.cluster.deploy.compose import LABEL, project_name
 from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.market.steering import steer
 from opencross.cluster.run.status import status
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(900), pytest.mark.xdist_group("containers")]
@@ -48,6 +50,16 @@ def leader(data):
         for each in status(data, 0.5).processes
         if each.role == "sequencer" and each.up and not each.note
     ]
+
+
+def check_market(data):
+    """It quotes, and follows a shock that is given from outside its container."""
+    price = steer(data, volatility=0, shocks=[("ALFA", 50)]).stocks["ALFA"]
+    with data.operator() as operator:
+        wait_for(
+            lambda: any(0.99 * price < bid.price < price for bid in operator.send(BookQuery("ALFA"))[0].bids)
+        )
+    assert status(data).market.ready
 
 
 def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_path):
@@ -113,22 +125,32 @@ def test_a_replicated_cluster_survives_its_containers_failing(data, image, tmp_p
     assert images.run("docker", "ps", "-aq", "--filter", f"name={project}") == ""
 
 
+def test_the_market_has_a_container_that_is_replaced(data, image):
+    cli("up", "--data", data.path, "--docker", "--image", image, "--market", "--detach")
+    steer(data, volatility=0.5)
+    images.run("docker", "kill", f"{project_name(data)}-market")
+    wait_for(lambda: data.records["market"].restarts)
+    assert steer(data).volatility == 0.5
+    check_market(data)
+
+
 def test_the_compose_file_is_brought_up_and_traded_on(data, image, tmp_path):
     file = tmp_path / "compose.yaml"
-    file.write_text(
-        cli("compose", "--data", data.path, "--config", tmp_path / "replicated.toml", "--image", image).stdout
-    )
+    options = ["--config", tmp_path / "replicated.toml", "--image", image, "--market"]
+    file.write_text(cli("compose", "--data", data.path, *options).stdout)
     compose = [*images.compose_command(), "-p", project_name(data), "-f", file]
     try:
         images.run(*compose, "up", "-d")
         wait_for(
             lambda: all(each.up and each.note in ("", "standby") for each in status(data).processes), 120
         )
+        wait_for(data.market.is_running, 120)
         os.kill(pids_in(images.run(*compose, "ps", "-q", "matcher-0").strip())[2], signal.SIGSTOP)
         wait_for(lambda: data.records["matcher-0"].restarts)
         result = json.loads(
             cli("load", "--data", data.path, "--seconds", "1", "--rate", "300", "--json").stdout
         )
         assert result["trades"] > 0 == result["lost"]
+        check_market(data)
     finally:
         images.run(*compose, "down", "-t", "0")
