@@ -19,9 +19,9 @@ from rich.text import Text
 
 from opencross import Bbo, Client, Contract, Halted, Trade
 from opencross.cluster.cli.version import build
+from opencross.cluster.load.audit import Audit
 from opencross.cluster.load.headlines import Headlines
 from opencross.cluster.load.progress import alongside, so_far
-from opencross.cluster.load.stage import Stage
 from opencross.cluster.load.wording import duration
 from opencross.cluster.run.datadir import OPERATOR, DataDir
 from opencross.cluster.run.status import status
@@ -33,23 +33,25 @@ _TRADES: Final = 6
 
 
 @contextmanager
-def showing(data: DataDir, stage: Stage, seconds: float) -> Iterator[None]:
+def showing(
+    data: DataDir, audit: Audit, symbols: list[str], headlines: Headlines, seconds: float
+) -> Iterator[None]:
     """Shows the run from a thread of its own: live on a terminal, otherwise as a line now and then."""
     console = Console(stderr=True, highlight=False)
 
     def draw(done: threading.Event) -> None:
-        board = Board(data, stage, seconds, watcher)
+        board = Board(data, audit, symbols, headlines, seconds, watcher)
         with Live(board.frame(), console=console, auto_refresh=False) as live:
             while not done.wait(_FRAME_S):
                 live.update(board.frame(), refresh=True)
 
     def write(done: threading.Event) -> None:
-        start, headlines, lines = time.monotonic(), Headlines(), 1
+        start, lines = time.monotonic(), 1
         while not done.is_set():
             for headline in headlines.read(watcher.receive(_FRAME_S)):
                 print(headline, file=sys.stderr)
             if time.monotonic() - start >= lines * _LINE_S:
-                print(so_far(stage.driver.audit, time.monotonic() - start), file=sys.stderr)
+                print(so_far(audit, time.monotonic() - start), file=sys.stderr)
                 lines += 1
             done.wait(_FRAME_S / 5)
 
@@ -69,20 +71,24 @@ def is_watched() -> bool:
 class Board:
     """Quotes and trades as the exchange reports them to a watching operator. It fits 80 by 24."""
 
-    def __init__(self, data: DataDir, stage: Stage, seconds: float, watcher: Client) -> None:
+    def __init__(
+        self,
+        data: DataDir,
+        audit: Audit,
+        symbols: list[str],
+        headlines: Headlines,
+        seconds: float,
+        watcher: Client,
+    ) -> None:
         self._data = data
-        self._audit = stage.driver.audit
+        self._audit = audit
         self._seconds = seconds
         self._watcher = watcher
         self._build = build()
         self._link = console_link(data)
         self._start = time.monotonic()
-        self._symbols = [
-            instrument.symbol
-            for chain in stage.crowd.market.chains[:4]
-            for instrument in (chain.shares, chain.pick(0.0))
-        ]
-        self._headlines = Headlines()
+        self._symbols = symbols
+        self._headlines = headlines
         self._quotes: dict[str, Bbo] = {}
         self._last: dict[str, Trade] = {}
         self._trades: deque[Trade] = deque(maxlen=_TRADES)
