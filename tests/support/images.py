@@ -8,6 +8,8 @@ import tempfile
 from pathlib import Path
 
 BASE, IMAGE = "opencross-test-base", "opencross-test"
+# Most of the image's source. Making byte code of it all would take longer than the tests do.
+SELDOM = "/(numpy|scipy|pandas|pyarrow|matplotlib|mpl_toolkits|fontTools|PIL|pygments|rich|pip|setuptools)/"
 PROJECT = Path(__file__).parents[2]
 
 
@@ -82,7 +84,8 @@ def build():
             f"{wheel}[nats]",
             cwd=context,
         )
-        run("docker", "build", "--network=none", "--build-arg", f"BASE={BASE}", "-t", IMAGE, context)
+        arguments = [f"--build-arg=BASE={BASE}", f"--build-arg=SELDOM={SELDOM}"]
+        run("docker", "build", "--network=none", *arguments, "-t", IMAGE, context)
     return IMAGE
 
 
