@@ -18,6 +18,9 @@ CASES = {
     "a mass cancel in another book": ([], buys(CALL), oc.MassCancel("H", symbol=PUT)),
     "a mass cancel of the other side": ([], buys(CALL), oc.MassCancel("H", side="sell")),
     "a mass cancel of one book's other side": ([], buys(CALL), oc.MassCancel("H", symbol=CALL, side="sell")),
+    "another's query for its orders": ([oc.Quote("M", CALL, "0.50", 1)], buys(CALL), oc.OrdersQuery("M")),
+    "a query for its orders in another book": ([], buys(CALL), oc.OrdersQuery("H", symbol=PUT)),
+    "the last page of its orders": ([], buys(CALL), oc.OrdersQuery("H", after=f"XYZ {CALL} buy 3")),
     "a pull by ARM": (
         [oc.Arm("H", percent=1), oc.Quote("H", PUT, "1.00", 1)],
         buys(CALL),
