@@ -20,6 +20,7 @@ from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.scenarios import run_on_cluster
 from opencross.cluster.run.supervisor import Supervisor
 from opencross.cluster.stored.checkpoint import take_checkpoint
+from opencross.simulation.simulator import Simulator
 
 STOCKS = ("XYZ", "ABC", "TOR", "HAL")  # Two or three shards each get some.
 QUERIES = (oc.OrdersQuery, oc.FillsQuery, oc.ProfitQuery)
@@ -56,6 +57,26 @@ def test_a_scenario_prints_the_same_answers_on_three_shards():
     here = list(run_here(scenario()))
     assert list(run_on_cluster(scenario(), 3)) == here
     assert b'"next":"XYZ XYZ buy ' in here[-4]
+
+
+def test_a_simulated_agent_trades_with_numpy_s_numbers_and_is_answered():
+    class Asker(oc.Agent):
+        def on_start(self):
+            self.answers = []
+            self.send(oc.Order("ME", "1", "XYZ", "buy", np.float64(5), np.float32(1.1)))
+            self.send(*(kind("ME") for kind in QUERIES), oc.ProfitQuery("B"))
+
+        def on_event(self, event):
+            self.answers.append(event)
+
+    simulator, agent = Simulator(), Asker()
+    simulator.operate(*listed(), order("B", 1, "XYZ", "sell", 3, "1.00"))
+    simulator.seat(agent)
+    simulator.run(1)
+    told = {type(event): event for event in agent.answers}
+    assert [(row.price, row.left) for row in told[oc.Orders].orders] == [(Decimal("1.1"), 2)]
+    assert [fill.qty for fill in told[oc.Fills].fills] == [row.qty for row in told[oc.Profit].symbols] == [3]
+    assert told[oc.Rejected].reason == "forbidden"
 
 
 @pytest.fixture(scope="module")
