@@ -18,6 +18,7 @@ from sortedcontainers import SortedDict
 from storage import restart
 
 from opencross.cluster.cli.version import version
+from simulation import simulation
 
 
 def levels() -> None:
@@ -58,6 +59,7 @@ BENCHMARKS = {
     for each in (
         core,
         exchange,
+        simulation,
         scale,
         memory,
         opening,

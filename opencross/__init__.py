@@ -105,6 +105,7 @@ from opencross.symbols import Contract
 if TYPE_CHECKING:
     from opencross.cluster.inprocess.exchange import Exchange
     from opencross.cluster.research.events import read_events
+    from opencross.cluster.research.simulate import simulate
     from opencross.simulation.agent import Agent
     from opencross.simulation.live import trade
     from opencross.simulation.prices.model import PriceModel
@@ -118,6 +119,7 @@ else:
         "read_events": "cluster.research.events",
         "PriceModel": "simulation.prices.model",
         "trade": "simulation.live",
+        "simulate": "cluster.research.simulate",
     }
 
     def __getattr__(name: str) -> object:
@@ -226,5 +228,6 @@ __all__ = [
     "Unlock",
     "Unreachable",
     "read_events",
+    "simulate",
     "trade",
 ]

@@ -27,6 +27,7 @@ _MODULES: Final = {
     "trade": "trade",
     "load": "load",
     "run": "scenario",
+    "simulate": "simulate",
     "explain": "research",
     "diff": "research",
     "journal": "journal",
