@@ -17,6 +17,7 @@ from opencross.sequencer.log.segment import DamagedLog
 _MODULES: Final = {
     "demo": "demo",
     "init": "init",
+    "examples": "examples",
     "up": "lifecycle",
     "down": "lifecycle",
     "status": "lifecycle",
