@@ -1,6 +1,8 @@
 """The examples and the manual's Python, run as a user would."""
 
+import json
 import re
+import runpy
 import signal
 import subprocess
 import sys
@@ -10,9 +12,11 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from live import wait_for
+from live import OPENCROSS, cli, is_alive, wait_for
 
 import opencross as oc
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.market.steering import market_state
 from opencross.testing import Cluster
 
 PROJECT = Path(__file__).parents[1]
@@ -70,21 +74,76 @@ def test_a_fix_client_trades_with_the_maker_and_the_feed_handler_sees_it(opencro
     assert "wrong password" in trade("buy", "1", "wrong").stderr
 
 
+def python_in(page):
+    return re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)
+
+
 def test_the_manuals_tests_pass_in_a_users_project(tmp_path):
-    fixture, in_process = re.findall(
-        r"```python\n(.*?)```", (PROJECT / "docs/testing.md").read_text(), re.DOTALL
+    blocks = [*python_in("docs/testing.md"), "\n".join(python_in("docs/strategies.md"))]
+    blocks += [block for block in python_in("README.md") if "def test_" in block]
+    for number, text in enumerate(blocks):
+        (tmp_path / f"test_mine_{number}.py").write_text(text)
+    for name in ("cluster", "risk", "simulation"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the fixture imported this')")
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, capture_output=True, text=True
     )
-    (short,) = re.findall(r"```python\n(.*?)```", (PROJECT / "README.md").read_text(), re.DOTALL)
-    for folder, text in (("live", fixture), ("exact", in_process), ("readme", short)):
-        (tmp_path / folder).mkdir()
-        (tmp_path / folder / "test_mine.py").write_text(text)
-    for name in ("cluster", "risk"):
-        (tmp_path / "live" / f"{name}.py").write_text("raise SystemExit('the fixture imported this')")
-    for folder in tmp_path.iterdir():
-        done = subprocess.run(
-            [sys.executable, "-m", "pytest", "-q"], cwd=folder, capture_output=True, text=True
-        )
-        assert "1 passed" in done.stdout, done.stdout + done.stderr
+    assert f"{''.join(blocks).count('def test_')} passed" in done.stdout, done.stdout + done.stderr
+
+
+def test_the_examples_are_listed_and_copied_and_a_users_files_stay(tmp_path):
+    names = sorted(path.name for path in (PROJECT / "examples").iterdir() if path.is_file())
+    assert [line.split()[0] for line in cli("examples").stdout.splitlines()] == names
+    (tmp_path / "strategy.py").write_text("mine")
+    assert "kept strategy.py" in cli("examples", ".", cwd=tmp_path).stderr
+    assert (tmp_path / "strategy.py").read_text() == "mine"
+    for name in set(names) - {"strategy.py"}:
+        assert (tmp_path / name).read_bytes() == (PROJECT / "examples" / name).read_bytes()
+    assert "is a file" in cli("examples", tmp_path / "strategy.py", status=2).stderr
+
+
+def hedger():
+    return runpy.run_path(PROJECT / "examples" / "strategy.py")["DeltaHedger"]()
+
+
+def is_hedged(me):
+    return me.calls == me.contracts and not me.is_waiting and abs(me.delta()) <= me.band
+
+
+def test_the_strategy_hedges_in_a_simulation_and_again_after_a_shock():
+    me = hedger()
+    run = oc.simulate(seconds=6, seed=1, agents=[me], shocks=["ALFA:4@3"])
+    assert is_hedged(me)
+    mine = run.fills.query("by == 'ME' and symbol == 'ALFA'")
+    assert set(mine["side"]) == {"sell"}
+    assert mine["qty"].sum() == -me.shares
+    assert 400 < mine["qty"][mine["at"] < 3].sum() < 600 < -me.shares
+
+
+def test_the_strategy_hedges_against_the_fixture_and_as_a_command():
+    with Cluster() as cluster:
+        cluster.start_market(seed=1)
+        me = hedger()
+        cluster.run(me, until=lambda: is_hedged(me))
+        assert cluster.set_up(oc.PositionsQuery("ME"))[0].positions == {me.call: 10, "ALFA": me.shares}
+        assert me.shares < -300
+
+        trade = [OPENCROSS, "trade", f"{PROJECT}/examples/strategy.py:DeltaHedger", "--data", cluster.data]
+        with subprocess.Popen([*trade, "--seconds", "60"], stdout=subprocess.PIPE) as live:
+            trades = (event for event in map(json.loads, live.stdout) if event["type"] == "trade")
+            assert any(event["symbol"] == "ALFA" and event["seller"] == "ME" for event in trades)
+            live.terminate()
+
+        cluster.steer(paused=True, volatility=2)
+        shown = market_state(DataDir(cluster.data))
+        assert (shown.paused, shown.volatility) == (True, 2)
+        with pytest.raises(oc.OpencrossError, match="NOPE"):
+            cluster.steer(shocks={"NOPE": -5})
+        pids = DataDir(cluster.data).pids().processes
+    assert "market" in pids
+    assert not any(map(is_alive, pids.values()))
+    with pytest.raises(oc.OpencrossError, match="has stopped"):
+        cluster.restart("risk")
 
 
 def test_a_test_cluster_says_what_is_wrong_and_leaves_nothing():
