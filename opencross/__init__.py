@@ -105,7 +105,9 @@ from opencross.symbols import Contract
 if TYPE_CHECKING:
     from opencross.cluster.inprocess.exchange import Exchange
     from opencross.cluster.research.events import read_events
+    from opencross.cluster.research.findings import Study
     from opencross.cluster.research.simulate import simulate
+    from opencross.cluster.research.study import study
     from opencross.simulation.agent import Agent
     from opencross.simulation.live import trade
     from opencross.simulation.prices.model import PriceModel
@@ -120,6 +122,8 @@ else:
         "PriceModel": "simulation.prices.model",
         "trade": "simulation.live",
         "simulate": "cluster.research.simulate",
+        "Study": "cluster.research.findings",
+        "study": "cluster.research.study",
     }
 
     def __getattr__(name: str) -> object:
@@ -220,6 +224,7 @@ __all__ = [
     "Series",
     "Settle",
     "Settlement",
+    "Study",
     "SymbolProfit",
     "Tick",
     "Trade",
@@ -229,5 +234,6 @@ __all__ = [
     "Unreachable",
     "read_events",
     "simulate",
+    "study",
     "trade",
 ]

@@ -29,6 +29,7 @@ _MODULES: Final = {
     "load": "load",
     "run": "scenario",
     "simulate": "simulate",
+    "study": "study",
     "explain": "research",
     "diff": "research",
     "journal": "journal",

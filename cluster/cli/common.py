@@ -92,16 +92,16 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], aligns: str) -> None:
-    lines = [[printable(cell) for cell in row] for row in (headings, *rows)]
+def aligned(rows: Iterable[Sequence[str]], aligns: str) -> str:
+    """`aligns` has `<` or `>` for each column."""
+    lines = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        click.echo(
-            "  ".join(
-                f"{cell:{align}{width}}" for cell, align, width in zip(line, aligns, widths, strict=True)
-            ).rstrip()
-        )
-    click.echo()
+    formats = [f"{align}{width}" for align, width in zip(aligns, widths, strict=True)]
+    return "\n".join("  ".join(map(format, line, formats)).rstrip() for line in lines)
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], aligns: str) -> None:
+    click.echo(aligned([headings, *rows], aligns) + "\n")
 
 
 def write_lines(lines: Iterable[bytes]) -> None:

@@ -1,8 +1,11 @@
 """How long each symbol could have been quoted: while it was listed and its class was open or halted."""
 
 from collections import defaultdict
+from typing import Final
 
 from opencross.symbols import Contract, is_stock
+
+MARKETS: Final = ("options", "stocks")
 
 
 def market_of(symbol: str) -> str:
@@ -32,7 +35,7 @@ class Sessions:
 
     def quotable_ns(self, end_ns: int) -> dict[str, int]:
         """By market, the sum over its symbols."""
-        totals = {"options": 0, "stocks": 0}
+        totals = dict.fromkeys(MARKETS, 0)
         for symbol, (underlying, listed_ns) in self._listed.items():
             sessions = [*self._ended[underlying], (self._open_since.get(underlying, end_ns), end_ns)]
             totals[market_of(symbol)] += sum(max(end - max(start, listed_ns), 0) for start, end in sessions)
