@@ -1,6 +1,7 @@
 """The background market: one world of prices, and the agents that trade on it."""
 
 from collections.abc import Iterator, Sequence
+from typing import Final
 
 from opencross.commands import Command, Participant
 from opencross.events import Listing
@@ -13,12 +14,15 @@ from opencross.simulation.agents.maker import Maker
 from opencross.simulation.agents.member import Badge
 from opencross.simulation.agents.midpoint import MidpointTrader
 from opencross.simulation.agents.responder import Responder
+from opencross.simulation.agents.stance import Appointment
 from opencross.simulation.agents.steward import Steward
 from opencross.simulation.agents.stock_customer import StockCustomer
 from opencross.simulation.agents.stock_maker import StockMaker
 from opencross.simulation.agents.sweeper import Sweeper
 from opencross.simulation.parameters import Parameters
 from opencross.simulation.prices.world import World
+
+_WING_SIZES: Final = 5
 
 
 class Background:
@@ -54,8 +58,16 @@ class Background:
             yield from self._in_options(board, parameters)
 
     def _in_options(self, board: Board, parameters: Parameters) -> Iterator[Agent]:
-        for number in range(1, parameters.maker.count + 1):
-            yield Maker(self._badge(f"maker-{number}"), board, parameters.maker, parameters.arm, number)
+        maker = parameters.maker
+        series = range(len(board.chains), len(board.instruments))
+        busy, quiet = series[: maker.series], series[maker.series :]
+        for number in range(1, maker.count + 1):
+            appointment = Appointment(busy, maker.size, number, maker.count)
+            yield Maker(self._badge(f"maker-{number}"), board, maker, parameters.arm, appointment)
+        if quiet and maker.count:
+            # One quote in each is enough. It is large, so that ARM seldom pulls so many.
+            appointment = Appointment(quiet, _WING_SIZES * maker.size, 0, 1)
+            yield Maker(self._badge("wing-maker"), board, maker, parameters.arm, appointment)
         for number in range(1, parameters.responder.count + 1):
             yield Responder(self._badge(f"responder-{number}"), board, parameters.responder)
         for kind in KINDS:

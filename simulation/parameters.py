@@ -55,6 +55,7 @@ class ArmParameters(_Group, frozen=True):
 
 class MakerParameters(_Group, frozen=True):
     count: Count = 3
+    series: Annotated[int, Meta(ge=1, le=1_000_000)] = 500
     size: Size = 20
     width: Width = 0.8
     skew: Annotated[float, Meta(ge=0, le=0.9)] = 0.5
@@ -77,7 +78,7 @@ class StockMakerParameters(_Group, frozen=True):
 class AwayParameters(_Group, frozen=True):
     count: Annotated[int, Meta(ge=1, le=4)] = 2
     size: Size = 30
-    width: Width = 1.0
+    width: Width = 1.3
     latency_ms: Milliseconds = 2.0
 
 
@@ -91,7 +92,7 @@ class CustomerParameters(_Group, frozen=True):
 
 
 class SweeperParameters(_Group, frozen=True):
-    rate: Rate = 0.5
+    rate: Rate = 1.0
     size: Size = 50
     reach: Width = 3.0
     routable: Share = 0.5

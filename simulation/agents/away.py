@@ -87,12 +87,11 @@ class AwayVenues(Watcher):
 
     def _quote(self, venue: Venue, row: int) -> None:
         board, parameters = self.board, self._parameters
-        instrument, value = board.instruments[row], board.values.item(row)
+        instrument = board.instruments[row]
         half = board.halves.item(row) * parameters.width
         if self._is_busy(row):
             half *= 1 + _WIDER * ((row + venue.number) % parameters.count)
-        bid, ask = venue.standing[row] = instrument.market(value, half, half)
-        venue.bands.quoted(row, value, bid, ask)
+        bid, ask = venue.standing[row] = venue.bands.quote(instrument, half, half)
         size = parameters.size * _SHARES if row == instrument.chain.stock else parameters.size
         if bid:
             self.send(Away(venue.name, instrument.symbol, to_decimal(bid), size, to_decimal(ask), size))

@@ -6,6 +6,7 @@ from typing import Final
 import numpy as np
 
 from opencross.simulation.agents.board import Board
+from opencross.simulation.agents.instrument import Instrument
 
 _ROOM: Final = 0.75  # How much of the way to its bid or offer the value may go.
 
@@ -20,19 +21,37 @@ class Bands:
         self._board = board
         self._low = np.full(len(board.instruments), -math.inf)
         self._high = np.full(len(board.instruments), math.inf)
+        self._values = self._before = board.values
 
     def due(self) -> list[int]:
-        values = self._board.values
-        rows: list[int] = ((values < self._low) | (values > self._high)).nonzero()[0].tolist()
+        """The rows to quote in this step."""
+        self._before, self._values = self._values, self._board.values
+        rows: list[int] = ((self._values < self._low) | (self._values > self._high)).nonzero()[0].tolist()
         return rows
 
-    def quoted(self, row: int, value: float, bid: int, ask: int) -> None:
+    def quote(self, instrument: Instrument, below: float, above: float) -> tuple[int, int]:
+        """A bid and an offer that far from the value, which are taken to stand from now on."""
+        row = instrument.row
+        value = self._values.item(row)
+        bid, ask = instrument.market(value, below, above)
         if bid:
             self._low[row] = value - _ROOM * (value - bid)
             self._high[row] = value + _ROOM * (ask - value)
         else:  # Until it is worth a bid.
-            self._low[row] = -math.inf
-            self._high[row] = self._board.instruments[row].ticks.lowest
+            self._low[row], self._high[row] = -math.inf, instrument.ticks.lowest
+        return bid, ask
+
+    def quote_passively(self, instrument: Instrument, below: float, above: float) -> tuple[int, int]:
+        """As `quote`, but it stays clear of others' quotes, which may still be around the last step's value.
+
+        After a jump it is thus wide for one step, and then due again.
+        """
+        row = instrument.row
+        rise = self._values.item(row) - self._before.item(row)
+        if -above <= rise <= below:
+            return self.quote(instrument, below, above)
+        self.expire(row)
+        return instrument.market(self._values.item(row), max(below, rise), max(above, -rise))
 
     def expire(self, rows: int | list[int]) -> None:
         """Makes them due, whatever their value."""

@@ -123,7 +123,9 @@ class Board:
             self.instruments.append(Instrument(listing.symbol, row, chain, stock_ticks))
             if listing.series:
                 model, ticks = self.world.models[listing.symbol], Ticks(listing.settings.ticks)
-                weights = (model.weights() * len(listing.series)).tolist()
+                # Squared, or a large chain's thousands of quiet series would have most of its trading.
+                squares = model.weights() ** 2
+                weights = (squares * (len(squares) / squares.sum())).tolist()
                 series += [(*pair, chain, ticks) for pair in zip(weights, model.series, strict=True)]
         series.sort(key=lambda each: (-each[0], each[1]))
         for row, (_, symbol, chain, ticks) in enumerate(series, len(listings)):

@@ -1,4 +1,4 @@
-"""An option maker. It quotes every series around its value, and lives under ARM."""
+"""An option maker. It quotes each of its series around the value, and lives under ARM."""
 
 from functools import partial
 from typing import Final
@@ -10,6 +10,7 @@ from opencross.simulation.agents.bands import Bands
 from opencross.simulation.agents.board import SHOCK, Board, Jump
 from opencross.simulation.agents.instrument import Chain
 from opencross.simulation.agents.member import Badge, Watcher
+from opencross.simulation.agents.stance import Appointment, Stance
 from opencross.simulation.parameters import ArmParameters, MakerParameters
 from opencross.simulation.prices.world import STEP
 
@@ -22,32 +23,27 @@ _WIDER: Final = 0.3  # In each series the makers stand this far apart, and take 
 _RETRY: Final = 5.0  # Seconds, after it has been turned away.
 
 
-class Stance:
-    """How a maker stands in one class."""
-
-    def __init__(self, chain: Chain) -> None:
-        self.chain = chain
-        self.quoting = False
-        self.engaged = False
-        self.delta = 0.0  # In contracts, each as of its fill.
-        self.caution = 0
-        self.lost = False
-        self.calmer_at = 0.0
-        self.widened: dict[int, None] = {}  # The rows quoted under caution.
-
-
 class Maker(Watcher):
     role = "maker"
 
     def __init__(
-        self, badge: Badge, board: Board, parameters: MakerParameters, arm: ArmParameters, number: int
+        self,
+        badge: Badge,
+        board: Board,
+        parameters: MakerParameters,
+        arm: ArmParameters,
+        appointment: Appointment,
     ) -> None:
         super().__init__(badge, board, parameters.latency_ms, parameters.reaction_ms)
         self._parameters = parameters
         self._arm = arm
-        self._number = number
+        self._appointment = appointment
         self._bands = Bands(board)
-        self._stances = {symbol: Stance(chain) for symbol, chain in board.chains.items() if chain.series}
+        self._stances = {
+            symbol: Stance(chain, rows)
+            for symbol, chain in board.chains.items()
+            if (rows := [row for row in chain.series if row in appointment.rows])
+        }
         self._positions = [0] * len(board.instruments)
         self._wary: dict[Stance, None] = {}
         self._backlog: dict[Stance, list[int]] = {}  # Rows to quote again in their turn, the last first.
@@ -84,7 +80,7 @@ class Maker(Watcher):
     def on_jump(self, jump: Jump) -> None:
         stance = self._stances.get(jump.chain.symbol)
         if stance and jump.sigmas >= SHOCK:
-            # It waits a step, or its new quotes would trade with the other makers' old ones.
+            # It waits a step, until the other makers' old quotes have gone too.
             self._pull(stance)
             self._set_caution(stance, _ALARMED)
             self.after(STEP / 2, partial(self._restore, stance))
@@ -107,25 +103,24 @@ class Maker(Watcher):
                 self.send(BulkQuote(self.name, items[first : first + _BULK]))
 
     def _quote(self, row: int, stance: Stance) -> QuoteItem:
-        board, parameters = self.board, self._parameters
-        series, value, size = board.instruments[row], board.values.item(row), parameters.size
+        board, parameters, appointment = self.board, self._parameters, self._appointment
+        series, size = board.instruments[row], appointment.size
         half = board.halves.item(row) * parameters.width
-        half *= 1 + _WIDER * ((row + self._number) % parameters.count)
+        half *= 1 + _WIDER * ((row + appointment.place) % appointment.makers)
         if stance.caution:
             half *= parameters.widen ** (stance.caution / _ALARMED)
-            stance.widened[row] = None
+            stance.widened.add(row)
         # When it is long the series, or long what moves as the series does, it lowers both prices.
         exposure = self._positions[row] + stance.delta * board.deltas.item(row)
         lean = parameters.skew * min(max(exposure / (_FULL * size), -1), 1)
-        bid, ask = series.market(value, half * (1 + lean), half * (1 - lean))
-        self._bands.quoted(row, value, bid, ask)
+        bid, ask = self._bands.quote_passively(series, half * (1 + lean), half * (1 - lean))
         if not bid:
             return QuoteItem(series.symbol, None, 0, to_decimal(ask), size)
         return QuoteItem(series.symbol, to_decimal(bid), size, to_decimal(ask), size)
 
     def _filled(self, trade: Trade) -> None:
         series = self.board.by_symbol.get(trade.symbol)
-        if series is None or series.chain.symbol not in self._stances:
+        if series is None or series.row not in self._appointment.rows:  # An earlier run's quote.
             return
         row, stance, bought = series.row, self._stances[series.chain.symbol], self.bought(trade)
         self._positions[row] += bought
@@ -148,12 +143,12 @@ class Maker(Watcher):
         stance.calmer_at = self.now + self._parameters.recovery_s / _ALARMED
         if caution != stance.caution:
             stance.caution = caution
-            self._bands.expire(stance.chain.series[:_BUSY])
+            self._bands.expire(stance.rows[:_BUSY])
         if caution:
             self._wary[stance] = None
         else:
             del self._wary[stance]
-            quiet = stance.widened.keys() - stance.chain.series[:_BUSY]
+            quiet = stance.widened.difference(stance.rows[:_BUSY])
             self._backlog[stance] = sorted(quiet.union(self._backlog.get(stance, ())), reverse=True)
             stance.widened.clear()
 
@@ -193,7 +188,7 @@ class Maker(Watcher):
     def _restore(self, stance: Stance) -> None:
         if stance.chain.state != "closed" and not stance.engaged and not self._barred:
             stance.quoting = True
-            self._backlog[stance] = stance.chain.series[::-1]
+            self._backlog[stance] = stance.rows[::-1]
 
     def _pull(self, stance: Stance) -> None:
         if stance.quoting:
@@ -202,5 +197,5 @@ class Maker(Watcher):
 
     def _stop(self, stance: Stance) -> None:
         stance.quoting = False
-        self._bands.drop(stance.chain.series)
+        self._bands.drop(stance.rows)
         self._backlog.pop(stance, None)

@@ -77,11 +77,10 @@ class StockMaker(Watcher):
 
     def _quote(self, stock: Instrument) -> None:
         parameters, row = self._parameters, stock.row
-        value, half = self.board.values.item(row), self.board.halves.item(row) * parameters.width
+        half = self.board.halves.item(row) * parameters.width
         half *= 1 + _WIDER * ((row + self._number) % parameters.count)
         lean = parameters.skew * min(max(self._positions[row] / (_FULL * parameters.size), -1), 1)
-        bid, ask = stock.market(value, half * (1 + lean), half * (1 - lean))
-        self._bands.quoted(row, value, bid, ask)
+        bid, ask = self._bands.quote_passively(stock, half * (1 + lean), half * (1 - lean))
         buying, selling = self._posts[row]
         # The side that gives way goes first, so that it cannot trade with itself.
         if bid > buying.price:
