@@ -10,10 +10,12 @@ from collections import deque
 from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 from random import Random
 from typing import Any, Final
 
-from opencross import AsyncClient, AsyncFeed, BulkQuote, Command, Report
+from opencross import AsyncClient, AsyncFeed, BulkQuote, Command, Rejected, Report
+from opencross.codec import BadCommand, checked
 from opencross.simulation.agent import Agent, Subscription, seat, stream
 from opencross.simulation.listeners import Listeners, gather
 from opencross.simulation.seating import check_seatable
@@ -194,8 +196,11 @@ class _Desk:
         return self._floor.now()
 
     def send(self, command: Command) -> None:
-        if not isinstance(command, Command):
-            raise TypeError(f"{command!r} is not a command")
+        try:
+            command = checked(command)  # A copy, since the agent may change its own before it is written.
+        except BadCommand as error:
+            self.after(0, partial(self.agent.on_event, Rejected("bad_command", str(error))))
+            return
         self._outbox.append(command)
         self._floor.count_unanswered(_weight(command))
         self._has_mail.set()

@@ -80,6 +80,7 @@ def test_it_is_steered_and_goes_on_through_every_kind_of_restart(tmp_path):
 
         ask(data, oc.Series(LATER))
         ask(data, oc.Underlying("NEW"))
+        assert "NEW" in steer(data, shocks=[("NEW", 1)]).stocks
         wait_for(lambda: middle(data, "NEW") and middle(data, LATER))
         assert middle(data, LATER) == pytest.approx(19, abs=1)
 

@@ -90,7 +90,6 @@ def test_timers_wait_for_the_exchange_and_nothing_is_lost_when_the_gateway_dies(
     [
         (lambda agent: 1 / 0, ZeroDivisionError),
         (lambda agent: agent.subscribe("XYZ"), RuntimeError),
-        (lambda agent: agent.send("buy"), TypeError),
     ],
 )
 def test_an_agent_s_fault_ends_the_run_even_in_a_notebook(data, action, error):
@@ -99,6 +98,21 @@ def test_an_agent_s_fault_ends_the_run_even_in_a_notebook(data, action, error):
 
     with pytest.raises(error):
         asyncio.run(cell())
+
+
+def test_a_command_goes_as_it_was_when_sent_and_a_malformed_one_is_rejected(data):
+    stock, _ = list_market(data)
+
+    def start(agent):
+        reused = order(agent.name, 1, stock)
+        agent.send(reused)
+        reused.qty = 1.5
+        agent.send(reused)
+
+    agent = Listener(start)
+    trade(data, agent, until=lambda: len(agent.events) == 2)
+    assert [each.reason for each in of_type(oc.Rejected, agent.events)] == ["bad_command"]
+    assert len(of_type(oc.Accepted, agent.events)) == 1
 
 
 def test_a_wrong_secret_is_refused(data):

@@ -145,11 +145,16 @@ class Keeper:
         while True:
             await asyncio.sleep(_TEND_S)
             steering = self._data.market.steering()
-            if steering is not None and steering.id != self._saved.answered and not self._is_outdated:
+            if steering is not None and steering.id != self._saved.answered and await self._is_due(steering):
                 await self._take(steering, floor)
             elif time.monotonic() - saved_s >= _SAVE_S:
                 saved_s = time.monotonic()
                 self._save()
+
+    async def _is_due(self, steering: Steering) -> bool:
+        """A shock to a stock that has only just been listed waits until the market has met it."""
+        strangers = {symbol for symbol, _ in steering.shocks} - self.world.models.keys()
+        return not strangers or strangers.isdisjoint(await self._census.take() or ())
 
     async def _take(self, steering: Steering, floor: Floor) -> None:
         world, refusal = self.world, ""
