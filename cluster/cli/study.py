@@ -12,6 +12,7 @@ from opencross.cluster.cli.common import json_option
 from opencross.cluster.cli.simulate import agents_running, bad_input, market_options
 from opencross.cluster.research.overrides import read_variants
 from opencross.codec import to_json
+from opencross.errors import OpencrossError
 
 
 def _vary(_context: click.Context, _option: click.Parameter, texts: Sequence[str]) -> dict[str, list[str]]:
@@ -58,7 +59,10 @@ def study(jobs: int | None, report: Path | None, out: Path | None, as_json: bool
     if report is not None:
         report.touch()
     with agents_running(), redirect_stdout(sys.stderr):  # What an agent prints is no result.
-        found = plan.run(None, jobs)
+        try:
+            found = plan.run(None, jobs)
+        except OpencrossError as error:  # A worker was killed, as for want of memory.
+            sys.exit(f"Error: {error}")
     if out is not None:
         found.write(out)
     if report is not None:

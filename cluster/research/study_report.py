@@ -7,6 +7,7 @@ from typing import Final
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from opencross.cluster.cli.common import printable
@@ -70,7 +71,7 @@ def _plot(rows: pd.DataFrame, changes: pd.DataFrame) -> str:
     count = min(max(int(ranks["differs"].sum()), _ACROSS), _PANELS)
     shown = ranks.sort_values(list(ranks.columns), ascending=False, kind="stable").index[:count]
     down = ceil(len(shown) / _ACROSS)
-    drawing = Figure(figsize=(9, 1.3 * down), layout="constrained")
+    drawing = Figure(figsize=(9, 1.45 * down), layout=ConstrainedLayoutEngine(hspace=0.1, wspace=0.08))
     for place, name in enumerate(shown, 1):
         _panel(drawing.add_subplot(down, _ACROSS, place), name, rows.loc[name], changes[name].dropna())
     return svg(drawing)

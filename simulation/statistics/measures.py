@@ -1,36 +1,59 @@
 """The statistics. docs/statistics.md defines each."""
 
 from math import isnan, nan
-from typing import Final
+from typing import Any, Final
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from opencross.simulation.statistics.frames import HORIZONS_S
 from opencross.simulation.statistics.replay import SECOND, Replay
 
 Figure = int | float | None
+Array = NDArray[Any]
 
 _MARKOUTS: Final = tuple(f"markout_{seconds}s" for seconds in HORIZONS_S)
-_COUNTS: Final = ("orders", "ordered", "fills", "filled", "routed")
-_MEANS: Final = ("time_to_fill", "slippage", "effective_spread", "price_impact", *_MARKOUTS)
-TOTALS: Final = (*_COUNTS, "profit")
+_MEANS: Final = ("slippage", "effective_spread", "price_impact", *_MARKOUTS)
+TOTALS: Final = ("orders", "ordered", "fills", "filled", "routed", "profit")
 """These are 0 for a group that did nothing. The others are then undefined."""
 
 
 def tally(orders: pd.DataFrame, fills: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """A row for each group of orders and fills. Each mean is weighted by the size of the fills."""
+    # NumPy adds them up, since pandas would take longer over a short run than the simulation does.
     accepted = orders[orders["outcome"] != "rejected"]
-    sent = accepted.groupby(keys).agg(orders=("qty", "size"), ordered=("qty", "sum"), done=("filled", "sum"))
-    qty, values = fills["qty"], fills.rename(columns={"waited": "time_to_fill"})[list(_MEANS)]
-    groups = [fills[key] for key in keys]
-    routed = qty.where(fills["liquidity"] == "routed", 0)
-    totals = fills[["profit"]].assign(fills=1, filled=qty, routed=routed).groupby(groups).sum()
-    weights = values.notna().mul(qty, axis=0).groupby(groups).sum()
-    means = values.mul(qty, axis=0).groupby(groups).sum() / weights.where(weights > 0)
-    table = sent.join(totals.join(means), how="outer").sort_index()
-    table["fill_rate"] = table["done"] / table["ordered"]
-    table = table.fillna(dict.fromkeys(TOTALS, 0)).astype(dict.fromkeys(_COUNTS, "int64"))
-    return table[[*_COUNTS, "fill_rate", *_MEANS, "profit"]].round(10)
+    groups = pd.concat([accepted[keys], fills[keys]]).groupby(keys, dropna=False)
+    index = groups.size().index
+    of_order, of_fill = np.split(groups.ngroup().to_numpy(), [len(accepted)])
+    qty = fills["qty"].to_numpy()
+
+    def total(rows: Array, values: Any = None) -> Array:
+        return np.bincount(rows, values, len(index))
+
+    def mean(column: str) -> Array:
+        values = fills[column].to_numpy()
+        return _ratio(total(of_fill, np.nan_to_num(values) * qty), total(of_fill, ~np.isnan(values) * qty))
+
+    counts = {
+        "orders": total(of_order),
+        "ordered": total(of_order, accepted["qty"]),
+        "fills": total(of_fill),
+        "filled": total(of_fill, qty),
+        "routed": total(of_fill, qty * (fills["liquidity"] == "routed").to_numpy(bool)),
+    }
+    measures = {
+        "fill_rate": _ratio(total(of_order, accepted["filled"]), counts["ordered"]),
+        "time_to_fill": mean("waited"),
+        **{name: mean(name) for name in _MEANS},
+        "profit": total(of_fill, fills["profit"]),
+    }
+    whole = {name: values.astype(np.int64) for name, values in counts.items()}
+    return pd.DataFrame(whole | {name: values.round(10) + 0.0 for name, values in measures.items()}, index)
+
+
+def _ratio(above: Array, below: Array) -> Array:
+    return above / np.where(below > 0, below, nan)
 
 
 def market_wide(

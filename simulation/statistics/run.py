@@ -58,7 +58,8 @@ class Run:
     @cached_property
     def origins(self) -> pd.DataFrame:
         """Statistics by market and origin."""
-        return tally(self._orders, self._fills, ["market", "origin"])
+        # The output of `run` does not give the origin of a routed fill.
+        return tally(self._orders, self._fills.dropna(subset="origin"), ["market", "origin"])
 
     @cached_property
     def participants(self) -> pd.DataFrame:
