@@ -44,7 +44,7 @@ class Multipliers(_Group, frozen=True):
 
 
 class ArmParameters(_Group, frozen=True):
-    percent: Annotated[float, Meta(ge=1, le=1_000_000)] = 400.0
+    percent: Annotated[float, Meta(ge=1, le=1_000_000)] = 500.0
     period_ms: Annotated[int, Meta(ge=1, le=MAX_PERIOD_MS)] = 1000
     multipliers: Multipliers = Multipliers()
 
@@ -55,7 +55,7 @@ class ArmParameters(_Group, frozen=True):
 
 class MakerParameters(_Group, frozen=True):
     count: Count = 3
-    series: Annotated[int, Meta(ge=1, le=1_000_000)] = 500
+    series: Annotated[int, Meta(ge=1, le=1_000_000)] = 250
     size: Size = 20
     width: Width = 0.8
     skew: Annotated[float, Meta(ge=0, le=0.9)] = 0.5

@@ -14,7 +14,7 @@ from opencross.simulation.parameters import AwayParameters
 FIRST_VENUE: Final = "AWAY"  # As in a converted chain, whose quotes it thus replaces.
 
 _REACTION_MS: Final = 5.0  # After the informed, and before our makers, who would else be managed.
-_BUSY: Final = 200  # The other venues quote only so many stocks, and so many series.
+_BUSY: Final = 100  # The other venues quote only so many stocks, and so many series.
 _WIDER: Final = 0.25  # In each row the venues stand this far apart, and take turns to be the best.
 _SHARES: Final = 20  # A stock's size for each contract of a series'.
 

@@ -8,7 +8,7 @@ import numpy as np
 from opencross.simulation.agents.board import Board
 from opencross.simulation.agents.instrument import Instrument
 
-_ROOM: Final = 0.75  # How much of the way to its bid or offer the value may go.
+_ROOM: Final = 0.9  # How much of the way to its bid or offer the value may go.
 
 
 class Bands:

@@ -12,8 +12,8 @@ from opencross.simulation.agents.instrument import Instrument
 from opencross.simulation.prices.quotes import Floats
 
 _SHORTEST_LIFE: Final = 0.5  # Seconds, for the busiest quote.
-_SERIES_PER_SECOND: Final = 150  # Each so many places down the ranking, a quote must last a second longer.
-_STOCKS_PER_SECOND: Final = 5
+_SERIES_PER_SECOND: Final = 50  # Each so many places down the ranking, a quote must last a second longer.
+_STOCKS_PER_SECOND: Final = 2
 
 
 class Spreads:
