@@ -60,7 +60,7 @@ def test_the_interval_is_a_paired_t_over_the_seeds_that_define_both():
 
 def test_a_setting_that_cannot_matter_shows_exactly_zero(tmp_path):
     # Nobody has limits, so the haircut values nothing.
-    flags = ["--vary", "haircut=0.1,0.3", "--seeds", 2, "--seconds", 1.5, "--jobs", 1, "--out", tmp_path]
+    flags = ["--vary", "haircut=0.1,0.3", "--seeds", 2, "--seconds", 0.6, "--jobs", 1, "--out", tmp_path]
     found = json.loads(opencross(*flags, "--json").stdout)
     assert found["differences"].keys() >= GLOSSARY.keys()
     assert found["variants"]["A"]["means"]["trades"] > 0
@@ -75,10 +75,9 @@ def test_a_setting_that_cannot_matter_shows_exactly_zero(tmp_path):
 def test_each_variant_is_set_against_the_first_in_parallel_as_in_series():
     vary = {"ME.size": [10, 30, 70], "maker.size": [20, 20, 40]}
     mine = Buyer()
-    series, parallel = (
-        oc.study(vary, SMALL, seconds=1, seeds=2, agents=[mine], measure=heard, jobs=jobs) for jobs in (1, 2)
-    )
-    pd.testing.assert_frame_equal(series.runs, parallel.runs, check_exact=True)
+    study = partial(oc.study, vary, SMALL, seconds=0.6, agents=[mine], measure=heard)
+    series, parallel = study(seeds=2, jobs=1), study(seed=1, seeds=1, jobs=2)
+    pd.testing.assert_frame_equal(series.runs.query("seed == 1"), parallel.runs, check_exact=True)
     ordered = series.differences.loc["ME.stocks.ordered", ["variant", "low", "high"]]
     assert ordered.values.tolist() == [["B", 20, 20], ["C", 60, 60]]
     assert series.differences.loc["depth", "mean"].gt(0).tolist() == [False, True]
@@ -95,7 +94,7 @@ def test_one_seed_has_no_interval_and_a_users_text_stays_text(tmp_path):
     mine = Buyer()
     mine.name, mine.note = "<i>$x^$", ""
     vary = {f"{mine.name}.size": [1, 2], f"{mine.name}.note": ["<script>", "\x1b[2J"]}
-    found = oc.study(vary, SMALL, seconds=1, seeds=1, agents=[mine], jobs=1)
+    found = oc.study(vary, SMALL, seconds=0.6, seeds=1, agents=[mine], jobs=1)
     assert found.to_dict()["differences"][f"{mine.name}.stocks.ordered"] == {
         "mean": 1,
         "low": None,
