@@ -44,7 +44,7 @@ class Multipliers(_Group, frozen=True):
 
 
 class ArmParameters(_Group, frozen=True):
-    percent: Annotated[float, Meta(ge=1, le=1_000_000)] = 500.0
+    percent: Annotated[float, Meta(ge=1, le=1_000_000)] = 400.0
     period_ms: Annotated[int, Meta(ge=1, le=MAX_PERIOD_MS)] = 1000
     multipliers: Multipliers = Multipliers()
 

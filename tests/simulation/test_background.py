@@ -104,7 +104,7 @@ def test_every_kind_trades_and_uses_the_rules(ordinary):
     names = {each.id for each in ordinary.all(oc.Participant)}
     assert {trade.buyer for trade in trades} | {trade.seller for trade in trades} == names
     assert len({trade.buy_origin for trade in trades}) == 6
-    for kind in (oc.LiquidityRefresh, oc.RouteNotice, oc.Routed, oc.Cancel, oc.Replace):
+    for kind in (oc.LiquidityRefresh, oc.RouteNotice, oc.Routed, oc.ArmEngaged, oc.Cancel, oc.Replace):
         assert ordinary.all(kind), kind
     orders = ordinary.all(oc.Order)
     for flag in ("iso", "hidden", "midpoint", "alo"):
