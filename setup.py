@@ -31,7 +31,9 @@ COMPILED = {
     "matcher/rules": "*",
     "marketdata": "core history nbbo node source",
     "gateway": "audience inbox native node permissions process reports resent seats tcp",
-    "cluster/inprocess": "engine",
+    "simulation": "simulator",
+    "simulation/agents": "instrument",
+    "cluster/inprocess": "engine publisher venue",
     "cluster/load": "agents audit crowd driver link market",
 }
 # A definition, in mypyc's C, of a module's start-up code or of a wrapper through which Python calls in.

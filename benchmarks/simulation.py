@@ -16,15 +16,15 @@ import opencross as oc
 from opencross.cluster.research.simulate import Experiment
 from opencross.simulation.statistics.recording import Recording
 
-SECONDS = 120
-ROUNDS = 3
+SECONDS = 60
+ROUNDS = 5
 
 
 def simulation() -> None:
     """Simulated commands a second. OPENCROSS_CHAIN may name a chain, and OPENCROSS_ABIDES ABIDES's Python"""
     _compare("the made-up market", Experiment.of(seconds=SECONDS))
     if chain := os.environ.get("OPENCROSS_CHAIN"):
-        _compare(Path(chain).name, Experiment.of(chain, seconds=SECONDS / 4))
+        _compare(Path(chain).name, Experiment.of(chain, seconds=SECONDS / 2))
     if python := os.environ.get("OPENCROSS_ABIDES"):
         with tempfile.TemporaryDirectory() as folder:  # For its logs.
             script = Path(__file__).resolve().with_name("abides.py")

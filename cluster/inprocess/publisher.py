@@ -75,7 +75,7 @@ class Publisher:
         self._subscribers: list[Subscriber] = []
         self._topics: dict[str, _Topic] = {}
         self._with_depth: dict[str, _Topic] = {}
-        self._gives_away = False  # Somebody follows away quotes, or the NBBO.
+        self._gives_away = False  # Somebody follows away quotes.
         self._reader = Reader()
         self._reader.source = shard.common.out
 
@@ -108,12 +108,12 @@ class Publisher:
         if len(self._topics) < len(board.tickers):
             for ticker in board.tickers.values():
                 self._topic(ticker)
-        moved = board.take()
-        for ticker in moved:
+        for ticker in board.take():
             self._numbered(self._topics[ticker.symbol])
         if self._gives_away:
-            for ticker in self._away_quotes(block) + moved:
-                self._nbbo(self._topics[ticker.symbol], block.at_ns)
+            self._away_quotes(block)
+        for ticker in board.take_requoted():
+            self._nbbo(self._topics[ticker.symbol], block.at_ns)
 
     def sample_depth(self, at_ns: int) -> None:
         for symbol, topic in self._with_depth.items():
@@ -137,7 +137,7 @@ class Publisher:
             topic.followers.setdefault(kind, []).append(subscriber)
         if FeedDepth in kinds:
             topic.levels, self._with_depth[topic.ticker.symbol] = None, topic
-        if FeedAway in kinds or FeedNbbo in kinds:
+        if FeedAway in kinds:
             self._gives_away = True
 
     def _numbered(self, topic: _Topic) -> None:
@@ -149,8 +149,8 @@ class Publisher:
                     self._tell(topic, _decode(packed))
         ticker.unsent.clear()
 
-    def _away_quotes(self, block: Block) -> list[Ticker]:
-        """Tells of those in the block, as they stand at its end. Returns their tickers."""
+    def _away_quotes(self, block: Block) -> None:
+        """Tells of those in the block, as they stand at its end."""
         reader, changed = self._reader, dict[tuple[str, str], Ticker]()
         reader.open(block.payload)
         while reader.next():
@@ -161,7 +161,6 @@ class Publisher:
             topic = self._topics[symbol]
             if FeedAway in topic.followers:
                 self._tell(topic, away_message(symbol, block.at_ns, ticker.nbbo.away[venue]))
-        return list(changed.values())
 
     def _nbbo(self, topic: _Topic, at_ns: int) -> None:
         if FeedNbbo in topic.followers:

@@ -1,6 +1,7 @@
 """The background market and a user's agents, on a simulated clock."""
 
 import copy
+import operator
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
@@ -122,6 +123,7 @@ class Experiment(NamedTuple):
 
     def set_up(self, seed: int, record: Record | None) -> Simulator:
         """The market open and everybody seated, at 0 s. Raises ValueError if that cannot be done."""
+        seed = operator.index(seed)
         simulator = Simulator(seed, record)
         _operate(simulator, self.market)
         background = Background(simulator.listings(), self.parameters, seed)

@@ -196,3 +196,13 @@ def test_it_is_too_late_to_subscribe_after_the_start():
 
     with pytest.raises(RuntimeError, match="only in on_start"):
         play(Late())
+
+
+def test_an_agent_can_ask_for_its_own_orders_fills_and_profit():
+    asks = [oc.OrdersQuery("S"), oc.FillsQuery("S"), oc.ProfitQuery("S"), oc.OrdersQuery("B")]
+    seller = Script("S", {0: [order("S", "sell", 10, "1.00")], 2: asks})
+    play(seller, Script("B", {1: [order("B", "buy", 4, "1.00")]}))
+    answers = {type(event): event for event in seller.events[2:]}
+    assert answers.keys() == {oc.Orders, oc.Fills, oc.Profit, oc.Rejected}
+    assert [fill.qty for fill in answers[oc.Fills].fills] == [4]
+    assert [each.id for each in answers[oc.Orders].orders] == ["1"]
