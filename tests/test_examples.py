@@ -79,8 +79,9 @@ def python_in(page):
 
 
 def test_the_manuals_tests_pass_in_a_users_project(tmp_path):
-    blocks = [*python_in("docs/testing.md"), "\n".join(python_in("docs/strategies.md"))]
-    blocks += [block for block in python_in("README.md") if "def test_" in block]
+    blocks = [
+        block for block in python_in("docs/testing.md") + python_in("README.md") if "def test_" in block
+    ]
     for number, text in enumerate(blocks):
         (tmp_path / f"test_mine_{number}.py").write_text(text)
     for name in ("cluster", "risk", "simulation"):
@@ -100,6 +101,16 @@ def test_the_examples_are_listed_and_copied_and_a_users_files_stay(tmp_path):
     for name in set(names) - {"strategy.py"}:
         assert (tmp_path / name).read_bytes() == (PROJECT / "examples" / name).read_bytes()
     assert "is a file" in cli("examples", tmp_path / "strategy.py", status=2).stderr
+
+
+def manuals_strategy():
+    names = {}
+    exec("\n".join(python_in("docs/strategies.md")), names)
+    return names
+
+
+def test_the_manuals_strategy_buys_in_a_simulation():
+    manuals_strategy()["test_it_buys_in_a_simulation"]()
 
 
 def hedger():
@@ -122,10 +133,11 @@ def test_the_strategy_hedges_in_a_simulation_and_again_after_a_shock():
 
 def test_the_strategy_hedges_against_the_fixture_and_as_a_command():
     with Cluster() as cluster:
-        cluster.start_market(seed=1)
+        manuals_strategy()["test_it_buys_at_a_cluster"](cluster)  # It starts the market.
         me = hedger()
+        me.name = "HEDGER"
         cluster.run(me, until=lambda: is_hedged(me))
-        assert cluster.set_up(oc.PositionsQuery("ME"))[0].positions == {me.call: 10, "ALFA": me.shares}
+        assert cluster.set_up(oc.PositionsQuery(me.name))[0].positions == {me.call: 10, "ALFA": me.shares}
         assert me.shares < -300
 
         trade = [OPENCROSS, "trade", f"{PROJECT}/examples/strategy.py:DeltaHedger", "--data", cluster.data]
@@ -144,6 +156,43 @@ def test_the_strategy_hedges_against_the_fixture_and_as_a_command():
     assert not any(map(is_alive, pids.values()))
     with pytest.raises(oc.OpencrossError, match="has stopped"):
         cluster.restart("risk")
+
+
+@pytest.fixture
+def worked(monkeypatch, capsys):
+    """Runs a study as a script, but small, and gives each variant's statistics."""
+
+    def run(name, seconds):
+        monkeypatch.setattr(sys, "argv", [name, "--seeds", "1", "--seconds", str(seconds), "--jobs", "1"])
+        names = runpy.run_path(PROJECT / "examples" / f"study_{name}.py", run_name="__main__")
+        printed = " ".join(capsys.readouterr().out.split())
+        assert "These answers are a model's" in printed
+        assert "95% interval" in printed
+        runs = names["study"].runs.droplevel("seed")
+        assert runs[list(names["MEANINGS"])].notna().all(axis=None)
+        return runs.to_dict("index").values()
+
+    return run
+
+
+def test_the_study_of_the_pause_meets_pauses(worked):
+    none, short, long, unanswered = worked("refresh_pause", 5)
+    assert none["pauses"] == 0 < min(short["pauses"], long["pauses"], unanswered["pauses"])
+    assert none["sweep.wait_ms"] < short["sweep.wait_ms"] < long["sweep.wait_ms"]
+    assert short["sweep.cost"] < none["sweep.cost"]
+
+
+def test_the_study_of_multipliers_engages_arm(worked):
+    even, lenient, wary = worked("arm_multipliers", 3)
+    assert min(each["arm_engagements"] for each in (even, lenient, wary)) > 0
+    assert 0 < wary["informed.contracts"] < lenient["informed.contracts"]
+    assert lenient["informed.gain"] < 0
+
+
+def test_the_study_of_mpl_alo_tells_the_three_orders_apart(worked):
+    alo, plain, cross = worked("mpl_alo", 14)
+    assert alo["took"] < plain["took"] < cross["took"] == 1
+    assert min(alo["improvement"], plain["improvement"]) > cross["improvement"]
 
 
 def test_a_test_cluster_says_what_is_wrong_and_leaves_nothing():
