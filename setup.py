@@ -33,6 +33,7 @@ COMPILED = {
     "gateway": "audience inbox native node permissions process reports resent seats tcp",
     "simulation": "simulator",
     "simulation/agents": "instrument",
+    "simulation/statistics": "recording",
     "cluster/inprocess": "engine publisher venue",
     "cluster/load": "agents audit crowd driver link market",
 }
