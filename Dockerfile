@@ -18,7 +18,6 @@ RUN /opt/opencross/bin/python -m compileall -q -j 0 -x "$SELDOM" /opt/opencross/
     /opt/opencross/bin/python -c 'import opencross.cluster.run.market.keeper'
 
 FROM ${BASE}
-COPY --from=build /opt/opencross /opt/opencross
 RUN mkdir /data && chown 10001:10001 /data
 ENV PATH=/opt/opencross/bin:/usr/local/bin:/usr/bin:/bin
 USER 10001:10001
@@ -26,3 +25,5 @@ VOLUME /data
 HEALTHCHECK --interval=10s --timeout=8s --start-period=30s CMD ["python", "-P", "-m", "opencross.cluster.deploy.healthcheck"]
 ENTRYPOINT ["opencross"]
 CMD ["--help"]
+# Last, since some builders walk through all that the image holds at every later step.
+COPY --from=build /opt/opencross /opt/opencross
