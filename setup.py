@@ -79,9 +79,11 @@ def extensions() -> list[Extension]:
         for path in sorted(Path("opencross", folder).glob(f"{name}.py"))
         if path.stem != "__init__"
     ]
+    # A build has no NumPy or pandas, so the modules that stay interpreted cannot be type-checked here.
+    lenient = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
     # One group, so that every role reads and writes the records by native calls.
     built = mypycify(
-        ["--config-file=", "--ignore-missing-imports", "--cache-dir=build/cache", *paths],
+        [*lenient, "--cache-dir=build/cache", *paths],
         opt_level="2",
         debug_level="0",
         multi_file=True,
