@@ -7,7 +7,7 @@ import logging
 from collections.abc import Callable
 from typing import Final
 
-from opencross.commands import BulkQuote, Order, Quote, QuoteItem, Replace
+from opencross.commands import BulkQuote, Complex, Order, Paired, Quote, QuoteItem, Replace
 from opencross.gateway.limits import Limits
 from opencross.protocol import Role
 from opencross.refusal import Refusal
@@ -142,4 +142,6 @@ def _orders_in(command: object) -> int:
         return bool(
             (command.bid is not None and command.bid_qty) or (command.ask is not None and command.ask_qty)
         )
-    return isinstance(command, Order | Replace)
+    if isinstance(command, Paired):
+        return 2
+    return isinstance(command, Order | Replace | Complex)

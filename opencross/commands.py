@@ -1,11 +1,14 @@
 """What can be asked of the exchange. A scenario line, a client's message and a journal record hold these."""
 
+import datetime
 from decimal import Decimal
 from typing import Annotated, Final, Literal
 
 from msgspec import Meta, Struct
 
 MAX_QTY: Final = 999_999
+MAX_LEGS: Final = 8
+MAX_RATIO: Final = 99
 MAX_OPEN_ORDERS: Final = 1_000_000  # Unless the participant has been given another limit.
 PAGE_ROWS: Final = 1000  # Of open orders, or symbols' profits, in one answer.
 KEPT_FILLS: Final = 1000  # For each participant.
@@ -15,7 +18,7 @@ Name = Annotated[str, Meta(min_length=1, max_length=64)]
 Whole = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 
 Side = Literal["buy", "sell"]
-TimeInForce = Literal["day", "gtc", "ioc", "fok", "opg", "aoc"]
+TimeInForce = Literal["day", "gtc", "ioc", "fok", "opg", "aoc", "gtd"]
 Origin = Literal[
     "priority_customer",
     "non_priority_customer",
@@ -24,10 +27,13 @@ Origin = Literal[
     "market_maker",
     "non_member_market_maker",
 ]
+TradeKind = Literal["auction", "legged", "complex"]
 Currency = Literal["USD", "CAD"]
 SelfTrade = Literal["allow", "cancel_newest", "cancel_oldest"]
 # One amount, or bands of [from_price, amount].
 Amount = Decimal | list[tuple[Decimal, Decimal]]
+# For each origin, a maker's and a taker's amount for one contract or 100 shares. A rebate is negative.
+Fees = dict[Origin, tuple[Decimal, Decimal]]
 
 
 class _Command(Struct, kw_only=True, omit_defaults=True, forbid_unknown_fields=True, gc=False):
@@ -60,6 +66,15 @@ class Underlying(_Command, tag="underlying"):
     currency: Currency | None = None
     haircut: Decimal | None = None
     option_margin: Decimal | None = None
+    lead_maker: Annotated[str, Meta(max_length=64)] | None = None
+    """Empty for none."""
+    small_order: Whole | None = None
+    auction_ms: Whole | None = None
+    style: Literal["american", "european"] | None = None
+    delivery: Literal["stock", "cash"] | None = None
+    margin: Literal["flat", "spread"] | None = None
+    fees: Fees | None = None
+    """Replaces the whole table."""
 
 
 class Series(_Command, tag="series"):
@@ -141,6 +156,48 @@ class Order(_Command, tag="order"):
     alo: bool = False
     ndr: bool = False
     protection_ticks: Whole | None = None
+    stop: Decimal | None = None
+    """It waits unseen until the market reaches this price."""
+    display: Whole | None = None
+    """The slice that a reserve order shows."""
+    min_qty: Whole | None = None
+    """An IOC is cancelled whole unless this much can fill at once."""
+    expires: Decimal | None = None
+    """For a GTD order: seconds on a scenario's clock or, on a live cluster, since the Unix epoch."""
+
+
+class Paired(_Command, tag="paired"):
+    """Starts a price-improvement auction for an agency order, which a contra order guarantees at `price`."""
+
+    by: Name
+    id: Name
+    """The agency order's, as are `side` and `origin`."""
+    contra_id: Name
+    symbol: Name
+    side: Side
+    qty: Whole
+    price: Decimal
+    origin: Origin = "priority_customer"
+    contra_origin: Origin = "firm"
+
+
+class Leg(Struct, forbid_unknown_fields=True, gc=False):
+    symbol: Name
+    side: Side
+    ratio: Whole = 1
+
+
+class Complex(_Command, tag="complex"):
+    """Buys a package of 2 to 8 series of one class. Its events, cancel and replace name the underlying."""
+
+    by: Name
+    id: Name
+    legs: Annotated[list[Leg], Meta(max_length=1000)]
+    qty: Whole
+    price: Decimal
+    """The net limit. A debit is positive."""
+    tif: TimeInForce = "day"
+    origin: Origin = "firm"
 
 
 class Cancel(_Command, tag="cancel"):
@@ -286,6 +343,22 @@ class Settle(_Command, tag="settle"):
     """Ends a business day."""
 
 
+class Exercise(_Command, tag="exercise"):
+    """A holder's instruction for the next `expire`. It replaces the last one in that series."""
+
+    by: Name
+    symbol: Name
+    qty: Whole
+    """0 keeps an expiring position from being exercised."""
+
+
+class Expire(_Command, tag="expire"):
+    """The evening's run of exercise, assignment and expiry, in one underlying or in all."""
+
+    date: datetime.date
+    underlying: Name | None = None
+
+
 class AccountQuery(_Command, tag="account"):
     """With no name, the operator is told of everybody; so too for positions and ARM."""
 
@@ -341,6 +414,13 @@ class BookQuery(_Command, tag="book"):
     symbol: Name
 
 
+class ComplexBookQuery(_Command, tag="complex_book"):
+    """Asks for resting complex orders. A participant is shown its own, the operator all."""
+
+    symbol: Name
+    """An underlying; or a series, for only the strategies that have a leg in it."""
+
+
 class ListingsQuery(_Command, tag="listings"):
     """Asks what is listed in one underlying or, for the operator, in all."""
 
@@ -385,4 +465,9 @@ Command = (
     | Tick
     | BookQuery
     | ListingsQuery
+    | Paired
+    | Complex
+    | Exercise
+    | Expire
+    | ComplexBookQuery
 )

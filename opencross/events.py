@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from opencross.commands import Currency, Origin, Side
+from opencross.commands import Currency, Leg, Origin, Side
 from opencross.settings import Settings
 
 State = Literal["closed", "open", "halted"]
@@ -83,6 +83,31 @@ class Trade(_Event, tag="trade"):
     sell_left: int = 0
     """What each order has left. The other party's is given as 0."""
     iso: bool = False
+    kind: str | None = None
+    """`auction`, `legged` (a complex order against the book) or `complex` (two complex orders)."""
+    buy_fee: Decimal | None = None
+    sell_fee: Decimal | None = None
+    """For the whole trade, where the class has fees. A rebate is negative. The other party's is None."""
+
+
+class ComplexFill(_Event, tag="complex_fill"):
+    """Follows the trades in its legs. `symbol` is the underlying, and the sizes count packages."""
+
+    by: str
+    id: str
+    symbol: str
+    price: Decimal
+    """The net, in this order's own terms."""
+    qty: int
+    left: int
+
+
+class Elected(_Event, tag="elected"):
+    """A stop order has stopped waiting, and goes in as a new arrival."""
+
+    by: str
+    id: str
+    symbol: str
 
 
 class Routed(_Event, tag="routed"):
@@ -152,6 +177,15 @@ class RouteNotice(_Event, tag="route_notice"):
     price: Decimal
 
 
+class AuctionNotice(_Event, tag="auction_notice"):
+    """A price-improvement auction has begun. AOC orders on the other side respond to it."""
+
+    symbol: str
+    side: Side
+    qty: int
+    price: Decimal
+
+
 class Halted(_Event, tag="halted"):
     symbol: str
 
@@ -203,6 +237,26 @@ class Settlement(_Event, tag="settlement"):
     """A credit is positive."""
 
 
+class Exercised(_Event, tag="exercised"):
+    by: str
+    symbol: str
+    qty: int
+
+
+class Assigned(_Event, tag="assigned"):
+    by: str
+    symbol: str
+    qty: int
+
+
+class Expired(_Event, tag="expired"):
+    """The series is no longer listed."""
+
+    symbol: str
+    price: Decimal
+    """The stock's."""
+
+
 class Account(_Event, tag="account"):
     """In USD to the cent, but for the two balances."""
 
@@ -232,20 +286,24 @@ class OpenOrder(Struct, kw_only=True, gc=False):
     symbol: str
     underlying: str
     kind: str
-    """`order`, `equote` or `quote`."""
+    """`order`, `equote`, `quote`, `complex`, or in an auction `agency` or `contra`."""
     side: Side
     price: Decimal | None
-    """Its limit. None for a market order."""
+    """Its limit. None for a market order. A complex order buys its `legs` at this net."""
     qty: int
     """The total, fills included."""
     left: int
     tif: str
     state: str
-    """`resting`, `queued`, `managed`, `held`, `responding` or `waiting`."""
+    """`resting`, `queued`, `managed`, `held`, `responding`, `waiting`, `unelected` or `auction`."""
     booked: Decimal | None
     """The price at which it is on the book, if it is."""
     origin: Origin
     flags: tuple[str, ...] = ()
+    stop: Decimal | None = None
+    display: int | None = None
+    expires: Decimal | None = None
+    legs: tuple[Leg, ...] = ()
 
 
 class Orders(_Event, tag="orders"):
@@ -268,6 +326,7 @@ class Fill(Struct, kw_only=True, gc=False):
     match: int | None = None
     """That of the trade. A routed fill has a `venue` instead."""
     venue: str | None = None
+    fee: Decimal | None = None
 
 
 class Fills(_Event, tag="fills"):
@@ -329,6 +388,23 @@ class Book(_Event, tag="book"):
     asks: list[Resting]
 
 
+class Strategy(Struct, gc=False):
+    """The legs come by symbol, and the first is bought. `bids` buy them and `asks` sell them, best first."""
+
+    legs: tuple[Leg, ...]
+    bids: list[Resting]
+    asks: list[Resting]
+
+
+class ComplexBook(_Event, tag="complex_book"):
+    """It holds at most 1,000 orders."""
+
+    symbol: str
+    strategies: list[Strategy]
+    more: bool = False
+    """Whether some were left out for that reason."""
+
+
 class Listing(_Event, tag="listing"):
     """An underlying and its series. `closes` and `away` (bid, offer) run parallel to `series`."""
 
@@ -371,4 +447,11 @@ Event = (
     | Orders
     | Fills
     | Profit
+    | Elected
+    | AuctionNotice
+    | ComplexFill
+    | ComplexBook
+    | Exercised
+    | Assigned
+    | Expired
 )

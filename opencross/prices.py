@@ -33,12 +33,18 @@ def to_units(price: Decimal) -> int:
     return units
 
 
+def to_signed_units(amount: Decimal) -> int | None:
+    """A net or a fee, which can be zero or negative. None if it is too large, too fine or not a number."""
+    units = to_units(amount.copy_abs())
+    return None if units < 0 else -units if amount.is_signed() else units
+
+
 @final
 class _Slot:
     def __init__(self, units: int) -> None:
-        places = f"{units % DOLLAR:08d}".rstrip("0").ljust(2, "0")
+        places = f"{abs(units) % DOLLAR:08d}".rstrip("0").ljust(2, "0")
         self.units = units
-        self.price = Decimal(f"{units // DOLLAR}.{places}")
+        self.price = Decimal(f"{'-' if units < 0 else ''}{abs(units) // DOLLAR}.{places}")
 
 
 # Indexed by the price itself, which compiled code does without making a Python integer for a dictionary.
@@ -47,7 +53,7 @@ _decimals: Final = [_Slot(0)] * _SLOTS
 
 
 def to_decimal(units: int) -> Decimal:
-    """The price with two places, or as many more as it needs."""
+    """The price, or the net, with two places, or as many more as it needs."""
     slot = _decimals[units % _SLOTS]
     if slot.units != units:
         slot = _decimals[units % _SLOTS] = _Slot(units)

@@ -5,11 +5,11 @@ from typing import Any, Final, get_args
 
 from msgspec import Struct, structs
 
-from opencross.commands import Command, QuoteItem, Whole
+from opencross.commands import Command, Leg, QuoteItem, Whole
 
 _WHOLE_FIELDS: Final = frozenset(
     name
-    for kind in (*get_args(Command), QuoteItem)
+    for kind in (*get_args(Command), Leg, QuoteItem)
     for name, annotation in kind.__annotations__.items()
     if annotation in (Whole, Whole | None)
 )

@@ -5,8 +5,8 @@ from typing import Final, Literal
 
 from msgspec import Struct, structs
 
-from opencross.commands import Amount, Currency, Underlying
-from opencross.prices import DOLLAR, to_units
+from opencross.commands import Amount, Currency, Fees, Underlying
+from opencross.prices import DOLLAR, PRICE_LIMIT, to_units
 
 _DAY_MS: Final = 86_400_000
 _MOST_BANDS: Final = 100
@@ -21,6 +21,8 @@ _RANGES: Final = {
     "return_ms": (0, 365 * _DAY_MS),
     "imbalance_ms": (1, 365 * _DAY_MS),
     "round_lot": (1, 999_999),
+    "small_order": (0, 999_999),
+    "auction_ms": (1, 1000),
 }
 
 
@@ -46,6 +48,13 @@ class Settings(Struct, frozen=True):
     currency: Currency = "USD"
     haircut: Decimal = Decimal("0.10")
     option_margin: Decimal = Decimal("0.20")
+    lead_maker: str = ""
+    small_order: int = 5
+    auction_ms: int = 100
+    style: Literal["american", "european"] = "american"
+    delivery: Literal["stock", "cash"] = "stock"
+    margin: Literal["flat", "spread"] = "flat"
+    fees: Fees = {}
 
     def changed_by(self, command: Underlying) -> "Settings":
         named = {
@@ -66,4 +75,6 @@ class Settings(Struct, frozen=True):
         for name, most in (("haircut", 1), ("option_margin", 10)):
             if not 0 <= to_units(getattr(self, name)) <= most * DOLLAR:
                 return f"{name} is 0 to {most}, with at most six places"
+        if any(to_units(fee.copy_abs()) < 0 for pair in self.fees.values() for fee in pair):
+            return f"a fee or a rebate is under {PRICE_LIMIT:,}, with at most six places"
         return None

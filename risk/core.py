@@ -164,6 +164,8 @@ class Risk:
             out.collar(lanes, state.collar[0], state.collar[1])
         if reader.kind != flat.BULK_QUOTE:
             out.copy(reader, lanes, security.symbol)
+            if reader.kind == flat.ORDER and reader.order.has_terms and reader.next():
+                out.copy(reader, lanes)
             return
         out.copy(reader, lanes)
         for _ in range(reader.bulk_quote.count):

@@ -98,6 +98,8 @@ class Feedback:
         if reader.kind == flat.TRADE:
             self._hear_trade(reader.trade)
             return True
+        if reader.kind == flat.TRADE_TERMS:
+            return True  # It was heard with its trade, and follows that into the journal.
         if reader.kind == flat.REPLACED:
             return self._reservations.replaced(reader.replaced)
         if reader.kind == flat.CANCELLED:

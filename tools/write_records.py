@@ -25,7 +25,7 @@ from librt.strings import (
 from mypy_extensions import i32, i64, u8, u16, u32
 
 from opencross._records.batch import BatchReader, BatchWriter
-from opencross.commands import Origin, Side, TimeInForce
+from opencross.commands import Origin, Side, TimeInForce, TradeKind
 '''
 
 
@@ -81,6 +81,7 @@ class Record:
         self.names = [field for field in self.fields if field.storage == "name"]
         self.texts = [field for field in self.fields if field.storage == "bytes"]
         others = [field for field in self.fields if field not in self.names + self.texts]
+        self.terms = f"{layout.__name__}TermsRecord" if "has_terms" in hints else None
         if self.fields != self.names + others + self.texts:
             sys.exit(f"{layout.__name__}: names come first, and bytes last")
 
@@ -99,6 +100,8 @@ class Record:
         eager = [field for field in self.fields if field not in self.texts]
         yield f"@final\nclass {self.view}:"
         yield "    def __init__(self, reader: BatchReader) -> None:\n        self._reader = reader"
+        if self.terms:
+            yield f"        self._terms = {self.terms}(reader)"
         for field in eager:
             declaration = "bool = False" if field.storage == "flag" else "i64 = 0"
             yield f"        self.{field.attribute()}: {declaration}"
@@ -111,6 +114,12 @@ class Record:
             if field.storage in ("name", "choice", "bytes"):
                 yield f"    @property\n    def {field.name}(self) -> {field.annotation()}:"
                 yield from (f"        {line}" for line in self._reading(field))
+        if self.terms:
+            yield f"    @property\n    def terms(self) -> {self.terms!r}:"
+            yield '        """Only if it `has_terms`. The reader stays where it is."""'
+            yield "        reader, at = self._reader, self._reader.at"
+            yield "        reader.move_to(reader.end)\n        self._terms.load()\n        reader.move_to(at)"
+            yield "        return self._terms"
 
     def _reading(self, field: Field) -> Iterator[str]:
         if field.storage == "choice":

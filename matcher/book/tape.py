@@ -63,6 +63,7 @@ class Tape:
             buy_origin=buy.origin,
             sell_origin=sell.origin,
             iso=buy.iso if taker == "buy" else sell.iso,
+            has_terms=False,
             buy_id=buy.id,
             sell_id=sell.id,
         )

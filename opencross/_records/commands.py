@@ -10,17 +10,18 @@ from opencross._records.flat import QuoteRecord, Reader, Writer
 from opencross._records.rare import Instruction, Query, decode_instruction, decode_query
 from opencross.codec import encode
 from opencross.commands import Away, BulkQuote, Cancel, Order, Quote, QuoteItem, Replace
-from opencross.prices import NO_PRICE, to_decimal, to_units
+from opencross.prices import NO_PRICE, to_decimal, to_signed_units, to_units
 
 QUERIES: Final[set[type]] = set(get_args(Query))
 _LATEST_S: Final = 4_000_000_000
+_SECOND_NS: Final = 1_000_000_000
 
 
 def write_request(out: Writer, session: str, number: int, command: Instruction, viewer: str | None) -> None:
     """`viewer` is the participant that asks, or None for the operator."""
     at: Decimal | None = getattr(command, "at", None)
     # A live cluster ignores the time, so it can be anything.
-    at_ns = int(at * 1_000_000_000) if at is not None and at.is_finite() and 0 <= at < _LATEST_S else -1
+    at_ns = int(at * _SECOND_NS) if at is not None and at.is_finite() and 0 <= at < _LATEST_S else -1
     out.request(0, session, number, at_ns)
     write_command(out, 0, command, viewer)
 
@@ -59,7 +60,7 @@ def write_command(out: Writer, lanes: i64, command: Instruction, viewer: str | N
 
 
 def read_command(reader: Reader) -> Instruction:
-    """The one that the reader stands on. It is left on that command's last record."""
+    """The one that the reader stands on. It is left on that, or on a bulk quote's last quote."""
     kind = reader.kind
     if kind == flat.ORDER:
         return _read_order(reader.order)
@@ -84,8 +85,26 @@ def read_command(reader: Reader) -> Instruction:
     return decode_instruction(reader.instruction.body)
 
 
+def read_net(replace: flat.ReplaceRecord) -> int | None:
+    """The price of a complex order's replace, which must name one. None if no book could take it."""
+    written = replace.bad_price
+    return int(replace.price) if written is None else to_signed_units(Decimal(written))
+
+
+def to_seconds(at_ns: int) -> Decimal:
+    """An order's `expires`, as a client gives it."""
+    return Decimal(at_ns) / _SECOND_NS
+
+
 def _write_order(out: Writer, lanes: i64, order: Order) -> None:
     price, ticks = _units(order.price), order.protection_ticks
+    has_terms = (
+        order.stop is not None
+        or order.display is not None
+        or order.min_qty is not None
+        or order.expires is not None
+        or order.tif == "gtd"
+    )
     out.order(
         lanes,
         symbol=order.symbol,
@@ -106,8 +125,32 @@ def _write_order(out: Writer, lanes: i64, order: Order) -> None:
         alo=order.alo,
         ndr=order.ndr,
         has_protection_ticks=ticks is not None,
+        has_terms=has_terms,
         id=order.id.encode(),
     )
+    if has_terms:
+        _write_terms(out, lanes, order)
+
+
+def _write_terms(out: Writer, lanes: i64, order: Order) -> None:
+    stop, display, min_qty = _units(order.stop), order.display, order.min_qty
+    out.order_terms(
+        lanes,
+        bad_stop=None if stop else str(order.stop),
+        stop=stop,
+        display=display or 0,
+        min_qty=min_qty or 0,
+        expires_ns=-1 if order.expires is None else _expires_ns(order.expires),
+        has_display=display is not None,
+        has_min_qty=min_qty is not None,
+    )
+
+
+def _expires_ns(expires: Decimal) -> int:
+    """What is no time at all lies behind. What is later than the clock can go never comes."""
+    if not expires.is_finite() or expires <= 0:
+        return 0
+    return int(expires * _SECOND_NS) if expires < _LATEST_S else _LATEST_S * _SECOND_NS
 
 
 def _write_quote(out: Writer, lanes: i64, by: str, quote: Any, away: bool) -> None:
@@ -120,7 +163,7 @@ def _write_quote(out: Writer, lanes: i64, by: str, quote: Any, away: bool) -> No
 
 
 def _read_order(order: flat.OrderRecord) -> Order:
-    return Order(
+    command = Order(
         by=order.by,
         id=order.id.decode(),
         symbol=order.symbol,
@@ -139,6 +182,13 @@ def _read_order(order: flat.OrderRecord) -> Order:
         ndr=order.ndr,
         protection_ticks=order.protection_ticks if order.has_protection_ticks else None,
     )
+    if order.has_terms:
+        terms = order.terms
+        command.stop = _decimal(terms.stop, terms.bad_stop)
+        command.display = terms.display if terms.has_display else None
+        command.min_qty = terms.min_qty if terms.has_min_qty else None
+        command.expires = to_seconds(terms.expires_ns) if terms.expires_ns >= 0 else None
+    return command
 
 
 def _read_quote(quote: QuoteRecord) -> QuoteItem:

@@ -11,12 +11,14 @@ from opencross._records.flat import BboRecord, Reader, TradeRecord, Writer
 from opencross._records.messagepack import key, opening, put_bool, put_int, put_name, put_price, put_text
 from opencross.codec import encode
 from opencross.events import Event
+from opencross.prices import NO_PRICE, to_decimal
 
 _ACCEPTED: Final = opening("accepted", 3)
 _REPLACED: Final = opening("replaced", 5)
 _CANCELLED: Final = opening("cancelled", 5)
 _REJECTED: Final = opening("rejected", 5)
 _TRADE: Final = opening("trade", 14)
+_TRADE_WITH_TERMS: Final = opening("trade", 17)
 _BBO: Final = opening("bbo", 7)
 _BY: Final = key("by")
 _ID: Final = key("id")
@@ -36,6 +38,9 @@ _MATCH: Final = key("match")
 _BUY_LEFT: Final = key("buy_left")
 _SELL_LEFT: Final = key("sell_left")
 _ISO: Final = key("iso")
+_KIND: Final = key("kind")
+_BUY_FEE: Final = key("buy_fee")
+_SELL_FEE: Final = key("sell_fee")
 _BID: Final = key("bid")
 _BID_QTY: Final = key("bid_qty")
 _ASK: Final = key("ask")
@@ -78,7 +83,10 @@ def put_event(out: BytesWriter, reader: Reader) -> None:
         replaced = reader.replaced
         _put_order(out, _REPLACED, replaced.by, replaced.id, replaced.symbol)
         put_int(out, _QTY, replaced.qty)
-        put_price(out, _PRICE, replaced.price)
+        if replaced.price >= NO_PRICE:
+            put_price(out, _PRICE, replaced.price)
+        else:
+            put_name(out, _PRICE, str(to_decimal(replaced.price)))  # A complex order's credit.
     elif kind == flat.REJECTED:
         rejected = reader.rejected
         out.write(_REJECTED)
@@ -92,7 +100,7 @@ def put_event(out: BytesWriter, reader: Reader) -> None:
 
 
 def put_trade(out: BytesWriter, trade: TradeRecord, shows_buyer: bool, shows_seller: bool) -> None:
-    out.write(_TRADE)
+    out.write(_TRADE_WITH_TERMS if trade.has_terms else _TRADE)
     put_name(out, _SYMBOL, trade.symbol)
     put_price(out, _PRICE, trade.price)
     put_int(out, _QTY, trade.qty)
@@ -107,6 +115,11 @@ def put_trade(out: BytesWriter, trade: TradeRecord, shows_buyer: bool, shows_sel
     put_int(out, _BUY_LEFT, trade.buy_left if shows_buyer else i64(0))
     put_int(out, _SELL_LEFT, trade.sell_left if shows_seller else i64(0))
     put_bool(out, _ISO, trade.iso)
+    if trade.has_terms:
+        terms = trade.terms
+        put_name(out, _KIND, terms.trade_kind)
+        put_name(out, _BUY_FEE, terms.buy_fee if shows_buyer else None)
+        put_name(out, _SELL_FEE, terms.sell_fee if shows_seller else None)
 
 
 def put_best_prices(out: BytesWriter, bbo: BboRecord) -> None:

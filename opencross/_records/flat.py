@@ -16,7 +16,7 @@ from librt.strings import (
 from mypy_extensions import i32, i64, u8, u16, u32
 
 from opencross._records.batch import BatchReader, BatchWriter
-from opencross.commands import Origin, Side, TimeInForce
+from opencross.commands import Origin, Side, TimeInForce, TradeKind
 
 REQUEST: Final = 1
 ENTRY: Final = 2
@@ -30,6 +30,7 @@ BULK_QUOTE: Final = 15
 COLLAR: Final = 16
 QUERY: Final = 17
 INSTRUCTION: Final = 18
+ORDER_TERMS: Final = 19
 ACCEPTED: Final = 30
 REPLACED: Final = 31
 CANCELLED: Final = 32
@@ -37,6 +38,7 @@ REJECTED: Final = 33
 TRADE: Final = 34
 BBO: Final = 35
 EVENT: Final = 36
+TRADE_TERMS: Final = 37
 ANSWERED: Final = 50
 FIRED: Final = 51
 AWAY_NOTE: Final = 52
@@ -56,6 +58,7 @@ _NAME_COUNTS: Final = {
     16: 0,
     17: 1,
     18: 0,
+    19: 1,
     30: 2,
     31: 2,
     32: 3,
@@ -63,13 +66,14 @@ _NAME_COUNTS: Final = {
     34: 3,
     35: 1,
     36: 2,
+    37: 2,
     50: 0,
     51: 0,
     52: 2,
     53: 0,
 }
 _NAMES_BY_KIND: Final = bytes([_NAME_COUNTS.get(kind, 0) for kind in range(54)])
-_TIME_IN_FORCE: Final[list[TimeInForce]] = ["day", "gtc", "ioc", "fok", "opg", "aoc"]
+_TIME_IN_FORCE: Final[list[TimeInForce]] = ["day", "gtc", "ioc", "fok", "opg", "aoc", "gtd"]
 _TIME_IN_FORCE_PLACES: Final = {choice: place for place, choice in enumerate(_TIME_IN_FORCE)}
 _ORIGIN_OR_NONE: Final[list[Origin | None]] = [
     None,
@@ -92,6 +96,8 @@ _ORIGIN: Final[list[Origin]] = [
     "non_member_market_maker",
 ]
 _ORIGIN_PLACES: Final = {choice: place for place, choice in enumerate(_ORIGIN)}
+_TRADE_KIND_OR_NONE: Final[list[TradeKind | None]] = [None, "auction", "legged", "complex"]
+_TRADE_KIND_OR_NONE_PLACES: Final = {choice: place for place, choice in enumerate(_TRADE_KIND_OR_NONE)}
 
 
 @final
@@ -178,6 +184,7 @@ class OutcomeRecord:
 class OrderRecord:
     def __init__(self, reader: BatchReader) -> None:
         self._reader = reader
+        self._terms = OrderTermsRecord(reader)
         self._symbol: i64 = 0
         self._by: i64 = 0
         self._bad_price: i64 = 0
@@ -196,6 +203,7 @@ class OrderRecord:
         self.alo: bool = False
         self.ndr: bool = False
         self.has_protection_ticks: bool = False
+        self.has_terms: bool = False
 
     def load(self) -> "OrderRecord":
         data, at = self._reader.data, self._reader.at
@@ -217,6 +225,7 @@ class OrderRecord:
         self.alo = read_i8(data, at + 44) >> 7 & 1 != 0
         self.ndr = read_i8(data, at + 45) >> 0 & 1 != 0
         self.has_protection_ticks = read_i8(data, at + 45) >> 1 & 1 != 0
+        self.has_terms = read_i8(data, at + 45) >> 2 & 1 != 0
         return self
 
     @property
@@ -244,6 +253,15 @@ class OrderRecord:
         reader = self._reader
         start = reader.at + 46
         return reader.data[start : reader.end]
+
+    @property
+    def terms(self) -> "OrderTermsRecord":
+        """Only if it `has_terms`. The reader stays where it is."""
+        reader, at = self._reader, self._reader.at
+        reader.move_to(reader.end)
+        self._terms.load()
+        reader.move_to(at)
+        return self._terms
 
 
 @final
@@ -426,6 +444,34 @@ class InstructionRecord:
 
 
 @final
+class OrderTermsRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._bad_stop: i64 = 0
+        self.stop: i64 = 0
+        self.display: i64 = 0
+        self.min_qty: i64 = 0
+        self.expires_ns: i64 = 0
+        self.has_display: bool = False
+        self.has_min_qty: bool = False
+
+    def load(self) -> "OrderTermsRecord":
+        data, at = self._reader.data, self._reader.at
+        self._bad_stop = i64(read_i32_le(data, at + 6))
+        self.stop = i64(read_i64_le(data, at + 10))
+        self.display = i64(read_i64_le(data, at + 18))
+        self.min_qty = i64(read_i64_le(data, at + 26))
+        self.expires_ns = i64(read_i64_le(data, at + 34))
+        self.has_display = read_i8(data, at + 42) >> 0 & 1 != 0
+        self.has_min_qty = read_i8(data, at + 42) >> 1 & 1 != 0
+        return self
+
+    @property
+    def bad_stop(self) -> str | None:
+        return None if self._bad_stop < 0 else self._reader.names[self._bad_stop]
+
+
+@final
 class AcceptedRecord:
     def __init__(self, reader: BatchReader) -> None:
         self._reader = reader
@@ -565,6 +611,7 @@ class RejectedRecord:
 class TradeRecord:
     def __init__(self, reader: BatchReader) -> None:
         self._reader = reader
+        self._terms = TradeTermsRecord(reader)
         self._symbol: i64 = 0
         self._buyer: i64 = 0
         self._seller: i64 = 0
@@ -577,6 +624,7 @@ class TradeRecord:
         self._buy_origin: i64 = 0
         self._sell_origin: i64 = 0
         self.iso: bool = False
+        self.has_terms: bool = False
 
     def load(self) -> "TradeRecord":
         data, at = self._reader.data, self._reader.at
@@ -592,6 +640,7 @@ class TradeRecord:
         self._buy_origin = i64(read_i8(data, at + 47))
         self._sell_origin = i64(read_i8(data, at + 48))
         self.iso = read_i8(data, at + 49) >> 0 & 1 != 0
+        self.has_terms = read_i8(data, at + 49) >> 1 & 1 != 0
         return self
 
     @property
@@ -629,6 +678,15 @@ class TradeRecord:
         reader = self._reader
         start = reader.at + 52 + i64(read_u16_le(reader.data, reader.at + 50))
         return reader.data[start : reader.end]
+
+    @property
+    def terms(self) -> "TradeTermsRecord":
+        """Only if it `has_terms`. The reader stays where it is."""
+        reader, at = self._reader, self._reader.at
+        reader.move_to(reader.end)
+        self._terms.load()
+        reader.move_to(at)
+        return self._terms
 
 
 @final
@@ -685,6 +743,34 @@ class EventRecord:
         reader = self._reader
         start = reader.at + 14
         return reader.data[start : reader.end]
+
+
+@final
+class TradeTermsRecord:
+    def __init__(self, reader: BatchReader) -> None:
+        self._reader = reader
+        self._buy_fee: i64 = 0
+        self._sell_fee: i64 = 0
+        self._trade_kind: i64 = 0
+
+    def load(self) -> "TradeTermsRecord":
+        data, at = self._reader.data, self._reader.at
+        self._buy_fee = i64(read_i32_le(data, at + 6))
+        self._sell_fee = i64(read_i32_le(data, at + 10))
+        self._trade_kind = i64(read_i8(data, at + 14))
+        return self
+
+    @property
+    def buy_fee(self) -> str | None:
+        return None if self._buy_fee < 0 else self._reader.names[self._buy_fee]
+
+    @property
+    def sell_fee(self) -> str | None:
+        return None if self._sell_fee < 0 else self._reader.names[self._sell_fee]
+
+    @property
+    def trade_kind(self) -> TradeKind | None:
+        return _TRADE_KIND_OR_NONE[self._trade_kind]
 
 
 @final
@@ -766,6 +852,7 @@ class Reader(BatchReader):
         self._collar = CollarRecord(self)
         self._query = QueryRecord(self)
         self._instruction = InstructionRecord(self)
+        self._order_terms = OrderTermsRecord(self)
         self._accepted = AcceptedRecord(self)
         self._replaced = ReplacedRecord(self)
         self._cancelled = CancelledRecord(self)
@@ -773,6 +860,7 @@ class Reader(BatchReader):
         self._trade = TradeRecord(self)
         self._bbo = BboRecord(self)
         self._event = EventRecord(self)
+        self._trade_terms = TradeTermsRecord(self)
         self._fired = FiredRecord(self)
         self._away_note = AwayNoteRecord(self)
         self._note = NoteRecord(self)
@@ -826,6 +914,10 @@ class Reader(BatchReader):
         return self._instruction.load()
 
     @property
+    def order_terms(self) -> OrderTermsRecord:
+        return self._order_terms.load()
+
+    @property
     def accepted(self) -> AcceptedRecord:
         return self._accepted.load()
 
@@ -852,6 +944,10 @@ class Reader(BatchReader):
     @property
     def event(self) -> EventRecord:
         return self._event.load()
+
+    @property
+    def trade_terms(self) -> TradeTermsRecord:
+        return self._trade_terms.load()
 
     @property
     def fired(self) -> FiredRecord:
@@ -940,6 +1036,7 @@ class Writer(BatchWriter):
         alo: bool,
         ndr: bool,
         has_protection_ticks: bool,
+        has_terms: bool,
         id: bytes,
     ) -> None:
         self.note_lanes(lanes)
@@ -964,7 +1061,7 @@ class Writer(BatchWriter):
             | u8(midpoint) << 6
             | u8(alo) << 7
         )
-        data.append(u8(ndr) << 0 | u8(has_protection_ticks) << 1)
+        data.append(u8(ndr) << 0 | u8(has_protection_ticks) << 1 | u8(has_terms) << 2)
         data.write(id)
 
     def cancel(self, lanes: i64, symbol: str, by: str, id: bytes) -> None:
@@ -1080,6 +1177,28 @@ class Writer(BatchWriter):
         write_u16_le(data, u16(INSTRUCTION | lanes << 8))
         data.write(body)
 
+    def order_terms(
+        self,
+        lanes: i64,
+        bad_stop: str | None,
+        stop: i64,
+        display: i64,
+        min_qty: i64,
+        expires_ns: i64,
+        has_display: bool,
+        has_min_qty: bool,
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 43)
+        write_u16_le(data, u16(ORDER_TERMS | lanes << 8))
+        write_i32_le(data, self.maybe_place(bad_stop))
+        write_i64_le(data, stop)
+        write_i64_le(data, display)
+        write_i64_le(data, min_qty)
+        write_i64_le(data, expires_ns)
+        data.append(u8(has_display) << 0 | u8(has_min_qty) << 1)
+
     def accepted(self, lanes: i64, symbol: str, by: str, id: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
@@ -1139,6 +1258,7 @@ class Writer(BatchWriter):
         buy_origin: Origin,
         sell_origin: Origin,
         iso: bool,
+        has_terms: bool,
         buy_id: bytes,
         sell_id: bytes,
     ) -> None:
@@ -1157,7 +1277,7 @@ class Writer(BatchWriter):
         data.append(_SIDE_OR_NONE_PLACES[taker])
         data.append(_ORIGIN_PLACES[buy_origin])
         data.append(_ORIGIN_PLACES[sell_origin])
-        data.append(u8(iso) << 0)
+        data.append(u8(iso) << 0 | u8(has_terms) << 1)
         write_u16_le(data, u16(len(buy_id)))
         data.write(buy_id)
         data.write(sell_id)
@@ -1192,6 +1312,17 @@ class Writer(BatchWriter):
         write_i32_le(data, self.maybe_place(by))
         write_i32_le(data, self.maybe_place(other))
         data.write(body)
+
+    def trade_terms(
+        self, lanes: i64, buy_fee: str | None, sell_fee: str | None, trade_kind: TradeKind | None
+    ) -> None:
+        self.note_lanes(lanes)
+        data = self.data
+        write_i32_le(data, 15)
+        write_u16_le(data, u16(TRADE_TERMS | lanes << 8))
+        write_i32_le(data, self.maybe_place(buy_fee))
+        write_i32_le(data, self.maybe_place(sell_fee))
+        data.append(_TRADE_KIND_OR_NONE_PLACES[trade_kind])
 
     def answered(self, lanes: i64) -> None:
         self.note_lanes(lanes)

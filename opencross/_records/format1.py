@@ -133,6 +133,7 @@ def _write_event(out: Writer, event: Event) -> None:
             buy_origin=event.buy_origin,
             sell_origin=event.sell_origin,
             iso=event.iso,
+            has_terms=False,
             buy_id=_id(event.buy_id),
             sell_id=_id(event.sell_id),
         )

@@ -2,6 +2,9 @@
 
 A record is its size, its kind and its lanes, and then these fields in this order, little-endian. The journal
 stores them, so a released layout never changes: a record with other fields is a new kind.
+
+What few orders or trades have is in a record of its own, straight after one that `has_terms`. That one's
+reader gives it as `terms`.
 """
 
 from typing import Annotated, ClassVar
@@ -21,6 +24,7 @@ TimeInForce = Annotated[commands.TimeInForce, "choice"]
 Origin = Annotated[commands.Origin, "choice"]
 MaybeOrigin = Annotated[commands.Origin | None, "choice"]
 Taker = Annotated[commands.Side | None, "choice"]
+MaybeTradeKind = Annotated[commands.TradeKind | None, "choice"]
 
 
 class Layout:
@@ -85,6 +89,7 @@ class Order(Layout, kind=10):
     alo: Flag
     ndr: Flag
     has_protection_ticks: Flag
+    has_terms: Flag
     id: Bytes
 
 
@@ -97,7 +102,7 @@ class Cancel(Layout, kind=11):
 class Replace(Layout, kind=12):
     symbol: Name
     by: Name
-    bad_price: MaybeName
+    bad_price: MaybeName  # So also a complex order's net that is zero or negative.
     price: Price
     qty: Int64
     has_qty: Flag
@@ -144,6 +149,18 @@ class Instruction(Layout, kind=18):
     body: Bytes
 
 
+class OrderTerms(Layout, kind=19):
+    """Of a stop, reserve, good-till-date or minimum-size order."""
+
+    bad_stop: MaybeName
+    stop: Price
+    display: Int64
+    min_qty: Int64
+    expires_ns: Int64  # On the journal's clock, or -1.
+    has_display: Flag
+    has_min_qty: Flag
+
+
 class Accepted(Layout, kind=30):
     symbol: Name
     by: Name
@@ -153,7 +170,7 @@ class Accepted(Layout, kind=30):
 class Replaced(Layout, kind=31):
     symbol: Name
     by: Name
-    price: Price
+    price: Price  # A complex order's net can be zero or negative.
     qty: Int32
     id: Bytes
 
@@ -187,6 +204,7 @@ class Trade(Layout, kind=34):
     buy_origin: Origin
     sell_origin: Origin
     iso: Flag
+    has_terms: Flag
     buy_id: Bytes
     sell_id: Bytes
 
@@ -207,6 +225,14 @@ class Event(Layout, kind=36):
     by: MaybeName  # The participant that is told of it, whoever caused it.
     other: MaybeName  # The second party to a delivery or a transfer.
     body: Bytes
+
+
+class TradeTerms(Layout, kind=37):
+    """Of a trade that has a kind or fees, and in the same lanes. It is no event of its own."""
+
+    buy_fee: MaybeName  # As decimal text, since a fee can overflow 64 bits.
+    sell_fee: MaybeName
+    trade_kind: MaybeTradeKind
 
 
 class Answered(Layout, kind=50):

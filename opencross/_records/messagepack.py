@@ -24,6 +24,7 @@ _UINT64: Final = 0xCF
 _STRING8: Final = 0xD9
 _STRING16: Final = 0xDA
 _ARRAY32: Final = 0xDD
+_MAP16: Final = 0xDE
 
 
 def key(name: str) -> bytes:
@@ -32,8 +33,8 @@ def key(name: str) -> bytes:
 
 def opening(type: str, fields: int) -> bytes:
     """The start of a map that has its `type` and so many other fields."""
-    assert fields < 15
-    return bytes([_FIXED_MAP | fields + 1]) + key("type") + key(type)
+    size = [_FIXED_MAP | fields + 1] if fields < 15 else [_MAP16, 0, fields + 1]
+    return bytes(size) + key("type") + key(type)
 
 
 def put_int(out: BytesWriter, field: bytes, value: i64) -> None:

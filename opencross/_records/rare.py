@@ -5,7 +5,7 @@ from typing import Final
 from msgspec import Struct, msgpack
 
 from opencross import commands
-from opencross.commands import Name
+from opencross.commands import Name, Side
 from opencross.events import Event
 
 # The market rules that this release applies. A correction that would change a replay is a new version.
@@ -78,6 +78,7 @@ class Checkpoint(Struct, tag="checkpoint", gc=False):
 
 Query = (
     commands.BookQuery
+    | commands.ComplexBookQuery
     | commands.ListingsQuery
     | commands.AccountQuery
     | commands.PositionsQuery
@@ -167,7 +168,19 @@ class Prices(_Note, tag=9):
     """An underlying whose other books have no price, if any."""
 
 
-Note = OpenOrder | Listed | Reached | Settled | Heard | OpenQuote | Guarded | Prices
+class BestNet(_Note, tag=10):
+    """For the feed: the best resting nets of a strategy, in units. With neither, it has no orders left."""
+
+    underlying: str
+    legs: list[tuple[str, Side, int]]
+    """By symbol, with the first bought."""
+    bid: int | None
+    bid_qty: int
+    ask: int | None
+    ask_qty: int
+
+
+Note = OpenOrder | Listed | Reached | Settled | Heard | OpenQuote | Guarded | Prices | BestNet
 
 
 class Answer(Struct, array_like=True, gc=False):
