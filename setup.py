@@ -24,7 +24,7 @@ COMPILED = {
     "sequencer/process": "shell",
     "sequencer/stream": "cursor follow serve submit",
     "risk": "arm checkpointer core feedback intake lockstep node queries replay shard_events state",
-    "risk/clearing": "account basis fills ledger money position profit securities",
+    "risk/clearing": "account basis fills ledger money payoff position profit securities spreads",
     "risk/pretrade": "checks guards listings makers quoting reservations",
     "matcher": "event_log history node open_orders shard underlying",
     "matcher/book": "*",

@@ -8,6 +8,7 @@ from opencross.risk.clearing.fills import LatestFills
 from opencross.risk.clearing.money import PAR, WHOLE, Fx, times, to_dollars
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
+from opencross.risk.clearing.spreads import Spreads
 
 UNKNOWN: Final = -1
 MONITOR: Final = 1
@@ -28,6 +29,7 @@ class Account:
         self.usd = 0
         self.cad = 0
         self.positions: dict[str, Position] = {}
+        self.spreads: dict[Security, Spreads] = {}  # By stock, for the classes with margin for spreads.
         self.fills = LatestFills()
         self.with_headroom: dict[Position, None] = {}  # Among those that are counted.
         self.is_crowded = False  # It has been refused for the sake of its headroom.
@@ -43,7 +45,15 @@ class Account:
         position = self.positions.get(security.symbol)
         if position is None:
             position = self.positions[security.symbol] = Position(security, self._fx)
+            self._group(position)
         return position
+
+    def drop(self, position: Position) -> None:
+        """One in an expired series, which has nothing held and nothing open."""
+        self._count()
+        self.with_headroom.pop(position, None)
+        self.revalued.pop(position, None)
+        del self.positions[position.security.symbol]
 
     def pay(self, amount: int, cad: bool) -> None:
         if cad:
@@ -62,6 +72,7 @@ class Account:
     def reprice(self, position: Position) -> None:
         self._take_out(position)
         position.reprice(self._fx)
+        self._group(position)
 
     def guard(self, position: Position, guard: Guard) -> None:
         position.buys_barred, position.sells_barred = guard.buys_barred, guard.sells_barred
@@ -104,6 +115,10 @@ class Account:
         return (MONITOR if monitor else 0) | (DEBIT if debit else 0)
 
     def monitor(self) -> int:
+        return self.flat_monitor() + self._relief(None)
+
+    def flat_monitor(self) -> int:
+        """As if no long offset a short. It is never the higher, so where it will do, spreads cost nothing."""
         self._count()
         return self._cash(self.usd + self.deposits, self.cad) + self._usd_value * PAR + self._cad_value
 
@@ -151,7 +166,7 @@ class Account:
 
     def quote_refusal(self, position: Position, qty: int, cost: int, highest_sale: int) -> Refusal | None:
         """Judges the fill of a side, reservations aside. For a sale, `qty` and `cost` are negative."""
-        monitor = self.monitor() - self._cash(self.usd + self.deposits, self.cad)
+        monitor = self.flat_monitor() - self._cash(self.usd + self.deposits, self.cad)
         usd, cad = (self.usd, self.cad - cost) if position.cad else (self.usd - cost, self.cad)
         filled = f"filled in {position.security.symbol}"
         room = self._cash(usd + self.cap, cad)
@@ -161,6 +176,12 @@ class Account:
         gain = position.value_of(position.qty + qty, highest_sale) - position.value
         monitor += self._cash(usd + self.deposits + self.cap, cad) + (gain if position.cad else gain * PAR)
         if monitor < 0:
+            monitor += self._relief(position.spreads)
+        if monitor < 0 and position.spreads is not None:
+            more_flat = 0 if position.security.stock is None else -gain
+            relief = position.spreads.relief({position.security: qty}, more_flat)
+            monitor += relief if position.cad else relief * PAR
+        if monitor < 0:
             text = f"{filled}, the monitor would be {_amount(monitor)} further below zero than the cap"
             return Refusal("collateral", text)
         return None
@@ -169,11 +190,32 @@ class Account:
         """The limit that is broken now, reservations aside."""
         if self.cap < 0:
             return None
-        monitor = self.monitor()
+        monitor = self.flat_monitor()
+        if monitor < 0:
+            monitor += self._relief(None)
         if monitor < 0:
             return Refusal("collateral", f"the collateral monitor is {_amount(monitor)} below zero")
         room = self._cash(self.usd + self.cap, self.cad)
         return Refusal("debit_cap", f"the net debit is {_amount(room)} over its cap") if room < 0 else None
+
+    def _relief(self, apart_from: Spreads | None) -> int:
+        """What margin for spreads adds to the monitor. The positions must be counted."""
+        total = 0
+        for spreads in self.spreads.values():
+            if spreads is not apart_from:
+                total += spreads.relief() if spreads.stock.cad else spreads.relief() * PAR
+        return total
+
+    def _group(self, position: Position) -> None:
+        """Follows the class's `margin`. The position is new, or is not counted."""
+        stock = position.security.underlying()
+        if stock.offsets_spreads and position.spreads is None:
+            spreads = self.spreads.get(stock) or Spreads(stock, self._fx)
+            spreads.move(position.security, position.qty)
+            position.spreads = self.spreads[stock] = spreads
+        elif position.spreads is not None and not stock.offsets_spreads:
+            position.spreads = None
+            self.spreads.pop(stock, None)
 
     def _has_cad(self) -> bool:
         return bool(self.cad or self._cad_buying or self._cad_worst_in_credit or self._cad_worst_in_debit)
@@ -190,6 +232,8 @@ class Account:
             return
         position.is_counted = False
         self._uncounted.append(position)
+        if position.spreads is not None and position.security.stock is not None:
+            position.spreads.flat += position.value
         if position.held_headroom:
             self._headroom -= position.headroom
             self._held_headroom -= position.held_headroom
@@ -211,6 +255,8 @@ class Account:
     def _put_back(self, position: Position) -> None:
         position.revalue()
         position.is_counted = True
+        if position.spreads is not None and position.security.stock is not None:
+            position.spreads.flat -= position.value
         if position.held_headroom:
             self._headroom += position.headroom
             self._held_headroom += position.held_headroom

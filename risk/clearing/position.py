@@ -13,6 +13,7 @@ from mypy_extensions import i64, mypyc_attr
 from opencross.risk.clearing.basis import Basis
 from opencross.risk.clearing.money import PAR, WHOLE, Fx, times
 from opencross.risk.clearing.securities import Security
+from opencross.risk.clearing.spreads import Spreads
 
 
 @final
@@ -89,6 +90,7 @@ class Position:
         self.cad = False
         self.qty = 0
         self.basis = Basis()
+        self.spreads: Spreads | None = None  # Its account's in the class, if that has margin for spreads.
         self.highest_sale = 0  # Since it was last not short.
         self.value = 0  # Without the open orders.
         self.buying = 0  # The cash that all its open buys would pay.
@@ -130,6 +132,8 @@ class Position:
 
     def move(self, qty: int, sale_price: int) -> None:
         self.qty += qty
+        if self.spreads is not None:
+            self.spreads.move(self.security, qty)
         self.highest_sale = max(self.highest_sale, sale_price) if self.qty < 0 else 0
 
     def reserve(self, buy: bool, price: int, sale_price: int, qty: int) -> None:

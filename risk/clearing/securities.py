@@ -26,6 +26,8 @@ class Security:
         self.strike = strike
         self.shares = 1 if stock is None else _SHARES_PER_CONTRACT
         self.is_put = stock is not None and symbol[-9] == "P"
+        self.expiry = 0 if stock is None else int("20" + symbol[-15:-9])  # As 20270115.
+        self.is_listed = True  # An expired series is kept until its shard has been heard on it.
         self.mark = 0
         self.last = 0  # The latest trade, mark or close.
         self.price = 0  # The latest trade or mark, for profit and loss.
@@ -39,6 +41,7 @@ class Security:
         self.cad = False
         self.haircut = 0
         self.option_margin = 0
+        self.offsets_spreads = False
         self.rules_version = 1
 
     def forget_away(self) -> None:
@@ -50,6 +53,7 @@ class Security:
         self.cad = settings.currency == "CAD"
         self.haircut = to_parts(settings.haircut)
         self.option_margin = to_parts(settings.option_margin)
+        self.offsets_spreads = settings.margin == "spread"
 
     def underlying(self) -> Security:
         return self if self.stock is None else self.stock

@@ -1,0 +1,103 @@
+"""What options pay at expiry, as a function of the stock's price, and the least that it can come to.
+
+A payoff is for one share of each contract, in the units of a price. It is straight between strikes.
+"""
+
+from __future__ import annotations
+
+from typing import final
+
+from opencross.risk.clearing.money import times
+
+
+@final
+class Corner:
+    def __init__(self, price: int, pays: int) -> None:
+        self.price = price
+        self.pays = pays
+
+
+@final
+class Payoff:
+    """Of the options of one expiry."""
+
+    def __init__(self) -> None:
+        self.calls = 0  # Long less short, as are the others.
+        self.puts = 0
+        self.at_zero = 0  # What it pays if the stock is worthless.
+        self.bends: dict[int, int] = {}  # By strike, how much its slope rises there.
+
+    def add(self, is_put: bool, strike: int, qty: int) -> None:
+        if is_put:
+            self.puts += qty
+            self.at_zero += times(strike, qty)
+        else:
+            self.calls += qty
+        bend = self.bends.get(strike, 0) + qty
+        if bend:
+            self.bends[strike] = bend
+        else:
+            self.bends.pop(strike, None)
+
+    def is_nothing(self) -> bool:
+        return not (self.bends or self.puts or self.at_zero)
+
+    def copy(self) -> Payoff:
+        other = Payoff()
+        other.calls, other.puts, other.at_zero = self.calls, self.puts, self.at_zero
+        other.bends = self.bends.copy()
+        return other
+
+
+@final
+class Floor:
+    """The least that some options can be worth before they expire, at each price of the stock.
+
+    That is the highest convex line under their payoff: a long call keeps what it is in the money, and a
+    spread may yet come to its worst. Past the last corner it goes on at `slope`, which is never negative.
+    """
+
+    def __init__(self, corners: list[Corner], slope: int, loss: int) -> None:
+        self.corners = corners  # From a price of 0 upwards.
+        self.slope = slope
+        self.loss = loss  # The greatest of these options, or of any later expiries of them alone.
+
+    def with_earlier(self, payoff: Payoff) -> Floor:
+        """With the options of an earlier expiry. Together they must not be short of calls."""
+        slope, hull = self.slope + payoff.calls, [Corner(0, self.corners[0].pays + payoff.at_zero)]
+        turns = {corner.price: corner.pays for corner in self.corners}
+        price, pays, rising, passed = 0, payoff.at_zero, -payoff.puts, 0
+        for strike in sorted(payoff.bends.keys() | turns.keys()):
+            bend = payoff.bends.get(strike, 0)
+            price, pays, rising = strike, pays + times(rising, strike - price), rising + bend
+            if strike in turns:
+                passed += 1
+            # A convex line can touch only where the slope rises.
+            if strike and (bend > 0 or strike in turns):
+                _extend(hull, Corner(strike, pays + self._at(strike, passed)))
+        while len(hull) > 1 and hull[-1].pays - hull[-2].pays >= slope * (hull[-1].price - hull[-2].price):
+            hull.pop()
+        return Floor(hull, slope, max(self.loss, -min([corner.pays for corner in hull])))
+
+    def _at(self, price: int, passed: int) -> int:
+        """Rounded down. So many corners are at or below that price."""
+        left = self.corners[passed - 1]
+        if passed == len(self.corners):
+            return left.pays + times(self.slope, price - left.price)
+        right = self.corners[passed]
+        return left.pays + times(right.pays - left.pays, price - left.price) // (right.price - left.price)
+
+
+def calls_without_expiry(count: int, strike: int) -> Floor:
+    return Floor([Corner(0, 0), Corner(strike, 0)] if count and strike else [Corner(0, 0)], count, 0)
+
+
+def _extend(hull: list[Corner], new: Corner) -> None:
+    """Drops the corners that would lie on or above the line to the new one."""
+    while len(hull) > 1:
+        first, last = hull[-2], hull[-1]
+        rise, run = last.pays - first.pays, last.price - first.price
+        if times(rise, new.price - first.price) < times(new.pays - first.pays, run):
+            break
+        hull.pop()
+    hull.append(new)
