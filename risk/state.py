@@ -106,6 +106,8 @@ class RiskState:
             return self.listings.add_series(command), []
         if isinstance(command, commands.Underlying):
             return self.listings.add_underlying(command), []
+        if isinstance(command, commands.Complex):
+            return self.listings.class_of(command).symbol, []
         underlying = self.listings.scope(command)
         if type(command) in clearing.COMMANDS:
             return NO_SHARD, clearing.clear(self.ledger, self.deliveries, command, pended)

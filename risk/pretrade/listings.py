@@ -3,7 +3,7 @@
 from typing import Any
 
 from opencross._records.lanes import ALL_SHARDS
-from opencross.commands import Series, Underlying
+from opencross.commands import MAX_LEGS, Complex, Series, Underlying
 from opencross.prices import to_units
 from opencross.refusal import Refusal
 from opencross.risk.clearing.ledger import Ledger
@@ -37,6 +37,18 @@ class Listings:
         found = ALL_SHARDS if symbol is None else self.security(symbol).underlying().symbol
         named: str | None = getattr(command, "underlying", None)
         return found if named is None else self._listed(named)
+
+    def class_of(self, command: Complex) -> Security:
+        """The stock of its legs, whose symbols are respelt. The shard checks the rest."""
+        if not 2 <= len(command.legs) <= MAX_LEGS:
+            raise Refusal("bad_order", f"a complex order has 2 to {MAX_LEGS} legs, not {len(command.legs)}")
+        for leg in command.legs:
+            self.respell(leg)
+        stocks = {self.security(leg.symbol).stock for leg in command.legs}
+        stock = stocks.pop()
+        if stock is None or stocks:
+            raise Refusal("bad_order", "the legs of a complex order must all be series of one class")
+        return stock
 
     def ticks(self, security: Security) -> Ticks:
         return Ticks("stock" if security.stock is None else self.settings[security.stock.symbol].ticks)
