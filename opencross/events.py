@@ -322,7 +322,7 @@ class Fill(Struct, kw_only=True, gc=False):
     price: Decimal
     qty: int
     liquidity: str
-    """`maker`, `taker`, `cross` or `routed`."""
+    """`maker`, `taker`, `cross` or `routed`; or from an expiry run, `exercised`, `assigned` or `lapsed`."""
     match: int | None = None
     """That of the trade. A routed fill has a `venue` instead."""
     venue: str | None = None
@@ -351,12 +351,17 @@ class SymbolProfit(Struct, kw_only=True, gc=False):
     realised: Decimal
     unrealised: Decimal
     total: Decimal
+    fees: Decimal = Decimal(0)
+    """Less rebates. `realised` is net of them."""
+    expired: Decimal = Decimal(0)
+    """In a stock's row, the part of `realised` that was made in its series that have expired."""
 
 
 class CurrencyProfit(Struct, gc=False):
     realised: Decimal
     unrealised: Decimal
     total: Decimal
+    fees: Decimal = Decimal(0)
 
 
 class Profit(_Event, tag="profit"):

@@ -8,6 +8,7 @@ from opencross import commands
 from opencross._records import flat
 from opencross._records.commands import read_command, write_command
 from opencross._records.entries import begin_entry, write_verdict
+from opencross._records.expiry import EndRun, RunSeries
 from opencross._records.flat import Reader, Writer
 from opencross._records.lanes import ALL_SHARDS, NO_SHARD, REPORTS
 from opencross._records.rare import (
@@ -23,13 +24,14 @@ from opencross._records.rare import (
     decode_query,
 )
 from opencross.codec import encode
-from opencross.events import Event
+from opencross.events import Event, Rejected
 from opencross.refusal import Refusal, internal_error
 from opencross.risk.clearing.account import Account
 from opencross.risk.feedback import Feedback
 from opencross.risk.pretrade.checks import NO_COLLAR
 from opencross.risk.pretrade.guards import Guards
 from opencross.risk.queries import answer
+from opencross.risk.schedule import Evening
 from opencross.risk.sessions import SCHEDULE
 from opencross.risk.state import RiskState
 
@@ -38,7 +40,7 @@ from opencross.risk.state import RiskState
 class Risk:
     def __init__(self, state: RiskState, scheduled: bool = False) -> None:
         self.state = state
-        self.feedback = Feedback(state.checks)
+        self.feedback = Feedback(state.checks, state.expiry)
         self.out = Writer()
         self.count: i64 = 0  # The entries in `out`.
         self.faults: list[Exception] = []  # For the process to log.
@@ -111,11 +113,31 @@ class Risk:
     def ring(self, before_ns: int, bell_ns: int, opens: bool) -> None:
         """The schedule's latest bell, after the one before. Its time is its number, so it rings only once."""
         rung_ns = self.state.sessions.get(SCHEDULE, 0)
-        if bell_ns > rung_ns:
+        if bell_ns > rung_ns and not (opens and self.state.expiry.run is not None):
             if opens and (self.state.in_hours or 0 < rung_ns < before_ns):
                 # The cluster was down over the last close.
                 self._admit_rare(commands.Close(), SCHEDULE, bell_ns - 1)
             self._admit_rare(commands.Open() if opens else commands.Close(), SCHEDULE, bell_ns)
+
+    def ring_evening(self, evening: Evening) -> None:
+        """The schedule's expiry run, after that day's close. It waits for any that is under way."""
+        self._admit_rare(commands.Close(), SCHEDULE, evening.close_ns)
+        if self.state.expiry.run is None:
+            self._admit_rare(commands.Expire(evening.day), SCHEDULE, evening.at_ns)
+
+    def step_expiry(self) -> bool:
+        """Writes the next step of an expiry run. False if there is no run, or if it waits for a shard."""
+        expiry = self.state.expiry
+        run, step = expiry.run, expiry.next_step()
+        if run is None or step is None:
+            return False
+        # What the client is to be told of goes under its session. An entry for no shard would be its answer.
+        session = run.session if isinstance(step, (RunSeries, EndRun)) else ""
+        verdict: list[Event] = []
+        if isinstance(step, EndRun) and step.reason:
+            verdict.append(Rejected(step.reason, step.text))
+        self.write(expiry.apply(step), session, run.number, step, verdict)
+        return True
 
     def write(
         self, underlying: str, session: str, number: int, command: Instruction, events: list[Event]

@@ -1,5 +1,6 @@
 """What risk learns from the shards' events: fills, the ends of orders, quotes, and ARM engagements."""
 
+from decimal import Decimal
 from typing import final
 
 from mypy_extensions import i64
@@ -8,6 +9,7 @@ from opencross._records import flat
 from opencross._records.flat import Reader, TradeRecord, Writer
 from opencross._records.lanes import RISK
 from opencross._records.rare import (
+    ClassState,
     Guarded,
     Heard,
     NextTimer,
@@ -20,7 +22,10 @@ from opencross._records.rare import (
 )
 from opencross.events import ArmEngaged, Routed
 from opencross.prices import to_units
+from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.fills import KeptFill
+from opencross.risk.clearing.money import fee_to_cash
+from opencross.risk.expiry.run import Expiry
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.makers import Request
 
@@ -29,13 +34,14 @@ from opencross.risk.pretrade.makers import Request
 class Feedback:
     """Whatever changes risk's state is copied into the journal, so that a restart needs only the journal."""
 
-    def __init__(self, checks: Checks) -> None:
+    def __init__(self, checks: Checks, expiry: Expiry) -> None:
         self.journal: Writer | None = None  # None in a replay, and where no journal is kept.
         self.has_noted = False
         self.at_ns: i64 = 0  # Of the latest outcome.
         self.next_timer: NextTimer | None = None  # As a shard last gave it, on a scenario's clock.
         self.cursor: list[list[int]] = []  # As the journal last gave it, in a replay.
         self._checks = checks
+        self._expiry = expiry
         self._ledger = checks.ledger
         self._reservations = checks.reservations
         self._quoting = checks.quoting
@@ -119,12 +125,22 @@ class Feedback:
         seller, buyer = ledger.account(trade.seller), ledger.account(trade.buyer)
         buy_id, sell_id, taker, match = trade.buy_id, trade.sell_id, trade.taker, trade.match
         ledger.trade(buyer, seller, security, price, qty)
-        buyer.fills.add(KeptFill(position, at_ns, security, buy_id, qty, price, taker, match, None))
-        seller.fills.add(KeptFill(position, at_ns, security, sell_id, -qty, price, taker, match, None))
+        bought = KeptFill(position, at_ns, security, buy_id, qty, price, taker, match, None)
+        sold = KeptFill(position, at_ns, security, sell_id, -qty, price, taker, match, None)
+        buyer.fills.add(bought)
+        seller.fills.add(sold)
+        if trade.has_terms:
+            self._charge(buyer, bought, trade.terms.buy_fee)
+            self._charge(seller, sold, trade.terms.sell_fee)
         self._reservations.fill(buyer.name, buy_id, security, qty)
         self._reservations.fill(seller.name, sell_id, security, qty)
         if len(self._quoting.sides):
             self._hear_quotes_filled(trade)
+
+    def _charge(self, account: Account, fill: KeptFill, fee: str | None) -> None:
+        if fee is not None:
+            cash = fill.fee = fee_to_cash(Decimal(fee))
+            self._ledger.charge(account, fill.security, cash)
 
     def _hear_routed(self, fill: Routed) -> None:
         security, id, price = self._ledger.securities[fill.symbol], fill.id.encode(), to_units(fill.price)
@@ -158,6 +174,9 @@ class Feedback:
             self._ledger.changed[account] = None
         elif isinstance(note, Prices):
             self._ledger.hear_prices(note)
+        elif isinstance(note, ClassState):
+            self._expiry.hear(note, self._position, self.at_ns)
+            return True
         elif isinstance(note, Settled):
             self.next_timer = note.timer
         elif isinstance(note, Heard):

@@ -57,6 +57,8 @@ class Intake:
         self.submit(0)
 
     def admit_in_lockstep(self, gateways: list[Receiver], lockstep: Lockstep) -> None:
+        if self.risk.state.expiry.run is not None:
+            self._run(lockstep)  # It goes on, though no other request may come.
         for gateway in gateways:
             while gateway.queue:
                 if not lockstep.has_requests:

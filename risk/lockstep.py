@@ -16,7 +16,9 @@ from opencross.risk.clearing import commands as clearing
 from opencross.risk.core import Risk
 from opencross.risk.queries import OF_THE_LEDGER
 
-NEED_THE_LEDGER: Final = clearing.COMMANDS | OF_THE_LEDGER | {commands.Participant, commands.Underlying}
+NEED_THE_LEDGER: Final = (
+    clearing.COMMANDS | OF_THE_LEDGER | {commands.Participant, commands.Underlying, commands.Expire}
+)
 
 
 @final
@@ -45,6 +47,8 @@ class Lockstep:
         has been heard on all that risk has written. `timer` is then their earliest.
         """
         risk, state, reader = self._risk, self._risk.state, self._requests
+        if state.expiry.run is not None:
+            return settled and risk.step_expiry()
         if settled and state.ledger.changed:
             risk.review(self._number)
             if risk.count:

@@ -8,7 +8,7 @@ from opencross.risk.core import Risk
 from opencross.risk.intake import Intake
 from opencross.risk.lockstep import Lockstep
 from opencross.risk.schedule import Bells
-from opencross.risk.sessions import forget_old_sessions
+from opencross.risk.sessions import SCHEDULE, forget_old_sessions
 from opencross.risk.shard_events import ShardEvents
 from opencross.risk.takeover import Takeover
 from opencross.sequencer.log.checkpoints import Checkpoints
@@ -59,6 +59,7 @@ class RiskNode:
         self._checkpoint_askers: list[Peer] = []
         self._restated_at = 0  # Where the shards are asked for the prices that collars come from.
         self._ready = False
+        self._expiry_trouble = ""  # As it was last logged.
 
     def receive(self, peer: Peer, message: Message) -> None:
         intake, checkpointer = self._intake, self._checkpointer
@@ -97,11 +98,14 @@ class RiskNode:
             intake.admit_in_lockstep(self._gateways, self._lockstep)
         elif self._ready and not checkpointer.is_waiting:
             wake_ns = self._ring(now_ns)
+            if not intake.journal.full and self._risk.step_expiry():
+                wake_ns = now_ns
             intake.admit(self._gateways, now_ns)
             checkpointer.step(bool(self._checkpoint_askers))
         forget_old_sessions(self._risk.state.sessions)
         while self._risk.faults:
             logger.error("a command failed", exc_info=self._risk.faults.pop())
+        self._log_expiry_trouble()
         intake.tell_gateways()
         for gateway in self._gateways:
             wake_ns = min(wake_ns, gateway.step(now_ns, intake.known))
@@ -113,7 +117,8 @@ class RiskNode:
         if intake is None:
             behind = max(takeover.head - takeover.position, 0)
             return Health(takeover.position, False, queued=queued, behind=behind)
-        return Health(intake.known, self._ready, queued + intake.journal.commands, intake.shards.behind())
+        queued += intake.journal.commands
+        return Health(intake.known, self._ready, queued, intake.shards.behind(), self._expiry_trouble)
 
     def _start(self) -> None:
         network, risk, takeover = self._network, self._risk, self._takeover
@@ -142,8 +147,19 @@ class RiskNode:
         if self._bells is None:
             return NEVER
         before_ns, bell_ns, opens, wait_ns = self._bells.read()
-        self._risk.ring(before_ns, bell_ns, opens)
+        # A new cluster has missed no evening before the latest bell.
+        evening = self._bells.evening_due(self._risk.state.sessions.get(SCHEDULE, bell_ns))
+        if evening is None:
+            self._risk.ring(before_ns, bell_ns, opens)
+        else:
+            self._risk.ring_evening(evening)
         return now_ns + wait_ns
+
+    def _log_expiry_trouble(self) -> None:
+        trouble = self._risk.state.expiry.trouble
+        if trouble and trouble != self._expiry_trouble:
+            logger.warning(trouble)
+        self._expiry_trouble = trouble
 
     def _tell_askers(self, position: int) -> None:
         while position and self._checkpoint_askers:

@@ -11,6 +11,7 @@ from opencross.refusal import Refusal
 from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.fills import KeptFill
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.money import to_amount
 from opencross.risk.clearing.profit import profit
 from opencross.risk.clearing.securities import Security
 from opencross.risk.state import RiskState
@@ -78,9 +79,10 @@ def _fill(fill: KeptFill) -> events.Fill:
         side=side,
         price=to_decimal(fill.price),
         qty=abs(int(fill.qty)),
-        liquidity=liquidity(side, fill.taker, fill.venue),
-        match=fill.match if fill.venue is None else None,
+        liquidity=fill.how or liquidity(side, fill.taker, fill.venue),
+        match=fill.match if fill.venue is None and not fill.how else None,
         venue=fill.venue,
+        fee=None if fill.fee is None else to_amount(fill.fee),
     )
 
 

@@ -3,6 +3,7 @@
 from typing import final
 
 from opencross._records import flat
+from opencross._records.expiry import EndRun
 from opencross._records.flat import Reader
 from opencross._records.lanes import NO_SHARD
 from opencross._records.rare import Checkpoint, decode_event, decode_instruction
@@ -18,7 +19,7 @@ class Replay:
     def __init__(self, state: RiskState) -> None:
         self.state = state
         self.position = 0
-        self.feedback = Feedback(state.checks)
+        self.feedback = Feedback(state.checks, state.expiry)
         self.checkpoint: Checkpoint | None = None  # One that the last batch ended in.
         self.reader = Reader()
 
@@ -49,7 +50,8 @@ class Replay:
         state, entry = self.state, reader.entry
         session, number, went_on = entry.session, entry.number, entry.underlying != NO_SHARD
         reader.next()
-        if session and reader.kind != flat.QUERY:
+        # The steps of an expiry run have the number of its `expire`, which later ones may have passed.
+        if session and reader.kind != flat.QUERY and number > state.sessions.get(session, 0):
             state.note_use(session, number)
         state.collar = NO_COLLAR
         if reader.kind == flat.COLLAR:
@@ -66,7 +68,7 @@ class Replay:
     def _instruction(self, reader: Reader, session: str, number: int) -> None:
         command = decode_instruction(reader.instruction.body)
         reader.next()
-        if reader.kind != flat.REJECTED:
+        if reader.kind != flat.REJECTED or isinstance(command, EndRun):
             pended = reader.kind == flat.EVENT and isinstance(decode_event(reader.event.body), Pended)
             self.state.apply(command, session, number, pended)
         if isinstance(command, Checkpoint):

@@ -14,6 +14,7 @@ from opencross.risk.clearing.fills import KeptFill
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
+from opencross.risk.expiry.run import Instructions, Run
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.makers import Maker, Request
 from opencross.risk.pretrade.reservations import Terms, Ticket
@@ -44,12 +45,15 @@ class _Security(_Record):
     away_ask: int
     price: int | None = None
     is_marked: bool = False
+    is_listed: bool = True
 
 
 class _Basis(_Record):
     cost: str
     paid: str
     former_profit: str
+    fees: str = "0"
+    expired: str = "0"
 
 
 class _Fill(_Record):
@@ -62,6 +66,10 @@ class _Fill(_Record):
     taker: str | None
     match: int
     venue: str | None
+    fee: str | None = None
+    how: str = ""
+    expired_in: str = ""
+    """The underlying, if the series has expired."""
 
 
 class _Position(_Record):
@@ -143,6 +151,9 @@ class Stored(Struct):
     killed: set[str]
     pending: list[Deliver | Transfer]
     uncredited: list[Deliver]
+    instructions: Instructions = {}
+    expiry_run: Run | None = None
+    expiry_trouble: str = ""
 
 
 def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
@@ -187,6 +198,9 @@ def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
         killed=checks.killed,
         pending=list(state.deliveries.pending.values()),
         uncredited=list(state.deliveries.uncredited.values()),
+        instructions=state.expiry.instructions,
+        expiry_run=state.expiry.run,
+        expiry_trouble=state.expiry.trouble,
     )
 
 
@@ -204,6 +218,8 @@ def restore(stored: Stored) -> RiskState:
     _restore_checks(state.checks, stored)
     state.deliveries.pending = {item.id: item for item in stored.pending}
     state.deliveries.uncredited = {item.id: item for item in stored.uncredited}
+    state.expiry.instructions, state.expiry.run = stored.instructions, stored.expiry_run
+    state.expiry.trouble = stored.expiry_trouble
     return state
 
 
@@ -228,6 +244,7 @@ def _security(each: Security) -> _Security:
         each.away_ask,
         each.price,
         each.is_marked,
+        each.is_listed,
     )
 
 
@@ -251,11 +268,14 @@ def _fill(each: KeptFill) -> _Fill:
         each.taker,
         each.match,
         each.venue,
+        None if each.fee is None else str(each.fee),
+        each.how,
+        "" if each.security.is_listed else each.security.underlying().symbol,
     )
 
 
 def _basis(each: Basis) -> _Basis | None:
-    amounts = (each.cost, each.paid, each.former_profit)
+    amounts = (each.cost, each.paid, each.former_profit, each.fees, each.expired)
     return _Basis(*map(str, amounts)) if any(amounts) else None
 
 
@@ -314,6 +334,7 @@ def _restore_ledger(ledger: Ledger, stored: Stored) -> None:
         security = ledger.securities[symbol]
         security.mark, security.last, security.bid, security.ask = each.mark, each.last, each.bid, each.ask
         security.away_bid, security.away_ask = each.away_bid, each.away_ask
+        security.is_listed = each.is_listed
         security.price, security.is_marked = each.last if each.price is None else each.price, each.is_marked
     for name, own in stored.accounts.items():
         account = ledger.account(name)
@@ -338,24 +359,29 @@ def _restore_basis(position: Position, stored: _Basis | None) -> None:
     else:
         basis.qty, basis.cost, basis.paid = position.qty, int(stored.cost), int(stored.paid)
         basis.former_profit = int(stored.former_profit)
+        basis.fees, basis.expired = int(stored.fees), int(stored.expired)
 
 
 def _restore_fills(ledger: Ledger, account: Account, stored: _Account) -> None:
     for each in stored.fills:
-        security = ledger.securities[each.symbol]
-        account.fills.add(
-            KeptFill(
-                each.position,
-                each.at_ns,
-                security,
-                each.id,
-                each.qty,
-                each.price,
-                each.taker,
-                each.match,
-                each.venue,
-            )
+        if each.expired_in:
+            security = Security(each.symbol, ledger.securities[each.expired_in], 0)
+            security.is_listed = False
+        else:
+            security = ledger.securities[each.symbol]
+        fill = KeptFill(
+            each.position,
+            each.at_ns,
+            security,
+            each.id,
+            each.qty,
+            each.price,
+            each.taker,
+            each.match,
+            each.venue,
         )
+        fill.fee, fill.how = None if each.fee is None else int(each.fee), each.how
+        account.fills.add(fill)
     account.fills.count = stored.fill_count
 
 

@@ -11,6 +11,7 @@ from mypy_extensions import i64
 
 from opencross import commands
 from opencross._records import flat
+from opencross._records.expiry import STEPS
 from opencross._records.flat import Reader
 from opencross._records.lanes import ALL_SHARDS, NO_SHARD
 from opencross._records.rare import RULES_VERSION, Guard, Instruction, Pull, Rules, SetCollar, UnknownRules
@@ -22,6 +23,7 @@ from opencross.risk.clearing.deliveries import CDS, Deliveries
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.money import to_cash
 from opencross.risk.clearing.securities import Security
+from opencross.risk.expiry.run import Expiry
 from opencross.risk.pretrade.checks import NO_COLLAR, Asked, Checks
 from opencross.risk.pretrade.listings import Listings
 
@@ -45,6 +47,7 @@ class RiskState:
         self.listings = Listings(self.ledger)
         self.checks = Checks(self.ledger, self.listings)
         self.deliveries = Deliveries(self.ledger)
+        self.expiry = Expiry(self.listings, self.checks)
         self.sessions: dict[str, int] = {}  # The last number of each.
         self.cancel_on_disconnect: dict[str, bool] = {}
         self.rules_version = 0  # Until the journal has given one.
@@ -108,7 +111,18 @@ class RiskState:
             return self.listings.add_underlying(command), []
         if isinstance(command, commands.Complex):
             return self.listings.class_of(command).symbol, []
-        underlying = self.listings.scope(command)
+        if isinstance(command, STEPS):
+            return self.expiry.apply(command), []
+        if isinstance(command, (Guard, SetCollar)):
+            # Its series may have expired, and its orders' cancels be on their way.
+            underlying = self.ledger.securities[command.symbol].underlying().symbol
+        else:
+            underlying = self.listings.scope(command)
+        if isinstance(command, commands.Exercise):
+            self.expiry.instruct(command)
+            return NO_SHARD, []
+        if isinstance(command, (commands.Open, commands.Settle)):
+            self.expiry.check_idle(underlying)
         if type(command) in clearing.COMMANDS:
             return NO_SHARD, clearing.clear(self.ledger, self.deliveries, command, pended)
         if isinstance(command, commands.Unlock):
@@ -173,6 +187,8 @@ class RiskState:
                 raise UnknownRules(command.version)
             self.rules_version = command.version
             self.ledger.change_rules(command.version)
+        elif isinstance(command, commands.Expire):
+            self.expiry.begin(command.date, underlying, session, number)
         elif isinstance(command, commands.Close):
             self.ledger.close(command.underlying)
             self.in_hours = self.in_hours and underlying != ALL_SHARDS

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from itertools import groupby
 
-from opencross import Command, Event, Report, Tick, events
+from opencross import Command, Event, Expire, Report, Tick, events
 from opencross._records.commands import QUERIES
 from opencross.cluster.inprocess.transcript import Transcript, event_line
 from opencross.cluster.run.config import Config
@@ -60,7 +60,7 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
             if report.number or speed is None or any(_concerns(each, names) for each in report.events):
                 yield from (event_line(event, report.at_ns, line) for event in report.events)
 
-    limited = False
+    limited = expiring = False
     origin: tuple[Decimal, float] | None = None  # The first `at`, and when it was sent.
     with explained(data), data.operator(watch=speed is not None) as operator:
         sender = Pipeline(operator, data)
@@ -68,10 +68,10 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
             if speed is not None and command.at is not None:
                 origin = origin or (command.at, time.monotonic())
                 yield from printed(sender.until(origin[1] + float(command.at - origin[0]) / speed))
-            if limited or type(command) in NEED_THE_LEDGER:
+            if limited or expiring or type(command) in NEED_THE_LEDGER:
                 # Risk should judge it only once it has heard what the earlier ones did.
                 yield from printed(sender.finish())
-            limited = limited or sets_limits(command)
+            limited, expiring = limited or sets_limits(command), isinstance(command, Expire)
             lines.append(number)
             names.add(getattr(command, "by", ""))
             yield from printed(sender.submit(command))

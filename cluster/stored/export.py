@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Final, cast, get_args
 
+from opencross._records.decoded import Entry
 from opencross._records.decoder import Decoder
 from opencross._records.rare import RULES_VERSION, Disconnected, Instruction, Rules
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.stored.logs import journal_blocks, journal_floor, risk_at
 from opencross.commands import Command, MassCancel, Tick
+from opencross.events import Rejected
 
 _COMMANDS: Final = frozenset(get_args(Command))
 
@@ -23,7 +25,7 @@ def export(data: DataDir, note: Callable[[str], None] = lambda _: None) -> Itera
         for entry in entries:
             if isinstance(entry.command, Rules):
                 version = entry.command.version
-            elif (command := as_sent(entry.command)) is not None:
+            elif (command := as_sent(entry.command)) is not None and not _met_a_run(entry):
                 commands.append(command)
                 outdated_to = entry.position if version < RULES_VERSION else outdated_to
         if not entries and 0 != printed_ns != block.at_ns:
@@ -37,6 +39,11 @@ def export(data: DataDir, note: Callable[[str], None] = lambda _: None) -> Itera
             f"positions up to {outdated_to:,} ran under an earlier version of the rules; "
             f"a scenario runs under version {RULES_VERSION}, so its results can differ"
         )
+
+
+def _met_a_run(entry: Entry) -> bool:
+    """In a scenario an expiry run is over before the next command, which would then not be refused."""
+    return any(isinstance(event, Rejected) and event.reason == "expiry_running" for event in entry.events)
 
 
 def as_sent(command: Instruction) -> Command | None:

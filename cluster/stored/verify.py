@@ -8,6 +8,7 @@ from msgspec import Struct
 from opencross._records.commands import QUERIES
 from opencross._records.decoded import Entry, Outcome
 from opencross._records.decoder import Decoder
+from opencross._records.expiry import STEPS
 from opencross._records.rare import Disconnected
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.stored.logs import journal_blocks, open_histories, outcomes_in, shard_at
@@ -97,7 +98,7 @@ def _by_underlying(outcomes: Iterator[Outcome]) -> Iterator[Outcome]:
 
 def _count(entry: Entry, numbers: dict[str, int], verified: Verified) -> None:
     """A command is in the journal once. Only a query may be there again, if its answer was lost."""
-    if not entry.session or isinstance(entry.command, Disconnected):
+    if not entry.session or isinstance(entry.command, (Disconnected, *STEPS)):
         return
     if entry.number > numbers.get(entry.session, 0):
         verified.commands += 1

@@ -1,6 +1,6 @@
-"""The steps of an expiry run, as risk journals them. Each carries the session and number of its `expire`."""
+"""The steps of an expiry run, as risk journals them. Each carries the number of its `expire`."""
 
-from typing import Literal
+from typing import Final, Literal
 
 from msgspec import Struct
 
@@ -51,3 +51,4 @@ class EndRun(Struct, tag="end_run", gc=False):
 
 
 Step = RunSeries | BookRun | ForgetSeries | EndRun
+STEPS: Final = (RunSeries, BookRun, ForgetSeries, EndRun)

@@ -5,6 +5,7 @@ from typing import Final
 from msgspec import Struct, msgpack
 
 from opencross import commands
+from opencross._records.expiry import Step
 from opencross.commands import Name, Side
 from opencross.events import Event
 
@@ -87,7 +88,7 @@ Query = (
     | commands.ProfitQuery
     | commands.ArmQuery
 )
-Decision = Pull | Recycle | Guard | SetCollar | Restate | Fire | Rules | Checkpoint
+Decision = Pull | Recycle | Guard | SetCollar | Restate | Fire | Rules | Checkpoint | Step
 Instruction = commands.Command | Disconnected | Decision
 
 # When a timer was started, by the command at which position, and the position that listed its underlying.
@@ -186,7 +187,15 @@ class BestNet(_Note, tag=10):
     ask_qty: int
 
 
-Note = OpenOrder | Listed | Reached | Settled | Heard | OpenQuote | Guarded | Prices | BestNet
+class ClassState(_Note, tag=40):
+    """Answers an `expire`, or a `RunSeries`. Risk has been told of all that came before in the class."""
+
+    underlying: str
+    is_open: bool
+    """Or halted."""
+
+
+Note = ClassState | OpenOrder | Listed | Reached | Settled | Heard | OpenQuote | Guarded | Prices | BestNet
 
 
 class Answer(Struct, array_like=True, gc=False):

@@ -1,5 +1,7 @@
 """What a position has cost, by average cost, from which its profit follows."""
 
+from __future__ import annotations
+
 from typing import final
 
 from mypy_extensions import mypyc_attr
@@ -20,6 +22,12 @@ class Basis:
         self.cost = 0  # Of what is open, whether long or short.
         self.paid = 0  # For all that was bought, less what was got for all that was sold.
         self.former_profit = 0  # Realised while the security was in the other currency.
+        # Both are counted in `paid` already.
+        self.fees = 0
+        self.expired = 0  # A stock's: realised in its series that have expired.
+
+    def has_result(self) -> bool:
+        return bool(self.qty or self.paid or self.fees or self.expired)
 
     def add(self, qty: int, each: int) -> None:
         """A sale's `qty` is negative. `each` is the cash for one share or contract."""
@@ -33,6 +41,17 @@ class Basis:
         else:
             self.cost = times(abs(left), each)
 
+    def charge(self, fee: int) -> None:
+        self.paid += fee
+        self.fees += fee
+
+    def take_over(self, series: Basis) -> None:
+        """The result of an expired series, which is flat, goes on in its stock's."""
+        self.paid += series.paid
+        self.former_profit += series.former_profit
+        self.fees += series.fees
+        self.expired -= series.paid
+
     def price_at(self, each: int) -> None:
         """For stock that came before it had any price, and so has cost nothing so far."""
         self.paid += times(self.qty, each)
@@ -41,6 +60,7 @@ class Basis:
     def change_currency(self) -> None:
         """It is flat, or the change would have been refused."""
         self.paid, self.former_profit = -self.former_profit, -self.paid
+        self.fees = self.expired = 0
 
     def signed_cost(self) -> int:
         return -self.cost if self.qty < 0 else self.cost

@@ -14,7 +14,7 @@ _SPARE: Final = 64  # The oldest are dropped so many at a time.
 @final
 @mypyc_attr(acyclic=True)
 class KeptFill:
-    """One side of a trade, or a fill at an away venue. A sale's `qty` is negative."""
+    """One side of a trade, a routed fill, or a move in an expiry run. A sale's `qty` is negative."""
 
     def __init__(
         self,
@@ -37,6 +37,8 @@ class KeptFill:
         self.taker = taker
         self.match = match
         self.venue = venue
+        self.fee: int | None = None  # Where the class has fees.
+        self.how = ""  # In an expiry run.
 
 
 @final

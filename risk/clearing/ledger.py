@@ -15,6 +15,7 @@ from opencross.risk.clearing.securities import Security
 from opencross.settings import Settings
 
 MAX_SHARES: Final = 10**12
+EXCHANGE: Final = "EXCHANGE"  # The account that fees settle against.
 
 
 class Ledger:
@@ -27,8 +28,9 @@ class Ledger:
         self.rules_version = 1
         self.has_caps = False
         self.racing = True  # False in a scenario, where risk has heard everything before it judges.
-        self._classes: dict[str, list[Security]] = {}  # Each stock, and then its series.
-        self._holders: dict[str, list[tuple[Account, Position]]] = {}  # By underlying.
+        self._classes: dict[str, dict[str, Security]] = {}  # Each stock, and then its series.
+        self._holders: dict[str, dict[Position, Account]] = {}  # By underlying.
+        self._holders_of: dict[Security, dict[Position, Account]] = {}
 
     def account(self, name: str) -> Account:
         account = self.accounts.get(name)
@@ -40,18 +42,19 @@ class Ledger:
         position = account.positions.get(security.symbol)
         if position is None:
             position = account.position(security)
-            self._holders.setdefault(security.underlying().symbol, []).append((account, position))
+            self._holders.setdefault(security.underlying().symbol, {})[position] = account
+            self._holders_of.setdefault(security, {})[position] = account
         return position
 
     def list_stock(self, symbol: str, settings: Settings) -> None:
         stock = self.securities.setdefault(symbol, Security(symbol, None, 0))
         stock.rules_version = self.rules_version
-        self._classes.setdefault(symbol, [stock])
-        in_use = not all(position.is_idle() for _, position in self._holders.get(symbol, []))
+        self._classes.setdefault(symbol, {symbol: stock})
+        in_use = not all(position.is_idle() for _, position in self.holders(symbol))
         if in_use and settings.currency != stock.currency():
             raise Refusal("bad_setting", f"{symbol} has positions or reservations, so its currency must stay")
         if settings.currency != stock.currency():
-            for _, position in self._holders.get(symbol, []):
+            for _, position in self.holders(symbol):
                 position.basis.change_currency()
         stock.configure(settings)
         self._reprice(stock)
@@ -60,9 +63,26 @@ class Ledger:
         series = self.securities.get(symbol)
         if series is None:
             series = self.securities[symbol] = Security(symbol, self.securities[underlying], strike)
-            self._classes[underlying].append(series)
+            self._classes[underlying][symbol] = series
         if close is not None and not series.last:
             series.last = to_units(close)
+
+    def listed_in(self, underlying: str | None) -> list[Security]:
+        """In listing order: a stock and its series, or all."""
+        return list((self.securities if underlying is None else self._classes[underlying]).values())
+
+    def end_position(self, account: Account, series: Security) -> None:
+        """A flat one, in a series that has expired."""
+        position, stock = account.positions[series.symbol], series.underlying()
+        if position.basis.has_result() or position.basis.former_profit:
+            self.position(account, stock).basis.take_over(position.basis)
+        account.drop(position)
+        del self._holders[stock.symbol][position], self._holders_of[series][position]
+
+    def forget(self, series: Security) -> None:
+        """It has expired, and its positions have ended."""
+        self._holders_of.pop(series, None)
+        del self.securities[series.symbol], self._classes[series.underlying().symbol][series.symbol]
 
     def change_rules(self, version: int) -> None:
         self.rules_version = version
@@ -72,12 +92,11 @@ class Ledger:
             self._reprice(stock)
 
     def close(self, underlying: str | None) -> None:
-        for symbol in list(self._classes) if underlying is None else [underlying]:
-            for security in self._classes[symbol]:
-                security.forget_away()
+        for security in self.listed_in(underlying):
+            security.forget_away()
 
     def hear_prices(self, prices: Prices) -> None:
-        for security in self._classes.get(prices.all_of, []):
+        for security in self._classes.get(prices.all_of, {}).values():
             security.bid = security.ask = 0
         for symbol, bid, ask in prices.books:
             security = self.securities[symbol]
@@ -86,7 +105,11 @@ class Ledger:
     def holders(self, underlying: str | None) -> list[tuple[Account, Position]]:
         """In one underlying, or in all."""
         symbols = list(self._holders) if underlying is None else [underlying]
-        return [each for symbol in symbols for each in self._holders.get(symbol, [])]
+        held = [self._holders.get(symbol, {}) for symbol in symbols]
+        return [(account, position) for each in held for position, account in each.items()]
+
+    def holders_of(self, security: Security) -> list[tuple[Account, Position]]:
+        return [(account, position) for position, account in self._holders_of.get(security, {}).items()]
 
     def crowding(self, account: Account, overdrawn_before: int) -> Refusal | None:
         """Judges a change that has just been made, if it needs collateral that is lent out as headroom.
@@ -121,6 +144,16 @@ class Ledger:
             buyer.pay(amount, cad)
             sold.basis.add(-qty, each)
             bought.basis.add(qty, each)
+
+    def charge(self, account: Account, security: Security, fee: int) -> None:
+        """For a trade that has just been booked. A rebate is negative."""
+        if fee:
+            exchange, stock = self.account(EXCHANGE), security.underlying()
+            account.pay(fee, stock.cad)
+            exchange.pay(-fee, stock.cad)
+            self.position(account, security).basis.charge(fee)
+            self.position(exchange, stock).basis.charge(-fee)
+            self.changed[exchange] = None
 
     def route(self, fill: events.Routed) -> None:
         """A routed fill settles against its venue, by name."""
@@ -203,15 +236,16 @@ class Ledger:
 
     def _note_price(self, security: Security, price: int, is_mark: bool) -> None:
         if not security.price and security.stock is None:
-            for _, position in self._holders.get(security.symbol, []):
-                if position.security is security:
-                    position.basis.price_at(price)
+            for _, position in self.holders_of(security):
+                position.basis.price_at(price)
         security.last = security.price = price
         security.is_marked = is_mark
 
     def _reprice(self, security: Security) -> None:
         """A stock's mark and settings bear on its options too."""
-        for account, position in self._holders.get(security.underlying().symbol, []):
-            if security.stock is None or position.security is security:
-                account.reprice(position)
-                self.changed[account] = None
+        held = (
+            self._holders.get(security.symbol) if security.stock is None else self._holders_of.get(security)
+        )
+        for position, account in (held or {}).items():
+            account.reprice(position)
+            self.changed[account] = None

@@ -38,6 +38,11 @@ def to_cash(amount: Decimal) -> int:
     return int(amount * DOLLAR)
 
 
+def fee_to_cash(fee: Decimal) -> int:
+    """A trade's, which is exact and may be negative."""
+    return int(fee * DOLLAR)
+
+
 def to_amount(cash: int) -> Decimal:
     """Exactly, and with its sign."""
     return to_decimal(cash) if cash >= 0 else to_decimal(-cash).copy_negate()

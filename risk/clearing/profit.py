@@ -18,6 +18,7 @@ class _Sum:
     def __init__(self) -> None:
         self.realised = 0
         self.unrealised = 0
+        self.fees = 0
 
 
 def marking(security: Security) -> tuple[int, str]:
@@ -38,13 +39,14 @@ def profit(by: str, positions: list[Position], rate: int, after: str = "") -> Pr
     shown: dict[str, Position] = {}
     for position in positions:
         basis, security = position.basis, position.security
-        if basis.qty or basis.paid:
+        if basis.has_result():
             own = _sum_in(sums, security.currency())
             own.realised += basis.realised()
             own.unrealised += _unrealised(position)
+            own.fees += basis.fees
         if basis.former_profit:
             _sum_in(sums, _former_currency(security)).realised += basis.former_profit
-        if (basis.qty or basis.paid or basis.former_profit) and security.symbol > after:
+        if (basis.has_result() or basis.former_profit) and security.symbol > after:
             shown[security.symbol] = position
     symbols = sorted(shown)
     usd, cad = sums.get("USD", _Sum()), sums.get("CAD", _Sum())
@@ -79,15 +81,14 @@ def _unrealised(position: Position) -> int:
 
 
 def _total(own: _Sum) -> CurrencyProfit:
-    return CurrencyProfit(
-        to_amount(own.realised), to_amount(own.unrealised), to_amount(own.realised + own.unrealised)
-    )
+    total = to_amount(own.realised + own.unrealised)
+    return CurrencyProfit(to_amount(own.realised), to_amount(own.unrealised), total, to_amount(own.fees))
 
 
 def _rows(position: Position) -> list[SymbolProfit]:
     basis, security = position.basis, position.security
     rows: list[SymbolProfit] = []
-    if basis.qty or basis.paid:
+    if basis.has_result():
         mark, method = marking(security)
         realised, unrealised = basis.realised(), _unrealised(position)
         is_priced = security.price > 0
@@ -104,6 +105,8 @@ def _rows(position: Position) -> list[SymbolProfit]:
                 realised=to_amount(realised),
                 unrealised=to_amount(unrealised),
                 total=to_amount(realised + unrealised),
+                fees=to_amount(basis.fees),
+                expired=to_amount(basis.expired),
             )
         )
     if basis.former_profit:

@@ -132,6 +132,13 @@ class Checks:
         maker.reengage(command.underlying, request)
         self.reengaging[request] = maker
 
+    def forget(self, by: str, series: Security) -> None:
+        """It has expired, and the cancels of its orders and quotes have been heard."""
+        if by in self.reservations.tickets:
+            self.reservations.tickets[by].pop(series, None)
+        for buy in (True, False):
+            self.quoting.sides.pop((by, series.symbol, buy), None)
+
     def pull_for(self, name: str) -> Pull | None:
         """The pull that is due, if this maker has quotes that it should not."""
         maker = self.makers.get(name)

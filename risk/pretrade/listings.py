@@ -20,7 +20,7 @@ class Listings:
 
     def security(self, symbol: str) -> Security:
         security = self._find(symbol)
-        if security is None:
+        if security is None or not security.is_listed:
             raise Refusal("unknown_symbol", f"{symbol} is not listed")
         return security
 
@@ -72,6 +72,10 @@ class Listings:
             raise Refusal("bad_symbol", str(error)) from None
         symbol = command.symbol.replace(" ", "")
         known = self._ledger.securities.get(symbol)
+        if known is not None and not known.is_listed:
+            raise Refusal(
+                "expiry_running", f"{symbol} is expiring; it can be listed again when the run is over"
+            )
         listed = None if known is None else known.underlying().symbol
         underlying = self._listed(command.underlying or listed or contract.root)
         if listed is not None and listed != underlying:

@@ -1,0 +1,1 @@
+"""Exercise, assignment and expiry: the rule, its booking, and the run that does both in small steps."""

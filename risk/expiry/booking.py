@@ -1,0 +1,57 @@
+"""What an exercise, an assignment or a lapse does to an account. None of it is checked against limits."""
+
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from opencross._records.expiry import Closing
+from opencross.risk.clearing.fills import KeptFill
+from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.securities import Security
+
+
+class Terms(Struct, array_like=True, gc=False):
+    """A class's, as they were when its run began."""
+
+    price: int
+    """The stock's mark, or 0."""
+    american: bool
+    cash: bool
+
+
+class Movement(NamedTuple):
+    """As if it were a fill. A sale's `qty` is negative."""
+
+    security: Security
+    qty: int
+    price: int
+
+
+def in_the_money(series: Security, price: int) -> int:
+    return max(series.strike - price if series.is_put else price - series.strike, 0)
+
+
+def movements(series: Security, closing: Closing, terms: Terms) -> list[Movement]:
+    """The contracts end at what they pay in cash, or else at nothing, and stock moves at the strike."""
+    if closing.how == "lapsed":
+        return [Movement(series, -closing.qty, 0)]
+    if terms.cash:
+        return [Movement(series, -closing.qty, in_the_money(series, terms.price))]
+    shares = closing.qty * series.shares * (-1 if series.is_put else 1)
+    return [Movement(series, -closing.qty, 0), Movement(series.underlying(), shares, series.strike)]
+
+
+def book(ledger: Ledger, series: Security, closing: Closing, terms: Terms, place: int, at_ns: int) -> None:
+    """`place` is the journal position at which it stands among the account's fills."""
+    account, cad = ledger.accounts[closing.by], series.underlying().cad
+    for security, qty, price in movements(series, closing, terms):
+        # Stock that is sold this way counts as sold at the mark, whatever the strike.
+        position = ledger.move(
+            account, security, qty, terms.price if security.stock is None and qty < 0 else 0
+        )
+        each = price * security.shares
+        account.pay(each * qty, cad)
+        position.basis.add(qty, each)
+        fill = KeptFill(place, at_ns, security, b"", qty, price, None, 0, None)
+        fill.how = closing.how
+        account.fills.add(fill)
