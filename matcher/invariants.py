@@ -42,6 +42,9 @@ def _check_book(book: Book, live: list[Interest]) -> None:
         *([book.hidden_bids, book.hidden_asks] if isinstance(book, Stock) else []),
     ]
     assert in_state(*_BOOKED) == {order for ladder in ladders for order in _check_ladder(ladder)}
+    assert in_state(State.UNELECTED) == {order for order in live if order.stop} == set(_check_stops(book))
+    assert all(order.timer is None or (order.timer.is_running and order.tif == "gtc") for order in live)
+    assert all(order.reserve == 0 for order in live if order.level is None or not order.display)
     if isinstance(book, Stock):
         assert set(book.hidden) == {order for order in live if order.hidden}
         assert set(book.mispriced()) == {
@@ -52,7 +55,32 @@ def _check_book(book: Book, live: list[Interest]) -> None:
         holds = [hold for hold in (book.hold(BUY), book.hold(SELL)) if hold is not None]
         assert all(hold.is_running and hold.members and book.trading for hold in holds)
         assert in_state(State.HELD) == {order for hold in holds for order in hold.members}
-        assert in_state(State.RESPONDING) == {order for hold in holds for order in hold.responses}
+        paired, responses = _check_auction(book)
+        assert in_state(State.AUCTION) == paired
+        assert in_state(State.RESPONDING) == {order for hold in holds for order in hold.responses} | responses
+
+
+def _check_stops(book: Book) -> list[Interest]:
+    """None that still waits has been reached, by a trade or by our own quote."""
+    if book.stops is None:
+        return []
+    for sign in (BUY, SELL):
+        side = book.stops.side(sign)
+        assert side.traded == ABSENT
+        assert not (book.option and book.trading and side.reached_by(book.ladder(sign).shown(book.ticks)[0]))
+    return book.stops.all()
+
+
+def _check_auction(book: Series) -> tuple[set[Interest], set[Interest]]:
+    """Returns its two orders, and its responses."""
+    auction = book.auction
+    if auction is None:
+        return set(), set()
+    agency, contra = auction.agency, auction.contra
+    assert auction.is_running and book.trading
+    assert agency.left == agency.total == contra.left and agency.limit == -contra.limit
+    assert all(each.limit >= contra.limit and each.owner is not agency.owner for each in auction.responses)
+    return {agency, contra}, set(auction.responses)
 
 
 def _check_ladder(ladder: Ladder) -> list[Interest]:
@@ -61,6 +89,8 @@ def _check_ladder(ladder: Ladder) -> list[Interest]:
         queue = level.queue()
         assert queue and all(order.level is level and level.price <= order.limit for order in queue)
         assert all(ahead.priority < behind.priority for ahead, behind in pairwise(queue))
-        assert level.size == sum(order.left for order in queue)
-        assert level.stepped == sum(order.left for order in queue if order.stepped)
+        assert all(0 < order.left - order.reserve <= (order.display or order.left) for order in queue)
+        assert level.size == sum(order.left - order.reserve for order in queue)
+        assert level.stepped == sum(order.left - order.reserve for order in queue if order.stepped)
+        assert level.reserve == sum(order.reserve for order in queue)
     return ladder.ranked()

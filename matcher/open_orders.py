@@ -4,11 +4,13 @@ They come by underlying and then by symbol, both in alphabetical order. Within a
 comes first, then the buys and then the sells, each with the newest first.
 """
 
+from opencross._records.commands import to_seconds
 from opencross._records.pages import Bookmark, page, read_bookmark
 from opencross.commands import PAGE_ROWS, OrdersQuery
 from opencross.events import OpenOrder, Orders
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.interest import BUY, SELL, Interest, Owner, Stake, State, public_price, side_name
+from opencross.matcher.rules.series import Series
 from opencross.matcher.underlying import Underlying
 
 
@@ -86,14 +88,23 @@ def _row(book: Book, order: Interest) -> OpenOrder:
         id=order.id.decode() or None,
         symbol=book.symbol,
         underlying=book.market.underlying,
-        kind="quote" if len(order.id) == 0 else "equote" if order.quote else "order",
+        kind=_kind(book, order),
         side=side_name(order.sign),
         price=None if order.market else public_price(order.limit),
         qty=order.total,
         left=order.left,
-        tif=order.tif,
+        tif=order.tif if order.timer is None else "gtd",
         state="queued" if order.state is State.RESTING and not book.trading else order.state.value,
         booked=public_price(order.booked()),
         origin=order.origin,
         flags=tuple([name for name, is_set in flags.items() if is_set]),
+        stop=public_price(order.stop) if order.stop else None,
+        display=order.display or None,
+        expires=None if order.timer is None else to_seconds(order.timer.deadline_ns),
     )
+
+
+def _kind(book: Book, order: Interest) -> str:
+    if order.state is State.AUCTION and isinstance(book, Series) and book.auction is not None:
+        return "agency" if order is book.auction.agency else "contra"
+    return "quote" if len(order.id) == 0 else "equote" if order.quote else "order"

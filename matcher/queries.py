@@ -12,6 +12,7 @@ from opencross.matcher.underlying import Underlying
 from opencross.risk.arm import ArmCounter
 
 DEPTH_LEVELS: Final = 20
+_OUTSIDE_THE_BOOK: Final = (State.RESPONDING, State.UNELECTED, State.AUCTION)
 
 
 def answer(underlyings: list[Underlying], query: Query, viewer: str | None) -> list[events.Event]:
@@ -56,7 +57,7 @@ def _resting(book: Book, sign: int, viewer: str | None) -> list[events.Resting]:
 
 def _own(book: Book, sign: int, name: str) -> list[Interest]:
     live = book.stakes[name].live() if name in book.stakes else []
-    return by_rank([order for order in live if order.sign == sign and order.state is not State.RESPONDING])
+    return by_rank([order for order in live if order.sign == sign and order.state not in _OUTSIDE_THE_BOOK])
 
 
 def _listing(underlying: Underlying) -> events.Listing:

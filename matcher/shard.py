@@ -6,6 +6,7 @@ from mypy_extensions import i64
 
 from opencross import commands
 from opencross._records import flat
+from opencross._records.expiry import RunSeries
 from opencross._records.flat import Reader, Writer
 from opencross._records.lanes import ALL_SHARDS, EVERY_SHARD, FEED, NO_SHARD, REPORTS, RISK, SHARDS
 from opencross._records.names import ByName
@@ -160,7 +161,7 @@ class Shard:
             self.clock.listed[symbol] = self.position
         # Risk turns an engaged maker's quotes away, and must know when a reengage has taken effect.
         lanes: i64 = REPORTS | RISK if isinstance(command, commands.Reengage) else REPORTS
-        self._begin(underlying, lanes, session, number, True)
+        self._begin(underlying, lanes, session, number, _is_answered_here(command))
         underlying.apply(command)
 
     def _apply_to_all(self, command: Instruction, session: str, number: i64) -> None:
@@ -182,7 +183,8 @@ class Shard:
                 self._begin(underlying, 0, session, number, False)
                 underlying.apply(command)
                 self._out.drop_bare_head()
-        self._out.outcome(REPORTS, ALL_SHARDS, session, self.position, self.clock.now_ns, 0, number, True)
+        final = _is_answered_here(command)
+        self._out.outcome(REPORTS, ALL_SHARDS, session, self.position, self.clock.now_ns, 0, number, final)
         if isinstance(command, Checkpoint):
             self.checkpoint = command
             self._out.note(RISK | FEED, encode(Reached(command.lasting)))
@@ -209,6 +211,11 @@ class Shard:
         if batch and self.position > self._published:
             self._blocks.append(Block(self._published + 1, self.position, self._at_ns, batch))
             self._published = self.position
+
+
+def _is_answered_here(command: Instruction) -> bool:
+    """An expiry run takes several positions, and the last of them answers it."""
+    return not isinstance(command, (commands.Expire, RunSeries))
 
 
 def due_by(at_ns: i64, session: str, number: i64) -> i64:

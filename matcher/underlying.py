@@ -7,25 +7,29 @@ from mypy_extensions import i64
 from opencross import commands
 from opencross._records import flat
 from opencross._records.commands import read_command
+from opencross._records.expiry import RunSeries
 from opencross._records.flat import OrderRecord, QuoteRecord, Reader, Writer
 from opencross._records.names import ByName
 from opencross._records.rare import Disconnected, Guard, Instruction, Pull, Restate, Rules, SetCollar
 from opencross.matcher.book.book import Book, Market, in_listing_order
 from opencross.matcher.book.clock import Clock, Timer
 from opencross.matcher.book.interest import BUY, SELL, Owner, Profile, Stake, State
-from opencross.matcher.book.settings import BookSettings
 from opencross.matcher.book.tape import Tape
-from opencross.matcher.rules import continuous, stocks
+from opencross.matcher.rules import continuous, stocks, stops
 from opencross.matcher.rules.arm import Arm
+from opencross.matcher.rules.auction import end_auction
 from opencross.matcher.rules.day import Day
+from opencross.matcher.rules.delisting import run_series
 from opencross.matcher.rules.entry import enter_order, live_order, read_order, replace_order
+from opencross.matcher.rules.good_till import GoodTill
 from opencross.matcher.rules.imbalance import Indicator
 from opencross.matcher.rules.limits import report_open, report_unopened, restate, set_collar
 from opencross.matcher.rules.midpoint import Stock
 from opencross.matcher.rules.opening import attempt_opening, end_opening_timer
+from opencross.matcher.rules.paired import start_auction
 from opencross.matcher.rules.pulls import BOTH_SIDES, cancel_all, pull_quotes
 from opencross.matcher.rules.quotes import enter_quote, update_away
-from opencross.matcher.rules.series import Hold, OpeningTimer, Series
+from opencross.matcher.rules.series import Auction, Hold, OpeningTimer, Series
 from opencross.prices import to_units
 from opencross.refusal import Refusal, internal_error
 from opencross.risk.arm import ArmSettings
@@ -90,6 +94,10 @@ class Underlying:
                 continuous.run_out(timer)
             elif isinstance(timer, OpeningTimer):
                 end_opening_timer(timer)
+            elif isinstance(timer, Auction):
+                end_auction(timer)
+            elif isinstance(timer, GoodTill):
+                timer.run_out()
             else:
                 self.indicator.publish()
             self._finish()
@@ -136,9 +144,26 @@ class Underlying:
 
     def _finish(self) -> None:
         """Does what follows from a command or a timer."""
-        market = self.market
         if len(self.stock.hidden):
             stocks.reprice(self.stock)
+        self._open_what_can()
+        if self.market.elaborate:
+            self._settle()
+        self.market.publish()
+
+    def _settle(self) -> None:
+        """Rounds of elected stops, until one elects no more."""
+        market = self.market
+        while True:
+            elected = stops.elected(market)
+            if not elected:
+                return
+            for order in elected:
+                stops.enter_elected(market.book_of(order), order)
+            self._open_what_can()
+
+    def _open_what_can(self) -> None:
+        market = self.market
         self.day.watch_stock()
         while len(market.to_review):
             books = in_listing_order(list(market.to_review))
@@ -147,7 +172,6 @@ class Underlying:
                 self._review(book)
             if market.guarded:
                 report_unopened(self.tape, books)
-        market.publish()
 
     def _review(self, book: Book) -> None:
         if isinstance(book, Series):
@@ -163,6 +187,9 @@ class Underlying:
         if not isinstance(error, Refusal):
             self._common.faults.append(error)
             self.market.to_review.clear()
+            for book in self.market.to_publish:
+                if book.stops is not None:
+                    book.stops.forget_trades()
             for owner in self.owners.values():
                 sides = [side for quote in owner.quotes for side in (quote.bid, quote.ask)]
                 for order in [*owner.orders.values(), *sides]:
@@ -231,6 +258,9 @@ class Underlying:
             self._list(command)
         elif isinstance(command, commands.Underlying):
             self._configure(command)
+        elif isinstance(command, commands.Paired):
+            book = self.book(command.symbol)
+            start_auction(book, self.stake(book, command.by), command)
         elif isinstance(command, commands.MassCancel):
             only = None if command.symbol is None else self.book(command.symbol)
             self._cancel_all(
@@ -248,8 +278,17 @@ class Underlying:
             self.day.close()
         elif isinstance(command, Rules):
             self._change_rules(command.version)
+        elif isinstance(command, (commands.Expire, RunSeries)):
+            self._expire(command)
         else:
             self._apply_risk(command)
+
+    def _expire(self, step: Instruction) -> None:
+        """Risk runs the expiry. It waits to hear that the class is closed, and that each step is done."""
+        if isinstance(step, RunSeries):
+            run_series(self.market, self.indicator, step)
+            self._books = ByName(self.market.books)
+        self.tape.note_class_state(self.symbol, self.day.state != "closed")
 
     def _apply_risk(self, command: Instruction) -> None:
         if isinstance(command, commands.Kill):
@@ -266,7 +305,8 @@ class Underlying:
             self._apply_limits(command)
 
     def _apply_limits(self, command: Instruction) -> None:
-        if isinstance(command, Guard):
+        # A guard may have been on its way when its series expired.
+        if isinstance(command, Guard) and command.symbol in self.market.books:
             stake = self.stake(self.book(command.symbol), command.by)
             stake.ceiling = command.ceiling
             stake.buys_barred, stake.sells_barred = command.buys_barred, command.sells_barred
@@ -297,7 +337,7 @@ class Underlying:
     def _configure(self, command: commands.Underlying) -> None:
         old = self.market.settings.stated
         new = old.changed_by(command)
-        self.market.settings = BookSettings(new)
+        self.market.configure(new)
         for book in self.day.series():
             if new.ticks != old.ticks:
                 book.change_ticks()

@@ -7,11 +7,12 @@ from typing import final
 
 from mypy_extensions import i64
 
-from opencross.commands import Side
+from opencross.commands import Side, TradeKind
 from opencross.events import Opened
 from opencross.matcher.book.away import AwayMarket
 from opencross.matcher.book.by_price import BothSides
 from opencross.matcher.book.clock import Clock
+from opencross.matcher.book.fees import FeeTable
 from opencross.matcher.book.interest import (
     ABSENT,
     BUY,
@@ -25,6 +26,7 @@ from opencross.matcher.book.interest import (
 )
 from opencross.matcher.book.ladder import Ladder
 from opencross.matcher.book.settings import BookSettings
+from opencross.matcher.book.stops import Stops
 from opencross.matcher.book.tape import Tape
 from opencross.prices import to_decimal
 from opencross.settings import Settings
@@ -43,9 +45,16 @@ class Market:
         self.guarded = False  # Some participant has limits, which its orders' fills are checked against.
         self.settings = BookSettings(Settings())
         self.books: dict[str, Book] = {}  # In listing order, the stock first.
+        self.listings = 0  # Of books, so far. Some may have expired since.
+        self.complex_book: Book | None = None  # From the first complex order.
+        self.elaborate = False  # It has had stops or complex orders, which any command may set off.
         self.stamps: i64 = 0
         self.to_publish: list[Book] = []  # Open books whose quote may have changed.
         self.to_review: set[Book] = set()  # Unopened books that have changed.
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = BookSettings(settings)
+        self.tape.fees = FeeTable(settings.fees, self.underlying) if settings.fees else None
 
     def stamp(self) -> i64:
         """The next place in arrival order, and in time priority."""
@@ -53,6 +62,9 @@ class Market:
         return self.stamps
 
     def book_of(self, order: Interest) -> Book:
+        if order.complex:
+            assert self.complex_book is not None
+            return self.complex_book
         return self.books[order.stake.symbol]
 
     def publish(self) -> None:
@@ -69,7 +81,8 @@ class Book:
         self.market = market
         self.tape = market.tape
         self.symbol = symbol
-        self.index = len(market.books)
+        self.index = market.listings
+        market.listings += 1
         self.ticks = ticks
         self.option = option
         self.bids = Ladder()
@@ -77,6 +90,7 @@ class Book:
         self.away = AwayMarket()
         self.stakes: dict[str, Stake] = {}  # By participant.
         self.managed: BothSides | None = None  # Most books never have any.
+        self.stops: Stops | None = None  # Nor any of these.
         self.trading = False
         self.last_price: i64 = 0
         self.close_price: i64 = 0
@@ -109,6 +123,11 @@ class Book:
     def everything(self) -> list[Interest]:
         return by_arrival(self.ranked(BUY) + self.ranked(SELL))
 
+    def with_stops(self) -> list[Interest]:
+        """Everything in the book, and the stops that wait outside it, in arrival order."""
+        stops = self.stops
+        return self.everything() if stops is None else by_arrival(self.everything() + stops.all())
+
     def levels_facing(self, sign: i64, reach: i64) -> Iterator[Level]:
         """Those that an order with this reach would meet, in turn. The book must not change meanwhile."""
         return self.ladder(-sign).best_first(-reach)
@@ -119,17 +138,35 @@ class Book:
 
     def take(self, taker: Interest, resting: Interest, price: i64, qty: i64) -> None:
         if taker.sign == BUY:
-            self.trade(taker, resting, unsigned(price), qty, "buy")
+            self.trade(taker, resting, unsigned(price), qty, "buy", None)
         else:
-            self.trade(resting, taker, unsigned(price), qty, "sell")
+            self.trade(resting, taker, unsigned(price), qty, "sell", None)
 
-    def trade(self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None) -> None:
+    def trade(
+        self,
+        buy: Interest,
+        sell: Interest,
+        price: i64,
+        qty: i64,
+        taker: Side | None,
+        kind: TradeKind | None = None,
+    ) -> None:
         assert 0 < qty <= min(buy.left, sell.left)
         assert -sell.limit <= price <= buy.limit
-        self.last_price = price
-        self.tape.trade(buy, sell, price, qty, taker)
+        self.record(buy, sell, price, qty, taker, kind)
         self.reduce(buy, qty)
         self.reduce(sell, qty)
+
+    def record(
+        self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None, kind: TradeKind | None
+    ) -> None:
+        """All of a trade but the change to the two orders."""
+        self.last_price = price
+        self.tape.trade(buy, sell, price, qty, taker, kind)
+        stops = self.stops
+        if stops is not None:
+            stops.note_trade(price)
+            self.republish()
 
     def rest(self, order: Interest, price: i64, state: State, stepped: bool) -> None:
         """One that is `stepped`, or whose price is not a tick, shows at the tick below."""
@@ -148,6 +185,9 @@ class Book:
             self.changed(order.sign, level.price)
             if managed is not None and order.state is State.MANAGED:
                 managed.side(order.sign).remove(order, level.price)
+        elif order.stop and order.state is State.UNELECTED:
+            assert self.stops is not None
+            self.stops.side(order.sign).remove(order)
         order.state = State.ENTERING
 
     def lift_all(self) -> list[Interest]:
@@ -179,6 +219,10 @@ class Book:
             order.stake.remove(order)
             if order.quote:
                 del order.owner.equotes[order]
+            timer = order.timer
+            if timer is not None:
+                timer.stop()
+                order.timer = None
 
     def cancel(self, order: Interest, reason: str) -> None:
         self.tape.cancelled(order, reason)
@@ -200,7 +244,7 @@ class Book:
             self.republish()
 
     def republish(self) -> None:
-        """Has its quote looked at when the command or timer is done."""
+        """Has its quote, and its stops, looked at when the command or timer is done."""
         if not self._is_to_publish:
             self._is_to_publish = True
             self.market.to_publish.append(self)

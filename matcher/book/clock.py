@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from heapq import heappop, heappush
-from typing import final
+from heapq import heapify, heappop, heappush
+from typing import Final, final
 
 from mypy_extensions import i64
 
 from opencross._records.rare import Rank
 from opencross.sequencer.stream.wire import NEVER
+
+_FEWEST_TO_SWEEP: Final = 64
 
 
 class Timer:
@@ -36,6 +38,7 @@ class Clock:
         self.listed: dict[str, int] = {}  # The position that listed each underlying.
         self.serials = 0
         self._heap: list[tuple[int, Rank, int, Timer]] = []
+        self._sweep_at = _FEWEST_TO_SWEEP
 
     def start(self, timer: Timer, deadline_ns: int, last: bool = False) -> None:
         """Timers fire by deadline, then as they were started. A `last` one goes after all others due then."""
@@ -52,6 +55,8 @@ class Clock:
     def resume(self, timer: Timer, deadline_ns: int, serial: int, rank: Rank) -> None:
         timer.deadline_ns, timer.serial, timer.rank = deadline_ns, serial, rank
         if serial:
+            if len(self._heap) >= self._sweep_at:
+                self._sweep()
             heappush(self._heap, (deadline_ns, rank, serial, timer))
             self.next_ns = min(self.next_ns, deadline_ns)
 
@@ -64,3 +69,11 @@ class Clock:
             heappop(self._heap)
         self.next_ns = NEVER
         return None
+
+    def _sweep(self) -> None:
+        """A stopped timer stays until it comes to the top, which for a distant deadline may be never."""
+        self._heap = [
+            (at, rank, serial, each) for at, rank, serial, each in self._heap if each.serial == serial
+        ]
+        heapify(self._heap)
+        self._sweep_at = 2 * len(self._heap) + _FEWEST_TO_SWEEP

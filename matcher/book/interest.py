@@ -9,7 +9,7 @@ that ends is unlinked, and `Owner.unlink` frees the rest when a shard is dropped
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from decimal import Decimal
 from enum import Enum
 from typing import Final, final
@@ -17,6 +17,7 @@ from typing import Final, final
 from mypy_extensions import i64, mypyc_attr
 
 from opencross.commands import MAX_OPEN_ORDERS, Origin, Participant, SelfTrade, Side, TimeInForce
+from opencross.matcher.book.clock import Timer
 from opencross.prices import NO_PRICE, to_decimal
 
 BUY: Final[i64] = 1
@@ -56,8 +57,10 @@ class State(Enum):
     RESTING = "resting"  # On the book. Until the book opens, that is the queue for the cross.
     MANAGED = "managed"  # On the book at the away price, which it follows.
     HELD = "held"  # On the book at the price of a hold, as one of its members.
-    RESPONDING = "responding"  # Unseen, until the hold on the other side ends.
+    RESPONDING = "responding"  # Unseen, until the auction or the hold on the other side ends.
     WAITING = "waiting"  # Unseen, until it has a price to work at.
+    UNELECTED = "unelected"  # Unseen, until the market reaches its stop price.
+    AUCTION = "auction"  # Unseen: the agency or contra order of a running auction.
     DONE = "done"
 
 
@@ -106,12 +109,18 @@ class Owner:
             stake.had &= ~(1 << what)
         return stakes
 
+    def keep_only(self, listed: Container[str]) -> None:
+        """Forgets its stakes in the books that are no longer listed."""
+        self.quotes = [quote for quote in self.quotes if quote.bid.stake.symbol in listed]
+        self.having = [[stake for stake in stakes if stake.symbol in listed] for stakes in self.having]
+
     def unlink(self) -> None:
         for each in [
             *self.orders.values(),
             *[side for quote in self.quotes for side in (quote.bid, quote.ask)],
         ]:
             each.level = each.ahead = each.behind = each.older = each.newer = None
+            each.timer = None
             each.stake.quote = None
             each.stake.newest_buy = each.stake.newest_sell = None
         self.having.clear()
@@ -220,6 +229,11 @@ class Interest:
         self.protection_ticks: i64 = -1  # The class's.
         self.bound: i64 = UNLIMITED
         self.range_holds: i64 = 0
+        self.stop: i64 = 0  # Its stop price, until it is elected.
+        self.display: i64 = 0  # A reserve order's slice.
+        self.reserve: i64 = 0  # While it rests, the part of what is left that lies behind its slice.
+        self.min_qty: i64 = 0  # What must fill at once, if anything does. For a FOK, all of it.
+        self.timer: Timer | None = None  # A GTD order is a GTC order with one.
         self.ranged = False  # Its bound is a range bound.
         self.quote = False  # A side of a Standard quote, or an eQuote.
         self.market = False  # Its limit is then `UNLIMITED`, or the collar that risk gave it.
@@ -230,10 +244,15 @@ class Interest:
         self.midpoint = False
         self.alo = False
         self.ndr = False
+        self.complex = False  # It is in its class's complex book, and in no list of its stake's.
         self.stepped = False  # Shown one tick below its booked price.
 
     def reach(self) -> i64:
         return min(self.limit, self.bound)
+
+    def stated_limit(self) -> i64:
+        """Its owner's, without any collar."""
+        return UNLIMITED if self.market else self.limit
 
     def booked(self) -> i64:
         level = self.level
@@ -246,7 +265,8 @@ class StandardQuote:
     """A maker's two sides in one series. A new quote reuses them."""
 
     def __init__(self, stake: Stake) -> None:
-        self.index = len(stake.owner.quotes)
+        earlier = stake.owner.quotes
+        self.index: int = earlier[-1].index + 1 if earlier else 0
         self.bid = _quote_side(stake, BUY)
         self.ask = _quote_side(stake, SELL)
 
@@ -258,7 +278,8 @@ class Level:
 
     def __init__(self, price: i64) -> None:
         self.price = price
-        self.size: i64 = 0
+        self.size: i64 = 0  # Of a reserve order, only the slice.
+        self.reserve: i64 = 0  # The rest of those.
         self.stepped: i64 = 0  # The part of the size that shows one tick below.
         self.first: Interest | None = None
         self.last: Interest | None = None

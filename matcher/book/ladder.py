@@ -60,9 +60,13 @@ class Ladder:
             level.last = interest
         else:
             behind.ahead = interest
-        level.size += interest.left
+        size = interest.left
+        if interest.reserve:
+            size -= interest.reserve
+            level.reserve += interest.reserve
+        level.size += size
         if interest.stepped:
-            level.stepped += interest.left
+            level.stepped += size
 
     def remove(self, interest: Interest, level: Level) -> None:
         ahead, behind = interest.ahead, interest.behind
@@ -75,9 +79,14 @@ class Ladder:
         else:
             behind.ahead = ahead
         interest.level = interest.ahead = interest.behind = None
-        level.size -= interest.left
+        size = interest.left
+        if interest.reserve:
+            size -= interest.reserve
+            level.reserve -= interest.reserve
+            interest.reserve = 0
+        level.size -= size
         if interest.stepped:
-            level.stepped -= interest.left
+            level.stepped -= size
         if level.first is None:
             assert level.size == 0
             self.levels.pop(self._index(level.price))

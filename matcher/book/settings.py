@@ -53,3 +53,7 @@ class BookSettings:
         self.return_ns: i64 = settings.return_ms * MS
         self.imbalance_ns: i64 = settings.imbalance_ms * MS
         self.round_lot: i64 = settings.round_lot
+        self.lead_maker: str = settings.lead_maker
+        self.has_lead: bool = self.pro_rata and settings.lead_maker != ""
+        self.small_order: i64 = settings.small_order
+        self.auction_ns: i64 = settings.auction_ms * MS

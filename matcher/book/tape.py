@@ -8,15 +8,16 @@ from opencross import events
 from opencross._records.events import write_rare_event
 from opencross._records.flat import Writer
 from opencross._records.lanes import FEED, REPORTS, RISK
-from opencross._records.rare import Guarded, Listed, OpenOrder, OpenQuote, Prices
+from opencross._records.rare import ClassState, Guarded, Listed, OpenOrder, OpenQuote, Prices
 from opencross.codec import encode
-from opencross.commands import Side
+from opencross.commands import Side, TradeKind
 from opencross.matcher.book.away import VenueQuote
-from opencross.matcher.book.interest import BUY, UNLIMITED, Interest, public_units, unsigned
+from opencross.matcher.book.fees import FeeTable
+from opencross.matcher.book.interest import BUY, UNLIMITED, Interest, State, public_units, unsigned
 
 _PUBLIC: Final[set[type]] = {
-    *(events.Opened, events.Halted, events.Closed),
-    *(events.Imbalance, events.LiquidityRefresh, events.RouteNotice),
+    *(events.Opened, events.Halted, events.Closed, events.Expired),
+    *(events.Imbalance, events.LiquidityRefresh, events.RouteNotice, events.AuctionNotice),
 }
 _FOR_RISK: Final[set[type]] = {events.Routed, events.ArmEngaged}
 
@@ -26,6 +27,7 @@ class Tape:
     def __init__(self, out: Writer) -> None:
         self.events: i64 = 0  # So far, as are the matches.
         self.matches: i64 = 0
+        self.fees: FeeTable | None = None
         self._out = out
 
     def accepted(self, order: Interest) -> None:
@@ -45,10 +47,13 @@ class Tape:
         self.events += 1
         self._out.rejected(REPORTS | RISK, event.reason, event.text, event.by, event.id, event.symbol)
 
-    def trade(self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None) -> None:
+    def trade(
+        self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None, kind: TradeKind | None
+    ) -> None:
         """Call it before their sizes are reduced."""
         self.events += 1
         self.matches += 1
+        has_terms = kind is not None or self.fees is not None
         self._out.trade(
             REPORTS | RISK | FEED,
             symbol=buy.stake.symbol,
@@ -63,10 +68,21 @@ class Tape:
             buy_origin=buy.origin,
             sell_origin=sell.origin,
             iso=buy.iso if taker == "buy" else sell.iso,
-            has_terms=False,
+            has_terms=has_terms,
             buy_id=buy.id,
             sell_id=sell.id,
         )
+        if has_terms:
+            self._trade_terms(buy, sell, qty, taker, kind)
+
+    def _trade_terms(
+        self, buy: Interest, sell: Interest, qty: i64, taker: Side | None, kind: TradeKind | None
+    ) -> None:
+        """In a cross, or in a trade with oneself, a rebate counts as zero."""
+        fees, rebates = self.fees, taker is not None and buy.owner is not sell.owner
+        buy_fee = None if fees is None else fees.fee(buy, qty, taker == "buy", rebates)
+        sell_fee = None if fees is None else fees.fee(sell, qty, taker == "sell", rebates)
+        self._out.trade_terms(REPORTS | RISK | FEED, buy_fee, sell_fee, kind)
 
     def bbo(
         self, symbol: str, bid: i64, bid_qty: i64, ask: i64, ask_qty: i64, bid_firm: bool, ask_firm: bool
@@ -102,12 +118,20 @@ class Tape:
     def note_guarded(self, by: str, symbol: str) -> None:
         self._out.note(RISK, encode(Guarded(by, symbol)))
 
+    def note_class_state(self, underlying: str, is_open: bool) -> None:
+        self._out.note(RISK, encode(ClassState(underlying, is_open)))
+
     def note_prices(self, books: list[tuple[str, int, int]], all_of: str) -> None:
         self._out.note(RISK, encode(Prices(books, all_of)))
 
     def note_open_order(self, order: Interest) -> None:
         by, id, price = order.owner.name, order.id.decode(), max(public_units(order.limit), 0)
         note = OpenOrder(by, id, order.stake.symbol, order.sign == BUY, price, order.total, order.left)
+        note.origin, note.stop, note.in_auction = (
+            order.origin,
+            unsigned(order.stop),
+            order.state is State.AUCTION,
+        )
         self._out.note(RISK, encode(note))
 
 

@@ -26,8 +26,13 @@ def take_in_time(book: Book, taker: Interest, level: Level) -> None:
         resting = behind
 
 
+def tradable(book: Book, taker: Interest, level: Level) -> list[Interest]:
+    """Pro rata, the whole of a level is looked at before any of it trades."""
+    return [each for each in level.queue() if taker.left > 0 and may_trade(book, taker, each, level.price)]
+
+
 def take_pro_rata(book: Book, taker: Interest, level: Level, cap: i64, cap_after: i64) -> None:
-    queue = [each for each in level.queue() if taker.left > 0 and may_trade(book, taker, each, level.price)]
+    queue = tradable(book, taker, level)
     for resting, share in pro_rata(queue, taker.left, cap, cap_after):
         book.take(taker, resting, level.price, share)
 
@@ -50,6 +55,14 @@ def pro_rata(queue: list[Interest], qty: int, cap: i64, cap_after: i64) -> list[
     """
     if len(queue) == 1:
         return in_time(queue, qty)
+    customers, quotes, others = in_tiers(queue)
+    fills = in_time(customers, qty)
+    fills += _by_size(quotes, qty - total_of(fills), cap, cap_after)
+    fills += _by_size(others, qty - total_of(fills), cap, cap_after)
+    return fills
+
+
+def in_tiers(queue: list[Interest]) -> tuple[list[Interest], list[Interest], list[Interest]]:
     customers: list[Interest] = []
     quotes: list[Interest] = []
     others: list[Interest] = []
@@ -60,16 +73,18 @@ def pro_rata(queue: list[Interest], qty: int, cap: i64, cap_after: i64) -> list[
             customers.append(interest)
         else:
             others.append(interest)
-    fills = in_time(customers, qty)
-    fills += _by_size(quotes, qty - _total(fills), cap, cap_after)
-    fills += _by_size(others, qty - _total(fills), cap, cap_after)
-    return fills
+    return customers, quotes, others
 
 
 def _by_size(tier: list[Interest], qty: int, cap: i64, cap_after: i64) -> list[Fill]:
     if qty == 0 or len(tier) < 2:
         return in_time(tier, qty)
     sizes: list[int] = [min(each.left, cap) if each.arrival > cap_after else each.left for each in tier]
+    return by_counted_size(tier, sizes, qty)
+
+
+def by_counted_size(tier: list[Interest], sizes: list[int], qty: int) -> list[Fill]:
+    """Shares round down. What is left goes one contract each, by larger counted size and then time."""
     total = sum(sizes)
     qty = min(qty, total)
     shares = [qty * size // total for size in sizes]
@@ -81,7 +96,7 @@ def _by_size(tier: list[Interest], qty: int, cap: i64, cap_after: i64) -> list[F
     return [(tier[index], shares[index]) for index in range(len(tier)) if shares[index]]
 
 
-def _total(fills: list[Fill]) -> int:
+def total_of(fills: list[Fill]) -> int:
     total = 0
     for _, share in fills:
         total += share

@@ -5,6 +5,7 @@ from mypy_extensions import i64
 from opencross.matcher.book.interest import Interest, by_rank
 from opencross.matcher.rules.allocation import may_trade
 from opencross.matcher.rules.midpoint import Stock
+from opencross.matcher.rules.reserve import take_slice
 
 
 def alo_reach(book: Stock, alo: Interest, working: i64, reach: i64) -> i64:
@@ -25,5 +26,5 @@ def offer_to_removers(book: Stock, alo: Interest, price: i64) -> None:
     if not alo.left or not book.can_be_taken(alo):
         return
     for remover in by_rank(book.removers.side(-alo.sign).at(-price)):
-        if alo.left and may_trade(book, remover, alo, price):
-            book.take(remover, alo, price, min(remover.left, alo.left))
+        while alo.left and remover.left and may_trade(book, remover, alo, price):
+            take_slice(book, remover, alo, price)

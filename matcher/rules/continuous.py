@@ -3,10 +3,11 @@
 from mypy_extensions import i64
 
 from opencross.matcher.book.interest import UNLIMITED, Interest, State
-from opencross.matcher.rules import holds, order_monitor, refresh_pause, routing, trade_range
+from opencross.matcher.rules import holds, lead_maker, order_monitor, refresh_pause, routing, trade_range
 from opencross.matcher.rules.allocation import take_in_time, take_pro_rata
-from opencross.matcher.rules.fillable import is_killed
-from opencross.matcher.rules.holds import USUAL, Terms
+from opencross.matcher.rules.auction import answered_by
+from opencross.matcher.rules.fillable import has_met_minimum, is_killed
+from opencross.matcher.rules.holds import NEW, USUAL, Terms
 from opencross.matcher.rules.managed import due_to_enter_again, has_managed, manage
 from opencross.matcher.rules.protection import clear_bound, set_bound
 from opencross.matcher.rules.series import Hold, Series
@@ -20,8 +21,11 @@ def check(book: Series, order: Interest) -> None:
         return
     if tif == "aoc":
         hold = book.hold(-order.sign)
-        if hold is None or hold.kind == "range" or book.hold(order.sign) is not None:
-            raise Refusal("no_auction", "no refresh pause or route timer awaits a response on this side")
+        awaited = hold is not None and hold.kind != "range" and book.hold(order.sign) is None
+        if not awaited and answered_by(book, order.sign, tif) is None:
+            raise Refusal(
+                "no_auction", "no auction, refresh pause or route timer awaits a response on this side"
+            )
     elif book.trading:
         if tif == "opg":
             raise Refusal("already_open", f"{book.symbol} has opened")
@@ -32,16 +36,15 @@ def check(book: Series, order: Interest) -> None:
 def receive(book: Series, order: Interest) -> None:
     """A new arrival."""
     order.arrival = order.priority = book.market.stamp()
-    opposite_hold = book.hold(-order.sign)
     if not book.trading:
         queue(book, order)
-    elif opposite_hold is not None and order.tif == "aoc":
-        holds.respond(opposite_hold, order)
-    elif order.iso and order.tif != "aoc":
+    elif order.tif == "aoc":
+        _respond(book, order)
+    elif order.iso:
         _receive_iso(book, order)
     else:
         set_bound(book, order)
-        enter(book, order, USUAL)
+        enter(book, order, NEW)
 
 
 def queue(book: Series, order: Interest) -> None:
@@ -66,9 +69,12 @@ def enter(book: Series, order: Interest, terms: Terms) -> None:
     away = UNLIMITED if order.iso else book.away.facing(order.sign)
     reach = min(order.reach(), away)
     if is_killed(book, order, reach):
-        book.cancel(order, "fok")
+        book.cancel(order, order.tif)
     elif book.ladder(-order.sign).has_within(reach):
+        left = order.left
         _sweep(book, order, reach, away, terms)
+        if 0 < order.left < left and book.market.settings.has_lead:
+            terms = terms.no_longer_new()
     if order.state is State.ENTERING:
         _place(book, order, away, terms)
 
@@ -88,6 +94,12 @@ def run_out(hold: Hold) -> None:
     _end(hold)
 
 
+def _respond(book: Series, order: Interest) -> None:
+    """An AOC order waits unseen until the end of the auction or the hold."""
+    order.state = State.RESPONDING
+    book.responses(order.sign)[order] = None
+
+
 def _receive_iso(book: Series, order: Interest) -> None:
     """An ISO ends a hold on its side and goes after the members."""
     hold = book.hold(order.sign)
@@ -96,7 +108,7 @@ def _receive_iso(book: Series, order: Interest) -> None:
     if order.left > 0:
         set_bound(book, order)
         order.priority = book.market.stamp()
-        enter(book, order, USUAL)
+        enter(book, order, NEW)
     # It may have come to rest through the away market.
     _end_crossed_pauses(book)
 
@@ -104,15 +116,22 @@ def _receive_iso(book: Series, order: Interest) -> None:
 def _sweep(book: Series, order: Interest, reach: i64, away: i64, terms: Terms) -> None:
     opposite = book.ladder(-order.sign)
     may_pause = terms.may_pause and refresh_pause.may_pause(book, order)
+    settings, whole = book.market.settings, order.left
     while order.left > 0 and opposite.has_within(reach):
         level = opposite.levels[-1]
         pauses = may_pause and refresh_pause.would_exhaust_a_quote(order, level, away)
-        if book.market.settings.pro_rata:
-            take_pro_rata(book, order, level, terms.cap, terms.cap_after)
-        else:
+        if not settings.pro_rata:
             take_in_time(book, order, level)
-        # A FOK must trade whole, so ARM looks at it only when it is done.
-        if book.arm.counted and (order.tif != "fok" or order.left == 0):
+        elif (
+            settings.has_lead
+            and terms.is_new
+            and order.left == whole
+            and lead_maker.has_share(book, order, level)
+        ):
+            lead_maker.take_with_lead(book, order, level)
+        else:
+            take_pro_rata(book, order, level, terms.cap, terms.cap_after)
+        if book.arm.counted and has_met_minimum(order):
             book.arm.look()
         if pauses and order.left > 0:
             refresh_pause.start_pause(book, order, -level.price)
@@ -125,7 +144,7 @@ def _place(book: Series, order: Interest, away: i64, terms: Terms) -> None:
         book.cancel(order, "ioc")
     elif order_monitor.is_monitored(book, order):
         if order_monitor.convert_to_limit(book, order):
-            enter_again(book, order, terms)
+            enter_again(book, order, terms.no_longer_new())
         else:
             book.cancel(order, "no_bid")
     elif away != UNLIMITED and away <= order.reach():
@@ -150,7 +169,7 @@ def _meet_away(book: Series, order: Interest, away: i64, terms: Terms) -> None:
     elif routing.routes_at_once(book, order, terms):
         routing.route(book, order, away)
         if order.left > 0:
-            enter(book, order, Terms(False, True, terms.cap, terms.cap_after))
+            enter(book, order, terms.after_routing())
         _follow_away(book)
     else:
         routing.start_route_timer(book, order, away)

@@ -4,6 +4,7 @@ from typing import final
 
 from opencross import events
 from opencross.matcher.book.interest import Owner
+from opencross.matcher.rules.auction import end_auction
 from opencross.matcher.rules.halt import close, halt
 from opencross.matcher.rules.midpoint import Stock
 from opencross.matcher.rules.opening import start_opening
@@ -51,12 +52,14 @@ class Day:
 
     def halt(self) -> None:
         if self.state != "closed":
+            self._end_auctions()
             self.state, self.awaits = "halted", "resume"
             self._pull_all_quotes("halt")
             for book in self._market.books.values():
                 halt(book)
 
     def close(self) -> None:
+        self._end_auctions()
         self.state, self.awaits = "closed", "open"
         self._pull_all_quotes("close")
         for book in self._market.books.values():
@@ -80,6 +83,11 @@ class Day:
         self.awaits = None
         for book in self.series():
             start_opening(book)
+
+    def _end_auctions(self) -> None:
+        for book in self.series():
+            if book.auction is not None:
+                end_auction(book.auction)
 
     def _pull_all_quotes(self, reason: str) -> None:
         for name in sorted(self._owners):

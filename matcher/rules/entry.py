@@ -6,12 +6,15 @@ from mypy_extensions import i64
 
 from opencross._records.flat import OrderRecord, ReplaceRecord
 from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owner, Stake
-from opencross.matcher.rules import continuous, stocks
+from opencross.matcher.book.interest import BUY, SELL, UNLIMITED, Interest, Owner, Stake, State
+from opencross.matcher.rules import continuous, stocks, stops
+from opencross.matcher.rules.auction import answered_by, end_early, response_limit, would_end
 from opencross.matcher.rules.fields import checked_price, checked_qty
 from opencross.matcher.rules.midpoint import Stock
 from opencross.matcher.rules.protection import check_price_through
-from opencross.matcher.rules.series import Series
+from opencross.matcher.rules.reserve import cut_reserve
+from opencross.matcher.rules.series import Auction, Series
+from opencross.matcher.rules.terms import read_terms
 from opencross.prices import NO_PRICE
 from opencross.refusal import Refusal
 
@@ -26,7 +29,9 @@ def read_order(book: Book, stake: Stake, record: OrderRecord) -> Interest:
     order.total = order.left = checked_qty(record.qty)
     price = record.price
     order.market = price == NO_PRICE
-    order.limit = UNLIMITED if order.market else order.sign * checked_price(book, price, record.bad_price)
+    order.limit = _read_limit(book, order, price, record.bad_price)
+    if order.tif == "fok":
+        order.min_qty = order.total
     order.by_fix = record.by_fix
     order.quote = record.equote
     order.iso = record.iso
@@ -42,34 +47,59 @@ def read_order(book: Book, stake: Stake, record: OrderRecord) -> Interest:
     conflict = _conflict(book, order)
     if conflict is not None:
         raise Refusal("bad_order", conflict)
+    if record.has_terms:
+        read_terms(book, order, record.terms)
     return order
 
 
 def enter_order(book: Book, order: Interest, collar: i64) -> None:
-    _check_limits(book, order, order.total, order.limit)
+    _check_order(book, order)
+    auction = _auction_ended_by(book, order, order.limit)
+    if auction is not None:
+        end_early(auction, order.owner)
+        if order.quote:
+            auction.book.arm.check_not_engaged(order.owner)
+        _check_order(book, order)
     if collar:
         order.limit = order.sign * collar
-    if isinstance(book, Series):
-        continuous.check(book, order)
-    elif isinstance(book, Stock):
-        stocks.check(book, order)
-    owner = order.owner
-    most = owner.profile.max_open_orders
-    if 0 < most <= len(owner.orders) and book.market.rules_version >= 2:
-        raise Refusal("max_open_orders", f"the limit is {most:,} open orders in {book.market.underlying}")
-    if owner.orders.setdefault(order.id, order) is not order:
-        raise Refusal("duplicate_id", f"an order with this id is live in {book.market.underlying}")
-    order.stake.add(order)
-    if order.quote:
-        owner.equotes[order] = book.tape.events
-    book.tape.accepted(order)
+    accept(book, order)
     _receive(book, order)
 
 
+def accept(book: Book, order: Interest) -> None:
+    owner, timer = order.owner, order.timer
+    owner.orders[order.id] = order
+    order.stake.add(order)
+    if order.quote:
+        owner.equotes[order] = book.tape.events
+    if timer is not None:
+        book.market.clock.start(timer, timer.deadline_ns)
+    book.tape.accepted(order)
+
+
+def check_room(book: Book, order: Interest, count: i64) -> None:
+    """Its id must be free, and its owner must have room for so many more orders."""
+    owner = order.owner
+    most = owner.profile.max_open_orders
+    if 0 < most < len(owner.orders) + count and book.market.rules_version >= 2:
+        raise Refusal("max_open_orders", f"the limit is {most:,} open orders in {book.market.underlying}")
+    if order.id in owner.orders:
+        raise Refusal("duplicate_id", f"an order with this id is live in {book.market.underlying}")
+
+
+def check_size(order: Interest, total: i64) -> None:
+    most = order.owner.profile.max_order_qty
+    if most and total > most:
+        raise Refusal("max_order_qty", f"the size is {total - most:,} over the limit of {most:,}")
+
+
 def live_order(book: Book, owner: Owner, id: bytes) -> Interest:
+    """One that is to be cancelled or replaced."""
     order = owner.orders.get(id)
     if order is None or order.stake.symbol != book.symbol:
         raise Refusal("unknown_order", f"no order with this id is live in {book.symbol}")
+    if order.state is State.AUCTION:
+        raise Refusal("auction_running", "the orders of a running auction cannot be cancelled or replaced")
     return order
 
 
@@ -77,7 +107,7 @@ def replace_order(book: Book, order: Interest, record: ReplaceRecord) -> None:
     """Only the same price with no more size keeps priority."""
     reprices = record.price != NO_PRICE
     total = checked_qty(record.qty) if record.has_qty else order.total
-    limit = order.sign * checked_price(book, record.price, record.bad_price) if reprices else order.limit
+    limit = _read_limit(book, order, record.price, record.bad_price) if reprices else order.limit
     if not book.trading and not book.option:
         raise Refusal("not_open", f"{book.symbol} is not open")
     filled = order.total - order.left
@@ -87,10 +117,17 @@ def replace_order(book: Book, order: Interest, record: ReplaceRecord) -> None:
     market = order.market and not reprices
     keeps_priority = limit == order.limit and market == order.market and total <= order.total
     if not keeps_priority:
-        _check_limits(book, order, total, UNLIMITED if market else limit)
+        stated = UNLIMITED if market else limit
+        _check_limits(book, order, total, stated)
+        auction = _auction_ended_by(book, order, stated)
+        if auction is not None:
+            end_early(auction, order.owner)
+            # ARM may have pulled it.
+            replace_order(book, live_order(book, order.owner, order.id), record)
+            return
     book.tape.replaced(order, total, limit, market)
     if keeps_priority:
-        book.reduce(order, order.total - total)
+        book.reduce(order, cut_reserve(order, order.total - total))
         order.total = total
         return
     book.lift(order)
@@ -100,8 +137,35 @@ def replace_order(book: Book, order: Interest, record: ReplaceRecord) -> None:
     _receive(book, order)
 
 
-def _receive(book: Book, order: Interest) -> None:
+def _read_limit(book: Book, order: Interest, price: i64, written: str | None) -> i64:
+    if order.tif == "aoc":
+        auction = answered_by(book, order.sign, order.tif)
+        if auction is not None:
+            return response_limit(auction, order.owner, price)
+    return UNLIMITED if price == NO_PRICE else order.sign * checked_price(book, price, written)
+
+
+def _check_order(book: Book, order: Interest) -> None:
+    _check_limits(book, order, order.total, order.limit)
     if isinstance(book, Series):
+        continuous.check(book, order)
+    elif isinstance(book, Stock):
+        stocks.check(book, order)
+    check_room(book, order, 1)
+
+
+def _auction_ended_by(book: Book, order: Interest, limit: i64) -> Auction | None:
+    """A stop that is to wait ends none."""
+    auction = book.auction if isinstance(book, Series) else None
+    if auction is None or order.stop or not would_end(auction, order.sign, limit, order.tif):
+        return None
+    return auction
+
+
+def _receive(book: Book, order: Interest) -> None:
+    if order.stop:
+        stops.wait(book, order)
+    elif isinstance(book, Series):
         continuous.receive(book, order)
     elif isinstance(book, Stock):
         stocks.receive(book, order)
@@ -130,9 +194,8 @@ def _conflict(book: Book, order: Interest) -> str | None:
 
 
 def _check_limits(book: Book, order: Interest, total: i64, limit: i64) -> None:
-    """The checks that are off by default."""
-    most = order.owner.profile.max_order_qty
-    if most and total > most:
-        raise Refusal("max_order_qty", f"the size is {total - most:,} over the limit of {most:,}")
-    if book.market.settings.price_check and book.trading and not order.quote:
+    """The checks that are off by default. A stop's price is checked when it is elected."""
+    if order.owner.profile.max_order_qty:
+        check_size(order, total)
+    if book.market.settings.price_check and book.trading and not (order.quote or order.stop):
         check_price_through(book, order.sign, limit)

@@ -22,8 +22,9 @@ def could_fill(book: Book, order: Interest, reach: i64, wanted: i64) -> i64:
         before = found
         first = level.first
         if first is not None and not (prevented or guarded or first.hidden):
-            found += level.size
+            found += level.size + level.reserve
         else:
+            reserves: i64 = 0  # Their slices come after all that is there now.
             for resting in book.takeable(level):
                 if found >= wanted and not whole_levels:
                     break
@@ -31,12 +32,20 @@ def could_fill(book: Book, order: Interest, reach: i64, wanted: i64) -> i64:
                     if loser(order, resting) is order:
                         return before if whole_levels else found
                 elif not (guarded and is_unaffordable(resting, level.price)):
-                    found += resting.left
+                    found += resting.left - resting.reserve
+                    reserves += resting.reserve
+            found += reserves
         if found >= wanted:
             return wanted
     return found
 
 
 def is_killed(book: Book, order: Interest, reach: i64) -> bool:
-    """A FOK trades whole or not at all."""
-    return order.tif == "fok" and could_fill(book, order, reach, order.left) < order.left
+    """A FOK trades whole or not at all, and an IOC with a minimum size at least that much."""
+    least = order.min_qty
+    return least > 0 and could_fill(book, order, reach, least) < least
+
+
+def has_met_minimum(order: Interest) -> bool:
+    """What was promised must trade, so ARM does not look until then."""
+    return order.total - order.left >= order.min_qty

@@ -12,10 +12,10 @@ def halt(book: Book) -> None:
 
 
 def close(book: Book) -> None:
-    """Only GTC limit orders stay."""
+    """Only GTC limit orders stay, and GTC stops. A GTD order is a GTC order."""
     _stop_trading(book)
-    for order in book.everything():
-        if order.tif != "gtc" or order.market:
+    for order in book.with_stops():
+        if order.tif != "gtc" or (order.market and not order.stop):
             book.cancel(order, "close")
     book.tape.add(Closed(book.symbol))
 

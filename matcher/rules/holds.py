@@ -12,14 +12,29 @@ from opencross.matcher.rules.series import Hold, HoldKind, Series
 class Terms:
     """What an order may do as it is entered, and how the other side counts against it."""
 
-    def __init__(self, may_pause: bool, routes_now: bool, cap: i64 = UNLIMITED, cap_after: i64 = 0) -> None:
+    def __init__(
+        self,
+        may_pause: bool,
+        routes_now: bool,
+        cap: i64 = UNLIMITED,
+        cap_after: i64 = 0,
+        is_new: bool = False,
+    ) -> None:
         self.may_pause = may_pause
         self.routes_now = routes_now
         # Interest that arrived after `cap_after` counts for at most `cap` in a pro-rata allocation.
         self.cap = cap
         self.cap_after = cap_after
+        self.is_new = is_new  # A new arrival that has yet to trade here. The lead maker has a share of it.
+
+    def no_longer_new(self) -> "Terms":
+        return Terms(self.may_pause, self.routes_now, self.cap, self.cap_after)
+
+    def after_routing(self) -> "Terms":
+        return Terms(False, True, self.cap, self.cap_after, self.is_new)
 
 
+NEW: Final = Terms(may_pause=True, routes_now=False, is_new=True)
 USUAL: Final = Terms(may_pause=True, routes_now=False)
 ROUTING: Final = Terms(may_pause=False, routes_now=True)
 
@@ -51,12 +66,6 @@ def absorbs(hold: Hold, order: Interest) -> bool:
     else:
         join(hold, order)
     return True
-
-
-def respond(hold: Hold, order: Interest) -> None:
-    """An opposite AOC order waits unseen until the end."""
-    order.state = State.RESPONDING
-    hold.responses[order] = None
 
 
 def take_apart(hold: Hold) -> tuple[list[Interest], list[Interest], Terms]:

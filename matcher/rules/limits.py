@@ -35,11 +35,11 @@ def restate(market: Market) -> None:
 
 
 def set_collar(book: Book, order: Interest, collar: i64) -> None:
-    """For a market order that is queued, or waits in a hold."""
+    """For a market order that is queued, or waits in a hold or for its stop price."""
     limit = order.sign * collar
     if collar == 0:
         book.cancel(order, "collateral")
-    elif isinstance(book, Series) and not book.trading:
+    elif isinstance(book, Series) and not book.trading and not order.stop:
         book.lift(order)
         order.limit = limit
         queue(book, order)

@@ -41,7 +41,7 @@ def end_opening_timer(timer: OpeningTimer) -> None:
     book = timer.book
     book.market.to_review.add(book)
     if timer.returns:
-        for order in book.everything():
+        for order in book.with_stops():
             if order.by_fix and order.tif != "gtc" and order.owner.profile.return_unopened:
                 book.cancel(order, "unopened")
 

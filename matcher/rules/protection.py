@@ -40,10 +40,20 @@ def set_range_bound(book: Book, order: Interest, reference: i64) -> None:
 def check_price_through(book: Book, sign: i64, limit: i64) -> None:
     """Rejects a limit that is through the opposite national best by the lesser of 2.50 and 50%."""
     best = -book.national(-sign)
-    through = limit - best
-    if max(limit, best) < UNLIMITED and (through >= _MOST_THROUGH or 2 * through >= unsigned(best)):
-        text = f"the price is {public_price(through)} through the national best, {public_price(best)}"
+    if _is_far_through(limit, best):
+        text = f"the price is {public_price(limit - best)} through the national best, {public_price(best)}"
         raise Refusal("price_through", text)
+
+
+def fails_price_check(book: Book, order: Interest) -> bool:
+    """The same test, for a stop as it is elected."""
+    is_checked = book.market.settings.price_check and book.trading
+    return is_checked and _is_far_through(order.stated_limit(), -book.national(-order.sign))
+
+
+def _is_far_through(limit: i64, best: i64) -> bool:
+    through = limit - best
+    return max(limit, best) < UNLIMITED and (through >= _MOST_THROUGH or 2 * through >= unsigned(best))
 
 
 def _floored(book: Book, reference: i64, bound: i64) -> i64:

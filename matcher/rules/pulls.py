@@ -16,6 +16,7 @@ from opencross.matcher.book.interest import (
     Interest,
     Owner,
     Stake,
+    State,
     by_arrival,
 )
 
@@ -28,7 +29,10 @@ def pull_quotes(market: Market, owner: Owner, reason: str) -> None:
 
 
 def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sign: i64) -> None:
-    """Its quotes and then its orders: all of them, or those in one book or on one side."""
+    """Its quotes and then its orders: all of them, or those in one book or on one side.
+
+    It passes over the two orders of a running auction.
+    """
     orders: list[Interest] = []
     sides: list[Interest] = []
     for each in (BUY, SELL):
@@ -39,7 +43,9 @@ def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sig
     equotes = sorted([order for order in orders if order.quote], key=owner.equotes.__getitem__)
     _pull(market, owner, reason, equotes, sides)
     for order in by_arrival(orders):
-        if order.left:
+        if order.state is State.AUCTION:
+            order.stake.has(BUYS if order.sign == BUY else SELLS)
+        elif order.left:
             market.book_of(order).cancel(order, reason)
 
 

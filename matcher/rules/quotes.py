@@ -5,8 +5,9 @@ from mypy_extensions import i64
 from opencross._records.flat import QuoteRecord
 from opencross.codec import clip
 from opencross.matcher.book.book import Book
-from opencross.matcher.book.interest import BID, OFFER, Interest, Stake, State
+from opencross.matcher.book.interest import BID, BUY, OFFER, SELL, Interest, Stake, State
 from opencross.matcher.rules import continuous, stocks
+from opencross.matcher.rules.auction import end_early, would_end
 from opencross.matcher.rules.fields import checked_price, checked_qty
 from opencross.matcher.rules.midpoint import Stock
 from opencross.matcher.rules.series import Series
@@ -23,6 +24,14 @@ def enter_quote(book: Book, stake: Stake, record: QuoteRecord) -> None:
     ask = _quoted_price(book, record.ask, record.bad_ask, ask_qty)
     if bid_qty and ask_qty and bid >= ask:
         raise Refusal("crossed_quote", "the bid is not below the offer")
+    auction = book.auction
+    if auction is not None and (
+        (bid_qty and would_end(auction, BUY, bid, "day"))
+        or (ask_qty and would_end(auction, SELL, -ask, "day"))
+    ):
+        # The maker's old quote takes part, and may engage ARM.
+        end_early(auction, stake.owner)
+        book.arm.check_not_engaged(stake.owner)
     quote = stake.standard_quote()
     _requote(book, quote.bid, bid, bid_qty)
     _requote(book, quote.ask, -ask, ask_qty)

@@ -8,7 +8,7 @@ from typing import Literal, final
 
 from mypy_extensions import i64
 
-from opencross.commands import Side
+from opencross.commands import Side, TradeKind
 from opencross.events import WaitingFor
 from opencross.matcher.book.book import Book, Market
 from opencross.matcher.book.clock import Timer
@@ -45,6 +45,19 @@ class Hold(Timer):
 
 
 @final
+class Auction(Timer):
+    """A price-improvement auction. The agency order's limit is the stop price."""
+
+    def __init__(self, book: Series, agency: Interest, contra: Interest, first_bid: i64) -> None:
+        super().__init__(book.market.underlying)
+        self.book = book
+        self.agency = agency
+        self.contra = contra
+        self.first_bid = first_bid  # The national best on the agency's side, when it began.
+        self.responses: dict[Interest, None] = {}
+
+
+@final
 class OpeningTimer(Timer):
     """The end of the wait for quotes; or, if it `returns`, the Opening Order Cancel Timer."""
 
@@ -76,6 +89,7 @@ class Series(Book):
         self.opening: Opening | None = None
         self.bid_hold: Hold | None = None
         self.ask_hold: Hold | None = None
+        self.auction: Auction | None = None
         self._makers: list[int] | None = None  # Until it opens: the price of each maker's interest, sorted.
 
     def note_queued(self, order: Interest) -> None:
@@ -122,12 +136,14 @@ class Series(Book):
     def is_nationally_crossed(self) -> bool:
         return self.away.crossed or self.national(BUY) + self.national(SELL) > 0
 
-    def trade(self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None) -> None:
+    def record(
+        self, buy: Interest, sell: Interest, price: i64, qty: i64, taker: Side | None, kind: TradeKind | None
+    ) -> None:
         if buy.quote:
             self.arm.count(buy, sell, qty)
         if sell.quote:
             self.arm.count(sell, buy, qty)
-        super().trade(buy, sell, price, qty, taker)
+        super().record(buy, sell, price, qty, taker, kind)
 
     def lift(self, order: Interest) -> None:
         """Also out of any hold. When the last member has gone, the hold is over."""
@@ -141,7 +157,14 @@ class Series(Book):
             if not hold.members:
                 self.drop(hold)
         elif state is State.RESPONDING:
-            del self.running_hold(-order.sign).responses[order]
+            del self.responses(order.sign)[order]
+
+    def responses(self, sign: i64) -> dict[Interest, None]:
+        """No auction starts during a hold, so while one runs every response opposite it is its own."""
+        auction = self.auction
+        if auction is not None and auction.contra.sign == sign:
+            return auction.responses
+        return self.running_hold(-sign).responses
 
     def drop(self, hold: Hold) -> None:
         """Ends it with nothing entered again."""

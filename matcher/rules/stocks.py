@@ -8,6 +8,7 @@ from opencross.matcher.rules.alo import alo_reach, offer_to_removers, would_lock
 from opencross.matcher.rules.fillable import is_killed
 from opencross.matcher.rules.managed import due_to_enter_again, has_managed, manage
 from opencross.matcher.rules.midpoint import NO_MIDPOINT, Stock, protected_midpoint, working_price
+from opencross.matcher.rules.reserve import show_slice, take_slice
 from opencross.refusal import Refusal
 
 
@@ -86,7 +87,7 @@ def _enter(book: Stock, order: Interest) -> None:
     if order.alo:
         reach = alo_reach(book, order, working, reach)
     if is_killed(book, order, reach):
-        book.cancel(order, "fok")
+        book.cancel(order, order.tif)
     _sweep(book, order, reach)
     if order.left == 0:
         return
@@ -124,10 +125,17 @@ def _take_hidden(book: Stock, order: Interest, level: Level) -> None:
 def _sweep_shown(book: Stock, order: Interest, reach: i64) -> None:
     opposite = book.ladder(-order.sign)
     while order.left > 0 and opposite.has_within(reach):
-        take_in_time(book, order, opposite.levels[-1])
+        level = opposite.levels[-1]
+        first = level.first
+        if level.reserve == 0:
+            take_in_time(book, order, level)
+        elif first is not None and may_trade(book, order, first, level.price):
+            take_slice(book, order, first, level.price)
 
 
 def _place(book: Stock, order: Interest, price: i64) -> None:
+    if order.display:
+        show_slice(order)
     if order.hidden:
         book.rest(order, price, State.RESTING, stepped=False)
         book.note_working(order)

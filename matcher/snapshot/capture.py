@@ -3,7 +3,7 @@
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.clock import Timer
 from opencross.matcher.book.interest import Interest, Owner
-from opencross.matcher.rules.series import Series
+from opencross.matcher.rules.series import Auction, Opening, Series
 from opencross.matcher.shard import Shard
 from opencross.matcher.snapshot import records
 from opencross.matcher.underlying import Underlying
@@ -80,11 +80,19 @@ def _series(book: Series) -> records.SeriesState:
         for hold in (book.bid_hold, book.ask_hold)
         if hold is not None
     ]
-    if book.opening is None:
-        return records.SeriesState(_book(book), holds, None)
-    timers = [(timer.returns, _timer(timer)) for timer in book.opening.timers]
-    opening = records.OpeningState(book.opening.started_ns, book.opening.waiting_for, timers)
-    return records.SeriesState(_book(book), holds, opening)
+    opening = None if book.opening is None else _opening(book.opening)
+    auction = None if book.auction is None else _auction(book.auction)
+    return records.SeriesState(_book(book), holds, opening, auction)
+
+
+def _opening(opening: Opening) -> records.OpeningState:
+    timers = [(timer.returns, _timer(timer)) for timer in opening.timers]
+    return records.OpeningState(opening.started_ns, opening.waiting_for, timers)
+
+
+def _auction(auction: Auction) -> records.AuctionState:
+    agency, contra = auction.agency, auction.contra
+    return records.AuctionState(agency.owner.name, agency.id, contra.id, auction.first_bid, _timer(auction))
 
 
 def _owner(owner: Owner, arm: ArmCounter | None) -> records.OwnerState:
@@ -128,6 +136,10 @@ def _interest(order: Interest) -> records.InterestState:
         alo=order.alo,
         ndr=order.ndr,
         stepped=order.stepped,
+        stop=order.stop,
+        display=order.display,
+        reserve=order.reserve,
+        timer=None if order.timer is None else _timer(order.timer),
     )
 
 

@@ -1,4 +1,4 @@
-"""The stored records. None has a default, so a field that is left out of a capture is an error."""
+"""The stored records. A field has a default only if older snapshots lack it, and then goes last."""
 
 from decimal import Decimal
 
@@ -50,6 +50,10 @@ class InterestState(_Record):
     alo: bool
     ndr: bool
     stepped: bool
+    stop: int = 0
+    display: int = 0
+    reserve: int = 0
+    timer: TimerState | None = None
 
 
 class ExecutionState(_Record):
@@ -112,10 +116,20 @@ class OpeningState(_Record):
     """Each with whether it returns orders."""
 
 
+class AuctionState(_Record):
+    by: str
+    agency: bytes
+    contra: bytes
+    """The ids of the initiator's two orders."""
+    first_bid: int
+    timer: TimerState
+
+
 class SeriesState(_Record):
     book: BookState
     holds: list[HoldState]
     opening: OpeningState | None
+    auction: AuctionState | None = None
 
 
 class StockState(_Record):

@@ -5,9 +5,10 @@ from opencross._records.rare import RULES_VERSION, UnknownRules
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.clock import Clock, Timer
 from opencross.matcher.book.interest import ABSENT, BID, OFFER, Interest, State
-from opencross.matcher.book.settings import BookSettings
+from opencross.matcher.rules.good_till import GoodTill
 from opencross.matcher.rules.managed import note_managed
-from opencross.matcher.rules.series import Hold, Opening, OpeningTimer, Series
+from opencross.matcher.rules.series import Auction, Hold, Opening, OpeningTimer, Series
+from opencross.matcher.rules.stops import note_waiting
 from opencross.matcher.shard import Shard
 from opencross.matcher.snapshot import records
 from opencross.matcher.underlying import Underlying
@@ -15,7 +16,7 @@ from opencross.risk.arm import ArmSettings, Execution
 
 # The record's other fields are attributes of the same names.
 _INTEREST_FIELDS = [
-    name for name in records.InterestState.__struct_fields__ if name not in ("symbol", "booked")
+    name for name in records.InterestState.__struct_fields__ if name not in ("symbol", "booked", "timer")
 ]
 
 
@@ -56,7 +57,8 @@ def _restore_participants(shard: Shard, state: records.ShardState, scopes: set[s
 
 def _restore_underlying(underlying: Underlying, state: records.UnderlyingState) -> None:
     market, stock = underlying.market, underlying.stock
-    market.settings, market.stamps = BookSettings(state.settings), state.stamps
+    market.configure(state.settings)
+    market.stamps = state.stamps
     market.tape.events, market.tape.matches = state.events, state.matches
     underlying.day.state, underlying.day.awaits = state.state, state.awaits
     _resume(market.clock, underlying.indicator, state.indicator)
@@ -65,6 +67,8 @@ def _restore_underlying(underlying: Underlying, state: records.UnderlyingState) 
     for symbol, series in state.series.items():
         _restore_series(underlying.add_series(symbol), series)
     live = [each for name, owner in state.owners.items() for each in _restore_owner(underlying, name, owner)]
+    for book in underlying.day.series():
+        _restore_auction(underlying, book, state.series[book.symbol].auction)
     # In time priority, so that each goes to the back of its queue.
     for order, booked in sorted(live, key=lambda each: each[0].priority):
         _rebook(underlying, order, booked)
@@ -105,6 +109,13 @@ def _restore_series(book: Series, state: records.SeriesState) -> None:
             _resume(book.market.clock, opening.timers[-1], timer)
 
 
+def _restore_auction(underlying: Underlying, book: Series, state: records.AuctionState | None) -> None:
+    if state is not None:
+        orders = underlying.owners[state.by].orders
+        book.auction = Auction(book, orders[state.agency], orders[state.contra], state.first_bid)
+        _resume(book.market.clock, book.auction, state.timer)
+
+
 def _restore_owner(
     underlying: Underlying, name: str, state: records.OwnerState
 ) -> list[tuple[Interest, int]]:
@@ -122,6 +133,9 @@ def _restore_owner(
         stake.add(order)
         if stored.quote:
             owner.equotes[order] = len(pairs) - len(state.orders)  # Ahead of any that is yet to come.
+        if stored.timer is not None:
+            order.timer = GoodTill(underlying.book(stored.symbol), order, stored.timer.deadline_ns)
+            _resume(underlying.market.clock, order.timer, stored.timer)
         pairs.append((order, stored))
     for bid, ask in state.quotes:
         stake = underlying.stake(underlying.book(bid.symbol), name)
@@ -147,7 +161,9 @@ def _rebook(underlying: Underlying, order: Interest, booked: int) -> None:
     elif order.state is State.HELD and isinstance(book, Series):
         book.running_hold(order.sign).members[order] = None
     elif order.state is State.RESPONDING and isinstance(book, Series):
-        book.running_hold(-order.sign).responses[order] = None
+        book.responses(order.sign)[order] = None
+    elif order.state is State.UNELECTED:
+        note_waiting(book, order)
 
 
 def _resume(clock: Clock, timer: Timer, state: records.TimerState) -> None:

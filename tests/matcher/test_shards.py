@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 from batches import records
-from flows import scenario
+from flows import elaborate_scenario
 from msgspec import msgpack
 from msgspec.structs import replace
 
@@ -34,7 +34,10 @@ STOCKS = ["AAA", "BBB", "DDD", "EEE"]
 def mixed_flow(seed):
     """A random scenario in each of several stocks, shuffled together, with ARM values of both scopes."""
     flows = [
-        [command_from_json(to_json(each).replace(b"XYZ", stock.encode())) for each in scenario(number, 150)]
+        [
+            command_from_json(to_json(each).replace(b"XYZ", stock.encode()))
+            for each in elaborate_scenario(number, 150)
+        ]
         for number, stock in enumerate(STOCKS, 10 * seed)
     ]
     for step, commands in enumerate(zip(*flows, strict=True)):

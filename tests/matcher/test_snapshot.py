@@ -2,7 +2,7 @@ import random
 from decimal import Decimal
 
 import pytest
-from flows import scenario
+from flows import elaborate_scenario, scenario
 from market import Market
 from msgspec import msgpack
 
@@ -33,6 +33,7 @@ def queries():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_a_restart_from_a_snapshot_changes_no_event(seed):
+    flow = elaborate_scenario if seed % 3 else scenario
     draw, steady, restarted = random.Random(seed), Engine(), Engine()
     before = [
         oc.Participant("C", net_debit_cap=Decimal(9000), lock_after=2),
@@ -40,8 +41,8 @@ def test_a_restart_from_a_snapshot_changes_no_event(seed):
     ]
     before += [oc.Arm("D", percent=Decimal(150), period_ms=3000), oc.Transfer("t", "C", "D", Decimal(9500))]
     for one, other in zip(
-        [*before, *scenario(seed), *queries()],
-        [*before, *scenario(seed), *queries()],
+        [*before, *flow(seed), *queries()],
+        [*before, *flow(seed), *queries()],
         strict=True,
     ):
         assert restarted.run(other) == steady.run(one)
@@ -49,6 +50,7 @@ def test_a_restart_from_a_snapshot_changes_no_event(seed):
             restarted = restart(restarted)
         for underlying in restarted.shard.underlyings.values():
             check_invariants(underlying)
+        assert restarted.shard.common.faults == []
 
 
 def test_a_command_that_makes_the_shard_raise_is_rejected_and_trading_goes_on():

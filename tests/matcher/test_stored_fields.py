@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from functools import cache
 
-from flows import scenario
+from flows import elaborate_scenario
 
 import opencross as oc
 from opencross.cluster.inprocess.engine import Engine
@@ -13,7 +13,7 @@ from opencross.matcher.snapshot import records
 # `kept`: stored under another name, or by the place of the record. `derived`: a restore works it out.
 # `passing`: it means nothing between two blocks.
 TIMER = "underlying"
-BOOK = "market tape index ticks option bids asks stakes managed"
+BOOK = "market tape index ticks option bids asks stakes managed stops"
 CLASSES = {
     "Shard": (
         [records.ShardState],
@@ -25,7 +25,7 @@ CLASSES = {
     "Common": ([records.ShardState], {"derived": "clock has_limits", "passing": "out faults"}),
     "Clock": (
         [records.ShardState],
-        {"kept": "listed", "derived": "next_ns _heap", "passing": "target_ns cause"},
+        {"kept": "listed", "derived": "next_ns _heap _sweep_at", "passing": "target_ns cause"},
     ),
     "Profile": ([records.ProfileState], {}),
     "ArmSettings": ([records.ArmSettingsState], {}),
@@ -37,11 +37,11 @@ CLASSES = {
         [records.UnderlyingState],
         {
             "kept": "underlying books",
-            "derived": "clock tape rules_version guarded",
+            "derived": "clock tape rules_version guarded listings elaborate complex_book",
             "passing": "to_publish to_review",
         },
     ),
-    "Tape": ([records.UnderlyingState], {"passing": "_out"}),
+    "Tape": ([records.UnderlyingState], {"derived": "fees", "passing": "_out"}),
     "Day": ([records.UnderlyingState], {"derived": "_stock _market _owners"}),
     "Arm": ([], {"kept": "counters", "derived": "_market _settings", "passing": "counted"}),
     "ArmCounter": (
@@ -67,6 +67,10 @@ CLASSES = {
         },
     ),
     "Hold": ([records.HoldState, records.TimerState], {"derived": f"{TIMER} book members responses"}),
+    "Auction": ([records.AuctionState, records.TimerState], {"derived": f"{TIMER} book responses"}),
+    "GoodTill": ([records.TimerState], {"derived": f"{TIMER} book order"}),
+    "Stops": ([], {"derived": "buys sells"}),
+    "StopSide": ([], {"derived": "nearest _orders", "passing": "traded"}),
     "Opening": ([records.OpeningState], {}),
     "OpeningTimer": ([records.TimerState], {"kept": "returns", "derived": f"{TIMER} book"}),
     "AwayMarket": ([], {"kept": "quotes", "derived": "bid ask crossed"}),
@@ -75,17 +79,17 @@ CLASSES = {
     "StandardQuote": ([], {"kept": "bid ask index"}),
     "Interest": (
         [records.InterestState],
-        {"kept": "stake owner level", "derived": "ahead behind older newer"},
+        {"kept": "stake owner level", "derived": "ahead behind older newer complex", "passing": "min_qty"},
     ),
     "Stake": ([records.GuardState], {"derived": "owner symbol quote newest_buy newest_sell had"}),
     "Followers": ([], {"derived": "_at_limit _following"}),
     "BothSides": ([], {"derived": "buys sells"}),
     "ByPrice": ([], {"derived": "prices _orders"}),
     "Ladder": ([], {"derived": "levels"}),
-    "Level": ([], {"derived": "price size stepped first last"}),
+    "Level": ([], {"derived": "price size reserve stepped first last"}),
 }
 # These hold nothing but the stated settings in other units, or are constants.
-STATELESS = {"BookSettings", "Bands", "State"}
+STATELESS = {"BookSettings", "Bands", "FeeTable", "State"}
 
 
 def attributes(thing):
@@ -118,7 +122,9 @@ def attributes_by_class():
     found = defaultdict(set)
     for seed in range(12):
         engine = Engine()
-        for step, command in enumerate([oc.Underlying("XYZ", open_wait_ms=5000), *scenario(seed, 200)]):
+        for step, command in enumerate(
+            [oc.Underlying("XYZ", open_wait_ms=5000), *elaborate_scenario(seed, 200)]
+        ):
             engine.run(command)
             if step % 5 == 0:
                 walk(engine.shard, found)

@@ -13,6 +13,7 @@ from opencross import (
     MassCancel,
     Open,
     Order,
+    Paired,
     Participant,
     Quote,
     Replace,
@@ -58,6 +59,44 @@ def scenario(seed, steps=400):
         if draw.random() < 0.2:
             command.at = clock = clock + draw.choice([Decimal("0.1"), Decimal("0.5"), Decimal(2)])
         yield Open() if number == 25 else command
+
+
+def elaborate_scenario(seed, steps=400):
+    """The same with stops, reserves, expiry times, minimum sizes, a lead maker, fees and auctions."""
+    draw, clock, paired = random.Random(f"elaborate {seed}"), Decimal(0), None
+    for number, command in enumerate(scenario(seed, steps)):
+        clock = command.at or clock
+        if isinstance(command, Underlying):
+            command.lead_maker, command.auction_ms, command.round_lot = "D", 600, draw.choice([5, 10])
+            command.price_check = draw.random() < 0.3
+            command.fees = {"firm": (Decimal("-0.10"), Decimal("0.25"))} if draw.random() < 0.5 else None
+        elif isinstance(command, Order) and command.symbol != "XYZ" and command.price and draw.random() < 0.3:
+            by, id, symbol, side = command.by, f"p{number}", command.symbol, command.side
+            if paired is None or draw.random() < 0.6:
+                paired = Paired(by, id, f"c{number}", symbol, side, command.qty, command.price)
+                yield paired
+            other = "sell" if paired.side == "buy" else "buy"
+            price = paired.price + cents(draw.choice([0, 0, 1, 2]) * (1 if other == "buy" else -1))
+            qty, origin = draw.choice([1, 9, 200]), command.origin
+            yield Order(draw.choice("ABCDEF"), f"r{number}", paired.symbol, other, qty, price, "aoc", origin)
+        elif isinstance(command, Order):
+            _add_terms(draw, command, clock)
+        yield command
+
+
+def _add_terms(draw, order, clock):
+    if order.tif == "ioc" and draw.random() < 0.6:
+        order.min_qty = draw.randint(1, order.qty)
+    if order.tif not in ("day", "gtc") or order.equote:
+        return
+    if draw.random() < 0.2:
+        order.tif, order.expires = "gtd", clock + draw.choice([Decimal("0.5"), 2, 20])
+    if order.price and order.symbol == "XYZ" and not (order.hidden or order.midpoint):
+        order.display = draw.choice([None, 10, 25])
+    if order.price and draw.random() < 0.25:
+        order.stop = order.price + draw.choice([0, 0, cents(5), cents(-5)])
+        if draw.random() < 0.3 and not order.display:
+            order.price = None
 
 
 def _command(draw, id, symbol, price, orders):
