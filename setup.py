@@ -29,7 +29,7 @@ COMPILED = {
     "matcher": "event_log history node open_orders shard underlying",
     "matcher/book": "*",
     "matcher/rules": "*",
-    "marketdata": "core history nbbo node source",
+    "marketdata": "core history nbbo node source ticker",
     "gateway": "audience inbox native node permissions process reports resent seats tcp",
     "simulation": "simulator",
     "simulation/agents": "instrument",

@@ -7,12 +7,13 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from opencross._records.rare import Listed
-from opencross.events import Closed, Halted, Imbalance, Opened
+from opencross.events import AuctionNotice, Closed, Expired, Halted, Imbalance, Opened
 from opencross.marketdata import itto
+from opencross.marketdata.changes import Sale
 from opencross.marketdata.channels import MoldChannel
-from opencross.marketdata.core import Ticker
 from opencross.marketdata.memo import Memo
 from opencross.marketdata.opra import CannotCarry
+from opencross.marketdata.ticker import Ticker
 from opencross.sequencer.stream.wire import SECOND
 
 _TICKS: Final = {"penny-all": "E", "penny": "P", "nickel": "S"}
@@ -48,13 +49,11 @@ class Auctions:
         if known == ticker.ticks:
             return
         self._ticks[ticker.symbol] = ticker.ticks
-        id, (root, expiry, right, strike) = self._memo.option_id(ticker.symbol), ticker.contract
-        contract = (root, expiry.year - 2000, expiry.month, expiry.day, strike, right)
-        self._send(at_ns, "R", id, *contract, 1, ticker.underlying, "N", "Y", _TICKS[ticker.ticks])
+        self._list(ticker, "Y", at_ns)
         if known is None and halted:
             self._halt(ticker, at_ns)
         elif known is None:
-            self._send(at_ns, "H", id, "T")
+            self._send(at_ns, "H", self._memo.option_id(ticker.symbol), "T")
 
     def say_open(self, ticker: Ticker, is_open: bool, at_ns: int) -> None:
         self._send(at_ns, "O", self._memo.option_id(ticker.symbol), "Y" if is_open else "N")
@@ -73,6 +72,17 @@ class Auctions:
             reason, side = "R" if ticker.state == "halted" else "O", "S" if item.side == "sell" else "B"
             price = item.price or 0
             self._send(at_ns, "I", auction, reason, item.paired, side, id, price, item.surplus, " ")
+        elif isinstance(item, AuctionNotice):
+            auction = self._auctions[ticker.symbol] = self._memo.next_auction()
+            id, side = self._memo.option_id(ticker.symbol), "S" if item.side == "sell" else "B"
+            self._send(at_ns, "I", auction, "P", item.qty, side, id, item.price, 0, " ")
+        elif isinstance(item, Sale) and item.kind == "auction":
+            auction, id = self._auction(ticker.symbol), self._memo.option_id(ticker.symbol)
+            self._send(at_ns, "Q", id, auction, self._memo.next_auction(), "P", item.price, item.qty)
+        elif isinstance(item, Expired):
+            self._list(ticker, "N", at_ns)
+            self._ticks.pop(ticker.symbol, None)
+            self._halted.get(ticker.underlying, set()).discard(self._memo.option_id(ticker.symbol))
         elif isinstance(item, Opened | Halted | Closed):
             if isinstance(item, Opened) and item.price is not None:
                 auction, id = self._auction(ticker.symbol), self._memo.option_id(ticker.symbol)
@@ -82,6 +92,11 @@ class Auctions:
                 self.say_open(ticker, isinstance(item, Opened), at_ns)
             if isinstance(item, Halted):
                 self._halt(ticker, at_ns)
+
+    def _list(self, ticker: Ticker, tradable: str, at_ns: int) -> None:
+        id, (root, expiry, right, strike) = self._memo.option_id(ticker.symbol), ticker.contract
+        contract = (root, expiry.year - 2000, expiry.month, expiry.day, strike, right)
+        self._send(at_ns, "R", id, *contract, 1, ticker.underlying, "N", tradable, _TICKS[ticker.ticks])
 
     def _halt(self, ticker: Ticker, at_ns: int) -> None:
         id, halted = self._memo.option_id(ticker.symbol), self._halted.setdefault(ticker.underlying, set())

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from opencross.commands import Side
+from opencross.commands import Side, TradeKind
 
 
 class AwayQuote(Struct, array_like=True, gc=False):
@@ -22,3 +22,4 @@ class Sale(Struct, gc=False):
     qty: int
     taker: Side | None
     iso: bool
+    kind: TradeKind | None = None

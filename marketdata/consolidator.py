@@ -9,19 +9,21 @@ from decimal import Decimal
 from typing import Final
 
 from opencross._records.rare import Listed
-from opencross.events import Closed, Halted, Imbalance
+from opencross.events import Closed, Expired, Halted, Imbalance
 from opencross.feed_messages import FeedBbo
 from opencross.marketdata import opra
 from opencross.marketdata.changes import AwayQuote, Sale
 from opencross.marketdata.channels import OpraChannel
-from opencross.marketdata.core import Ticker
 from opencross.marketdata.participants import Participants
+from opencross.marketdata.ticker import Ticker
 from opencross.prices import to_decimal
 
 # Rows: the best bid is unchanged, this quote, none, appended. Columns: the offer is unchanged, this,
 # appended, none.
 _INDICATORS: Final = ("ABCD", "EFGH", "IJKL", "MNOP")
 _FIRMNESS: Final = {(True, True): " ", (False, False): "F", (True, False): "X", (False, True): "Y"}
+# SLAN, a single-leg auction; MESL, multi-leg against single legs; and MLET, multi-leg in a complex book.
+_SALE_TYPES: Final = {"auction": "a", "legged": "j", "complex": "f"}
 
 _Side = tuple[Decimal, int]
 # A signed price, a size and a negated time, so that the greatest is the best.
@@ -40,7 +42,7 @@ class Consolidator:
         self._our_kinds: dict[str, str] = {}
 
     def wipe(self, ticker: Ticker) -> None:
-        """After a restart, a zero quote for every participant (1.03.2)."""
+        """A zero quote for every participant, as after a restart (1.03.2)."""
         for who in filter(None, [self._participants.ours, *map(self._participants.letter, ticker.nbbo.away)]):
             self._quote(ticker, who, " ", _EMPTY, _EMPTY)
 
@@ -71,13 +73,17 @@ class Consolidator:
             else:
                 self._lost(f"{item.venue!r}: every participant letter is taken")
         elif isinstance(item, Sale):
-            kind = "J" if item.taker is None and ticker.state == "halted" else "S" if item.iso else "I"
+            kind = _sale_type(item, ticker)
             strike, ours = ticker.contract.strike, self._participants.ours
             sale = opra.Sale(ticker.symbol, strike, item.price, item.qty, participant=ours, kind=kind)
             if self._carries(sale):
                 self._send(sale)
         elif isinstance(item, Closed):
             self._ours(ticker, " ")
+        elif isinstance(item, Expired):
+            self.wipe(ticker)
+            self._sides.pop(ticker.symbol, None)
+            self._our_kinds.pop(ticker.symbol, None)
         elif isinstance(item, Halted) or (isinstance(item, Listed) and halted):
             self._ours(ticker, "T")
         elif isinstance(item, Imbalance) and not halted and self._our_kinds.get(ticker.symbol) != "R":
@@ -127,6 +133,12 @@ class Consolidator:
     def _send(self, message: opra.Message) -> None:
         message.transaction = (self.channel.count + 1) % 2**32
         self.channel.add(opra.encode_message(message))
+
+
+def _sale_type(sale: Sale, ticker: Ticker) -> str:
+    if sale.kind is not None:
+        return _SALE_TYPES[sale.kind]
+    return "J" if sale.taker is None and ticker.state == "halted" else "S" if sale.iso else "I"
 
 
 def _side(price: Decimal | None, qty: int) -> _Side:

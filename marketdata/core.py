@@ -11,25 +11,35 @@ from opencross._records import flat
 from opencross._records.events import put_best_prices
 from opencross._records.flat import AwayNoteRecord, BboRecord, Reader, TradeRecord
 from opencross._records.messagepack import close_array, key, open_array, opening, put_int, put_name, put_price
-from opencross._records.rare import Listed, Reached, decode_event, decode_note
+from opencross._records.rare import BestNet, Listed, Reached, decode_event, decode_note
 from opencross.codec import encode
-from opencross.events import Closed, Halted, Imbalance, LiquidityRefresh, Opened, RouteNotice
+from opencross.commands import Leg
+from opencross.events import (
+    AuctionNotice,
+    Closed,
+    Expired,
+    Halted,
+    Imbalance,
+    LiquidityRefresh,
+    Opened,
+    RouteNotice,
+)
 from opencross.feed_messages import (
+    FeedAuctionNotice,
     FeedBbo,
+    FeedBestNet,
     FeedClosed,
+    FeedExpired,
     FeedHalted,
     FeedImbalance,
     FeedLiquidityRefresh,
     FeedMessage,
     FeedOpened,
     FeedRouteNotice,
-    FeedSnapshot,
-    FeedTrade,
 )
 from opencross.marketdata.changes import AwayQuote, Sale
-from opencross.marketdata.nbbo import Nbbo
+from opencross.marketdata.ticker import Ticker
 from opencross.prices import to_decimal
-from opencross.symbols import Contract
 
 # A rare event is public only if it is here, and then only the fields that are named.
 _PUBLIC: Final[dict[type, Callable[[Any, int, int], FeedMessage]]] = {
@@ -39,66 +49,23 @@ _PUBLIC: Final[dict[type, Callable[[Any, int, int], FeedMessage]]] = {
     Imbalance: lambda e, n, at: FeedImbalance(e.symbol, n, at, e.price, e.paired, e.surplus, e.side),
     LiquidityRefresh: lambda e, n, at: FeedLiquidityRefresh(e.symbol, n, at, e.side, e.qty, e.price),
     RouteNotice: lambda e, n, at: FeedRouteNotice(e.symbol, n, at, e.side, e.qty, e.price),
+    AuctionNotice: lambda e, n, at: FeedAuctionNotice(e.symbol, n, at, e.side, e.qty, e.price),
+    Expired: lambda e, n, at: FeedExpired(e.symbol, n, at, e.price),
 }
-_STATES: Final[dict[type, str]] = {Opened: "open", Halted: "halted", Closed: "closed"}
-_AUCTIONS: Final = {LiquidityRefresh, RouteNotice}
-_TRADES_KEPT: Final = 20
+_STATES: Final[dict[type, str]] = {Opened: "open", Halted: "halted", Closed: "closed", Expired: "expired"}
+_AUCTIONS: Final = {LiquidityRefresh, RouteNotice, AuctionNotice}
 _PACKET_MESSAGES: Final = 100  # A subscriber's queue counts packets, so this bounds its bytes.
 
 _BBO: Final = opening("bbo", 9)
 _TRADE: Final = opening("trade", 6)
+_TRADE_OF_A_KIND: Final = opening("trade", 7)
 _SYMBOL: Final = key("symbol")
 _NUMBER: Final = key("number")
 _AT_NS: Final = key("at_ns")
 _PRICE: Final = key("price")
 _QTY: Final = key("qty")
 _TAKER: Final = key("taker")
-
-
-@final
-class Ticker:
-    """All that the public knows of one symbol. Its frequent messages are kept as they were published."""
-
-    def __init__(self, symbol: str, underlying: str) -> None:
-        self.symbol = symbol
-        self.underlying = underlying
-        self.number: i64 = 0
-        self.at_ns: i64 = 0
-        self.state = "closed"
-        self.ticks = ""
-        self.packed_bbo = b""
-        self.packed_trades: list[bytes] = []  # The latest few, for the console.
-        self.imbalance: FeedImbalance | None = None
-        self.nbbo = Nbbo()
-        self.away_ns: i64 = 0
-        self.is_requoted = False
-        self.unsent: list[bytes] = []
-        self._contract: Contract | None = None
-
-    @property
-    def contract(self) -> Contract:
-        if self._contract is None:
-            self._contract = Contract.parse(self.symbol)
-        return self._contract
-
-    def bbo(self) -> FeedBbo | None:
-        return msgpack.decode(self.packed_bbo, type=FeedBbo) if self.packed_bbo else None
-
-    def trades(self) -> list[FeedTrade]:
-        return [msgpack.decode(each, type=FeedTrade) for each in self.packed_trades]
-
-    def snapshot(self) -> FeedSnapshot:
-        trade = msgpack.decode(self.packed_trades[-1], type=FeedTrade) if self.packed_trades else None
-        return FeedSnapshot(
-            self.symbol,
-            self.number,
-            self.at_ns,
-            self.underlying,
-            self.state,
-            self.bbo(),
-            trade,
-            self.imbalance,
-        )
+_KIND: Final = key("kind")
 
 
 @final
@@ -108,6 +75,10 @@ class Board:
     def __init__(self) -> None:
         self.tickers: dict[str, Ticker] = {}
         self.classes: dict[str, list[Ticker]] = {}
+        # The underlying and last number of each expired series that has been forgotten. If one is listed
+        # again its numbers go on, since a subscriber would take lower ones for repeats.
+        self.retired: dict[str, tuple[str, int]] = {}
+        self.has_shrunk = False  # Some have been forgotten since the caller cleared this.
         self.notices: list[FeedMessage] = []  # Those that are repeated on a topic of their own.
         self.listener: Callable[[Ticker, object, int], None] | None = None  # Told of each change, before it.
         self.at_checkpoint: Callable[[int, bool], None] | None = None  # Given the position, and if it lasts.
@@ -173,6 +144,8 @@ class Board:
 
     def add(self, symbol: str, underlying: str) -> Ticker:
         ticker = self.tickers[symbol] = Ticker(symbol, underlying)
+        if symbol in self.retired:
+            ticker.number = self.retired.pop(symbol)[1]
         self.classes.setdefault(underlying, []).append(ticker)
         return ticker
 
@@ -193,18 +166,18 @@ class Board:
 
     def _trade(self, trade: TradeRecord) -> None:
         ticker = self._ticker(trade.symbol)
+        kind = trade.terms.trade_kind if trade.has_terms else None
         if self.listener is not None:
-            self.listener(
-                ticker, Sale(to_decimal(trade.price), trade.qty, trade.taker, trade.iso), self._at_ns
-            )
-        out = self._begin(ticker, _TRADE)
+            sale = Sale(to_decimal(trade.price), trade.qty, trade.taker, trade.iso, kind)
+            self.listener(ticker, sale, self._at_ns)
+        out = self._begin(ticker, _TRADE if kind is None else _TRADE_OF_A_KIND)
         put_price(out, _PRICE, trade.price)
         put_int(out, _QTY, trade.qty)
         put_name(out, _TAKER, trade.taker)
+        if kind is not None:
+            put_name(out, _KIND, kind)
         message = self._written()
-        ticker.packed_trades.append(message)
-        if len(ticker.packed_trades) > _TRADES_KEPT:
-            ticker.packed_trades.pop(0)
+        ticker.keep_trade(message, kind is None or kind != "complex")
         self._publish(ticker, message)
 
     def _away(self, note: AwayNoteRecord) -> None:
@@ -228,19 +201,52 @@ class Board:
         if isinstance(message, FeedImbalance):
             ticker.imbalance = message
         elif kind in _STATES:
-            ticker.state, ticker.imbalance = _STATES[kind], None
-            if ticker.state != "open":
-                ticker.nbbo.stop_trading()
-                self._requote(ticker)
+            self._change_state(ticker, _STATES[kind])
         if kind in _AUCTIONS or (kind in _STATES and ticker.symbol == ticker.underlying):
             self.notices.append(message)
+
+    def _change_state(self, ticker: Ticker, state: str) -> None:
+        ticker.state, ticker.imbalance = state, None
+        if state != "open":
+            ticker.nbbo.stop_trading()
+            self._requote(ticker)
+        elif ticker.symbol == ticker.underlying:
+            self._forget_expired(ticker.underlying)
+        if state == "expired":
+            ticker.expire()
+
+    def _forget_expired(self, underlying: str) -> None:
+        """Not until the class opens again, so that a subscriber can recover their last messages."""
+        tickers = self.classes[underlying]
+        self.classes[underlying] = [ticker for ticker in tickers if ticker.state != "expired"]
+        for ticker in tickers:
+            if ticker.state == "expired":
+                del self.tickers[ticker.symbol]
+                self.retired[ticker.symbol] = (underlying, ticker.number)
+                self.has_shrunk = True
+
+    def _best_net(self, note: BestNet) -> None:
+        ticker = self._ticker(note.underlying)
+        legs = tuple([Leg(symbol, side, ratio) for symbol, side, ratio in note.legs])
+        bid = None if note.bid is None else to_decimal(note.bid)
+        ask = None if note.ask is None else to_decimal(note.ask)
+        net = FeedBestNet(
+            ticker.symbol, ticker.number + 1, self._at_ns, legs, bid, note.bid_qty, ask, note.ask_qty
+        )
+        ticker.keep_net(net)
+        self._publish(ticker, encode(net))
+        self.notices.append(net)
 
     def _note(self, note: object) -> None:
         if isinstance(note, Listed):
             ticker = self._ticker(note.symbol)
             ticker.ticks = note.ticks
+            if ticker.state == "expired":
+                ticker.state = "closed"
             if self.listener is not None:
                 self.listener(ticker, note, self._at_ns)
+        elif isinstance(note, BestNet):
+            self._best_net(note)
         elif isinstance(note, Reached) and self.at_checkpoint is not None:
             self.at_checkpoint(self._position, note.lasting)
 

@@ -7,14 +7,15 @@ from datetime import datetime, time, timedelta
 from typing import Final
 from zoneinfo import ZoneInfo
 
-from opencross.events import Closed, Halted, Imbalance, Opened
+from opencross.events import Closed, Expired, Halted, Imbalance, Opened
 from opencross.marketdata.auctions import Auctions
 from opencross.marketdata.channels import Line, MoldChannel, OpraChannel
 from opencross.marketdata.consolidator import Consolidator
-from opencross.marketdata.core import Board, Ticker
+from opencross.marketdata.core import Board
 from opencross.marketdata.destinations import UdpFeeds
 from opencross.marketdata.memo import End, Memo
 from opencross.marketdata.participants import Participants
+from opencross.marketdata.ticker import Ticker
 from opencross.sequencer.stream.wire import SECOND
 
 _SERIES_PER_TURN: Final = 500  # Of the spin, so that a large market does not hold up the process.
@@ -75,7 +76,7 @@ class Day:
         if self._is_closing and isinstance(item, Opened | Imbalance):
             self._finish()
         if self._end is not None:
-            is_later = at_ns >= self._midnight_ns and not isinstance(item, Closed)
+            is_later = at_ns >= self._midnight_ns and not isinstance(item, Closed | Expired)
             if not is_later and not isinstance(item, Opened | Imbalance):
                 return
             self._begin(restart=False)
@@ -142,7 +143,9 @@ class Day:
         self._spin()
 
     def _spin_later(self, board: Board) -> None:
-        self._unspun.update(each for each in board.tickers.items() if each[0] != each[1].underlying)
+        for symbol, ticker in board.tickers.items():
+            if symbol != ticker.underlying and ticker.state != "expired":
+                self._unspun[symbol] = ticker
 
     def _spin(self) -> None:
         count = min(len(self._unspun), _SERIES_PER_TURN)

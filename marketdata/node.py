@@ -13,12 +13,12 @@ from opencross.feed_messages import (
     RequestError,
     topic,
 )
-from opencross.marketdata.core import Ticker
 from opencross.marketdata.depth import DepthDesk
 from opencross.marketdata.history import HISTORY_BYTES, History
 from opencross.marketdata.quotes import QuoteDesk
 from opencross.marketdata.requests import Desk, read_request
 from opencross.marketdata.source import Source
+from opencross.marketdata.ticker import Ticker
 from opencross.marketdata.udp import Broadcaster
 from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.stream.wire import (
@@ -145,8 +145,9 @@ class MarketDataNode:
 
     def _locate(self, symbol: str) -> tuple[Peer, str] | None:
         for name, source in self._sources.items():
-            if source.live and symbol in source.board.tickers:
-                return name, source.board.tickers[symbol].underlying
+            ticker = source.board.tickers.get(symbol)
+            if source.live and ticker is not None and ticker.state != "expired":
+                return name, ticker.underlying
         return None
 
     def _flush(self, source: Source) -> None:
@@ -162,6 +163,11 @@ class MarketDataNode:
             for notice in source.board.notices:
                 self._publish(NOTICE_TOPIC + encode([notice]))
         source.board.notices.clear()
+        if source.board.has_shrunk:
+            # Whoever was between two pages may have missed a symbol.
+            source.board.has_shrunk = False
+            self._quotes.start_over()
+            self._skip_beat()
 
     def _skip_beat(self) -> None:
         """After messages that no heartbeat will list: makes subscribers check against a snapshot."""

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from opencross.marketdata.core import Board, Ticker
+from opencross.marketdata.core import Board
+from opencross.marketdata.ticker import Ticker
 
 
 def tickers_from(
     boards: list[Board], symbols: list[str], underlyings: list[str], start: int
 ) -> Iterator[Ticker]:
-    """With no names, all. Tickers are only ever added, so a later page may repeat one but cannot skip one."""
+    """With no names, all. A later page may repeat one, and can skip one only if a board `has_shrunk`."""
     groups: list[list[Ticker]] = []
     for board in boards:
         if symbols or underlyings:

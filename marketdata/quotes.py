@@ -11,9 +11,10 @@ from typing import Final
 
 from opencross.codec import encode
 from opencross.feed_messages import FeedAway, FeedNbbo, Quotes, QuotesRequest
-from opencross.marketdata.core import Board, Ticker
+from opencross.marketdata.core import Board
 from opencross.marketdata.nbbo import away_message, nbbo_message
 from opencross.marketdata.pages import tickers_from
+from opencross.marketdata.ticker import Ticker
 from opencross.sequencer.stream.wire import MS, NEVER
 
 PAGE_QUOTES: Final = 500
@@ -45,7 +46,7 @@ class QuoteDesk:
         self._run = run
         self._boards: list[Board] = []
         self._stamp = 0
-        self._joined = 0  # The stamp at which the last board joined. Who is behind it needs everything.
+        self._joined = 0  # The stamp at which it last started over. Who is behind it needs everything.
         self._stamps: dict[Ticker, int] = {}
         self._recent: deque[Ticker] = deque(maxlen=_RECENT)  # One for each of the last stamps.
         self._new: OrderedDict[Hashable, _Held] = OrderedDict()  # To be looked at, in turn.
@@ -56,7 +57,12 @@ class QuoteDesk:
     def join(self, board: Board) -> None:
         """A shard's symbols have become live."""
         self._boards.append(board)
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Everybody's next pass is to give every symbol."""
         self._joined = self._stamp = self._stamp + 1
+        self._stamps.clear()
         self._look_again()
 
     def ask(self, asker: Hashable, request: QuotesRequest, reply: Callable[[bytes], None]) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, Final, Generic, TypeVar
 
 from msgspec import Meta, Struct
 
-from opencross.commands import Name, Side
+from opencross.commands import Leg, Name, Side
 
 FEED_VERSION: Final = 1
 HEARTBEAT_TOPIC: Final = b"! "  # No symbol starts so.
@@ -43,10 +43,12 @@ class FeedBbo(FeedMessage, tag="bbo"):
     ask_firm: bool
 
 
-class FeedTrade(FeedMessage, tag="trade"):
+class FeedTrade(FeedMessage, tag="trade", omit_defaults=True):
     price: Decimal
     qty: int
     taker: Side | None
+    kind: str | None = None
+    """`auction`, `legged` or `complex`. The price of a `complex` trade is only a share of a net."""
 
 
 class FeedOpened(FeedMessage, tag="opened"):
@@ -79,6 +81,28 @@ class FeedRouteNotice(FeedMessage, tag="route_notice"):
     side: Side
     qty: int
     price: Decimal
+
+
+class FeedAuctionNotice(FeedMessage, tag="auction_notice"):
+    side: Side
+    qty: int
+    price: Decimal
+
+
+class FeedBestNet(FeedMessage, tag="best_net"):
+    """The best resting complex orders in one strategy. `symbol` is the underlying."""
+
+    legs: tuple[Leg, ...]
+    """By symbol, with the first bought. The bid is to buy this package, and the offer to sell it."""
+    bid: Decimal | None
+    bid_qty: int
+    ask: Decimal | None
+    ask_qty: int
+
+
+class FeedExpired(FeedMessage, tag="expired"):
+    price: Decimal
+    """The stock's."""
 
 
 class FeedDepth(FeedMessage, tag="depth"):
@@ -119,6 +143,9 @@ Published = (
     | FeedImbalance
     | FeedLiquidityRefresh
     | FeedRouteNotice
+    | FeedAuctionNotice
+    | FeedBestNet
+    | FeedExpired
 )
 
 
@@ -127,11 +154,14 @@ class FeedSnapshot(FeedMessage, tag="snapshot"):
 
     underlying: str
     state: str
-    """`open`, `halted` or `closed`."""
+    """`open`, `halted`, `closed` or `expired`."""
     bbo: FeedBbo | None
     trade: FeedTrade | None
+    """The latest that was not between two complex orders."""
     imbalance: FeedImbalance | None = None
     """The latest, until the series opens."""
+    nets: list[FeedBestNet] = []
+    """For a stock: those of its class that stand, or the 1,000 of them that changed last."""
 
 
 class Heartbeat(Struct, tag="heartbeat"):

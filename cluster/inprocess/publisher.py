@@ -12,8 +12,9 @@ from opencross._records.flat import Reader
 from opencross._records.lanes import FEED
 from opencross.clients.joining import PLAIN_KINDS, SPELLED_KINDS, spelled_out
 from opencross.feed_messages import FeedAway, FeedBbo, FeedDepth, FeedMessage, FeedNbbo, Published
-from opencross.marketdata.core import Board, Ticker
+from opencross.marketdata.core import Board
 from opencross.marketdata.nbbo import Best, away_message, nbbo_message
+from opencross.marketdata.ticker import Ticker
 from opencross.matcher.book.interest import BUY, SELL
 from opencross.matcher.queries import depth
 from opencross.matcher.shard import Shard
@@ -105,18 +106,22 @@ class Publisher:
             return
         board = self._board
         board.apply(block.payload, 0)
-        if len(self._topics) < len(board.tickers):
-            for ticker in board.tickers.values():
-                self._topic(ticker)
+        board.notices.clear()
         for ticker in board.take():
-            self._numbered(self._topics[ticker.symbol])
+            self._numbered(self._topic(ticker))
         if self._gives_away:
             self._away_quotes(block)
         for ticker in board.take_requoted():
-            self._nbbo(self._topics[ticker.symbol], block.at_ns)
+            self._nbbo(self._topic(ticker), block.at_ns)
+        if board.has_shrunk or len(self._topics) < len(board.tickers):
+            board.has_shrunk = False
+            self._topics = {symbol: self._topic(ticker) for symbol, ticker in board.tickers.items()}
+            self._with_depth = {name: each for name, each in self._with_depth.items() if name in self._topics}
 
     def sample_depth(self, at_ns: int) -> None:
         for symbol, topic in self._with_depth.items():
+            if topic.ticker.state == "expired":
+                continue
             book = self._shard.underlyings[topic.ticker.underlying].book(symbol)
             levels = [depth(book, BUY), depth(book, SELL)]
             if levels != topic.levels:
@@ -126,7 +131,7 @@ class Publisher:
 
     def _topic(self, ticker: Ticker) -> _Topic:
         topic = self._topics.get(ticker.symbol)
-        if topic is None:
+        if topic is None or topic.ticker is not ticker:
             topic = self._topics[ticker.symbol] = _Topic(ticker)
             for subscriber in self._subscribers:
                 self._follow(topic, subscriber, subscriber.kinds_in(ticker))
@@ -156,10 +161,11 @@ class Publisher:
         while reader.next():
             if reader.kind == flat.AWAY_NOTE:
                 note = reader.away_note
-                changed[note.symbol, note.venue] = self._board.tickers[note.symbol]
+                if note.symbol in self._board.tickers:  # Or else it has expired since.
+                    changed[note.symbol, note.venue] = self._board.tickers[note.symbol]
         for (symbol, venue), ticker in changed.items():
-            topic = self._topics[symbol]
-            if FeedAway in topic.followers:
+            topic = self._topic(ticker)
+            if FeedAway in topic.followers and venue in ticker.nbbo.away:
                 self._tell(topic, away_message(symbol, block.at_ns, ticker.nbbo.away[venue]))
 
     def _nbbo(self, topic: _Topic, at_ns: int) -> None:

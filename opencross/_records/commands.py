@@ -60,10 +60,10 @@ def write_command(out: Writer, lanes: i64, command: Instruction, viewer: str | N
 
 
 def read_command(reader: Reader) -> Instruction:
-    """The one that the reader stands on. It is left on that, or on a bulk quote's last quote."""
+    """The one that the reader stands on. It is left on that command's last record."""
     kind = reader.kind
     if kind == flat.ORDER:
-        return _read_order(reader.order)
+        return _read_order(reader)
     if kind == flat.CANCEL:
         return Cancel(reader.cancel.by, reader.cancel.id.decode(), reader.cancel.symbol)
     if kind == flat.REPLACE:
@@ -162,7 +162,8 @@ def _write_quote(out: Writer, lanes: i64, by: str, quote: Any, away: bool) -> No
         out.quote(lanes, quote.symbol, by, bad_bid, bad_ask, bid, quote.bid_qty, ask, quote.ask_qty)
 
 
-def _read_order(order: flat.OrderRecord) -> Order:
+def _read_order(reader: Reader) -> Order:
+    order = reader.order
     command = Order(
         by=order.by,
         id=order.id.decode(),
@@ -182,8 +183,8 @@ def _read_order(order: flat.OrderRecord) -> Order:
         ndr=order.ndr,
         protection_ticks=order.protection_ticks if order.has_protection_ticks else None,
     )
-    if order.has_terms:
-        terms = order.terms
+    if order.has_terms and reader.next():
+        terms = reader.order_terms
         command.stop = _decimal(terms.stop, terms.bad_stop)
         command.display = terms.display if terms.has_display else None
         command.min_qty = terms.min_qty if terms.has_min_qty else None

@@ -21,8 +21,8 @@ class Feed:
 
     The symbols in `depth` are followed too, and also give a `FeedDepth` whenever their price levels change.
     `nbbo` adds a `FeedNbbo`, and `away` each venue's `FeedAway`: first as they stand, then as they change.
-    `notices` leaves out the snapshots, and all numbered messages but refresh pauses, route notices and the
-    stocks' changes of state. One of those that is lost is not recovered.
+    `notices` leaves out the snapshots, and all numbered messages but the notices of pauses, routes and
+    auctions, best nets, and the stocks' changes of state. One of those that is lost is not recovered.
     """
 
     def __init__(

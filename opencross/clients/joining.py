@@ -6,6 +6,7 @@ from typing import Final, get_args
 from opencross.feed_messages import (
     FeedAway,
     FeedBbo,
+    FeedBestNet,
     FeedDepth,
     FeedHalted,
     FeedMessage,
@@ -16,7 +17,7 @@ from opencross.feed_messages import (
 )
 
 PLAIN_KINDS: Final = frozenset({FeedSnapshot, *get_args(Published)} - {FeedDepth, FeedAway, FeedNbbo})
-SPELLED_KINDS: Final = frozenset({FeedSnapshot, FeedOpened, FeedHalted, FeedBbo})
+SPELLED_KINDS: Final = frozenset({FeedSnapshot, FeedOpened, FeedHalted, FeedBbo, FeedBestNet})
 
 
 def spelled_out(snapshot: FeedSnapshot) -> Iterator[FeedMessage]:
@@ -28,3 +29,4 @@ def spelled_out(snapshot: FeedSnapshot) -> Iterator[FeedMessage]:
         yield FeedHalted(snapshot.symbol, snapshot.number, snapshot.at_ns)
     if snapshot.bbo is not None:
         yield snapshot.bbo
+    yield from snapshot.nets

@@ -18,10 +18,10 @@ from opencross.marketdata import opra
 from opencross.marketdata.changes import AwayQuote
 from opencross.marketdata.channels import OpraChannel
 from opencross.marketdata.consolidator import Consolidator
-from opencross.marketdata.core import Ticker
 from opencross.marketdata.destinations import UdpFeeds
 from opencross.marketdata.participants import Participants
 from opencross.marketdata.receiver import Receiver, decode_packet
+from opencross.marketdata.ticker import Ticker
 from opencross.prices import CENT
 
 CALL = "XYZ270115C00050000"

@@ -31,7 +31,7 @@ def values(kind):
     match kind:
         case inspect.StructType():
             return st.builds(
-                kind.cls, **{each.name: values(each.type) for each in kind.fields} | _untimed(kind)
+                kind.cls, **{each.name: values(each.type) for each in kind.fields} | _times(kind)
             )
         case inspect.UnionType():
             return st.one_of(*map(values, kind.types))
@@ -47,13 +47,16 @@ def values(kind):
         inspect.StrType: NAMES,
         inspect.IntType: WHOLES,
         inspect.DecimalType: DECIMALS,
+        inspect.DateType: st.dates(),
         inspect.BoolType: st.booleans(),
         inspect.NoneType: st.none(),
     }[type(kind)]
 
 
-def _untimed(kind):
-    """The time travels in the request's record, not in the command's."""
+def _times(kind):
+    """`at` travels in the request's record, not in the command's. `expires` becomes a time on the clock."""
+    if kind.cls is Order:
+        return {"at": st.none(), "expires": st.none() | st.decimals(0, 4 * 10**9, places=9)}
     return {"at": st.none()} if kind.cls in get_args(Command) else {}
 
 
@@ -99,8 +102,20 @@ def test_an_odd_price_survives_in_every_place(text):
     check_round_trip(
         [
             Order("A", "1", "X", "buy", 1, price),
+            Order("A", "1", "X", "buy", 1, good, stop=price),
             Replace("A", "1", "X", None, price),
             Quote("A", "X", price, 1, good, 2),
             Away("V", "X", good, 1, price, 2),
         ]
     )
+
+
+@pytest.mark.parametrize(
+    ("expires", "seconds"),
+    [("-1", 0), ("NaN", 0), ("sNaN", 0), ("Infinity", 0), ("1e-999999", 0), ("1e999999", 4 * 10**9)],
+)
+def test_an_expiry_that_the_clock_cannot_show_lies_behind_it_or_never_comes(expires, seconds):
+    out, reader = Writer(), Reader()
+    write_command(out, 0, Order("A", "1", "X", "buy", 1, tif="gtd", expires=Decimal(expires)))
+    reader.open(out.take())
+    assert reader.next() and read_command(reader).expires == seconds

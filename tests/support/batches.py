@@ -35,7 +35,10 @@ def write_event(out, event, lanes=REPORTS | FEED):
                 "buy_id": utf8(event.buy_id),
                 "sell_id": utf8(event.sell_id),
             }
-            out.trade(lanes, **fields)
+            terms = [fields.pop(name) for name in ("buy_fee", "sell_fee", "kind")]
+            out.trade(lanes, **fields, has_terms=terms != [None] * 3)
+            if terms != [None] * 3:
+                out.trade_terms(lanes, *(None if each is None else str(each) for each in terms))
         case _:
             write_rare_event(out, event, lanes)
 

@@ -138,6 +138,7 @@ class IttoRecipient:
         self.ids = {}  # For the day, as are the crosses.
         self.crosses = {}
         self.imbalances = []
+        self.tradable = {}
         self._symbols, self._actions, self._open = {}, {}, {}
 
     def read(self, packet):
@@ -173,6 +174,7 @@ class IttoRecipient:
             assert self.ids.setdefault(id, symbol) == symbol  # 4.2.1
             assert list(self.ids.values()).count(symbol) == 1
             self._symbols[id] = symbol
+            self.tradable[symbol] = body[-2:-1] == b"Y"
         elif kind in "HO":
             id, state = struct.unpack(">Ic", body)
             assert (kind, state) != ("O", b"Y") or "Q" in self.events[-1]
