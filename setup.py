@@ -29,6 +29,7 @@ COMPILED = {
     "matcher": "event_log history node open_orders shard underlying",
     "matcher/book": "*",
     "matcher/rules": "*",
+    "matcher/rules/complex": "book fills guard knapsack legging resting split strategy taking",
     "marketdata": "core history nbbo node source ticker",
     "gateway": "audience inbox native node permissions process reports resent seats tcp",
     "simulation": "simulator",

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from clusters import cluster, latency, listing, soak
 from console import console
 from cores import core, memory, scale
+from costs import costs
 from exchange import exchange
 from failover import failover
 from fairness import fairness
@@ -63,6 +64,7 @@ BENCHMARKS = {
         scale,
         memory,
         opening,
+        costs,
         cluster,
         latency,
         restart,

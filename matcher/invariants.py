@@ -8,6 +8,8 @@ from itertools import pairwise
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.interest import ABSENT, BUY, SELL, Interest, State
 from opencross.matcher.book.ladder import Ladder
+from opencross.matcher.rules.complex.book import ComplexBook
+from opencross.matcher.rules.complex.resting import next_taker
 from opencross.matcher.rules.midpoint import Stock, working_price
 from opencross.matcher.rules.series import Series
 from opencross.matcher.underlying import Underlying
@@ -23,7 +25,26 @@ def check_invariants(underlying: Underlying) -> None:
             _check_book(book, live)
             assert all(order.owner.orders.get(order.id) is order for order in live if order.id)
             orders += sum(bool(order.id) for order in live)
+    if isinstance(underlying.market.complex_book, ComplexBook):
+        orders += _check_complex_book(underlying.market.complex_book)
     assert orders == sum(len(owner.orders) for owner in underlying.owners.values())
+
+
+def _check_complex_book(book: ComplexBook) -> int:
+    """No order in it can trade. Returns how many there are."""
+    live = [order for stake in book.stakes.values() for order in stake.live()]
+    assert set(live) == set(book.packages) == set(book.everything())
+    assert all(each.state is State.RESTING and each.owner.orders[each.id] is each for each in live)
+    for strategy in book.strategies.values():
+        assert strategy.bids.queues or strategy.asks.queues
+        assert strategy.published == strategy.best() and next_taker(strategy) is None
+        assert all(book.market.books[leg.book.symbol] is leg.book for leg in strategy.bids.legs)
+        for queue in strategy.bids.queues + strategy.asks.queues:
+            orders = [package.order for package in queue.packages]
+            assert all(order.limit == queue.net and 0 < order.left <= order.total for order in orders)
+            assert all(ahead.arrival < behind.arrival for ahead, behind in pairwise(orders))
+            assert queue.size == sum(order.left for order in orders) > 0
+    return len(live)
 
 
 def _check_book(book: Book, live: list[Interest]) -> None:

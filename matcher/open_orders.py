@@ -1,15 +1,18 @@
 """A page of one participant's open orders and quotes. Nobody else's are looked at.
 
 They come by underlying and then by symbol, both in alphabetical order. Within a symbol the Standard quote
-comes first, then the buys and then the sells, each with the newest first.
+comes first, then the buys and then the sells, each with the newest first. Complex orders follow the
+stock's.
 """
 
 from opencross._records.commands import to_seconds
 from opencross._records.pages import Bookmark, page, read_bookmark
 from opencross.commands import PAGE_ROWS, OrdersQuery
 from opencross.events import OpenOrder, Orders
-from opencross.matcher.book.book import Book
+from opencross.matcher.book.book import Book, Market
 from opencross.matcher.book.interest import BUY, SELL, Interest, Owner, Stake, State, public_price, side_name
+from opencross.matcher.rules.complex.book import ComplexBook
+from opencross.matcher.rules.complex.rows import open_row
 from opencross.matcher.rules.series import Series
 from opencross.matcher.underlying import Underlying
 
@@ -22,25 +25,40 @@ def open_orders(underlyings: list[Underlying], query: OrdersQuery) -> Orders:
     for name in sorted(held):
         underlying = held[name]
         start: str = bookmark.symbol if name == first else ""
-        for symbol in _symbols(underlying.owners[query.by], query.symbol, start):
-            book = underlying.market.books.get(symbol)
-            if book is None or query.by not in book.stakes:
-                continue
-            stake = book.stakes[query.by]
+        for symbol in _symbols(underlying.owners[query.by], name, query.symbol, start):
             # One row more than a page shows that there is another page.
             room = PAGE_ROWS + 1 - len(rows)
-            found = _after(stake, bookmark, room) if symbol == start else _from_start(stake, room)
-            rows += [_row(book, order) for order in found]
+            rows += _rows(underlying.market, query.by, symbol, bookmark if symbol == start else None, room)
             if len(rows) > PAGE_ROWS:
                 return page(query.by, rows)
     return page(query.by, rows)
 
 
-def _symbols(owner: Owner, only: str | None, start: str) -> list[str]:
+def _rows(market: Market, by: str, symbol: str, bookmark: Bookmark | None, room: int) -> list[OpenOrder]:
+    book, packages = market.books.get(symbol), market.complex_book
+    rows: list[OpenOrder] = []
+    if book is not None and by in book.stakes:
+        stake = book.stakes[by]
+        found = _from_start(stake, room) if bookmark is None else _after(stake, bookmark, room)
+        rows = [_row(book, order) for order in found]
+    if isinstance(packages, ComplexBook) and symbol == market.underlying and by in packages.stakes:
+        stake = packages.stakes[by]
+        last = None if bookmark is None else stake.owner.orders.get(bookmark.id.encode())
+        if last is not None and last.complex:
+            rows, found = [], _following(last, room)
+        else:
+            found = _orders(stake, room - len(rows))
+        rows += [open_row(packages.packages[order]) for order in found]
+    return rows
+
+
+def _symbols(owner: Owner, underlying: str, only: str | None, start: str) -> list[str]:
     """Those from `start` on in which it may have something."""
     if only is not None:
         return [only] if only >= start else []
     symbols = {stake.symbol: None for stakes in owner.having for stake in stakes if stake.symbol >= start}
+    if underlying >= start:
+        symbols[underlying] = None  # For its complex orders.
     return sorted(symbols)
 
 
@@ -55,11 +73,14 @@ def _after(stake: Stake, bookmark: Bookmark, room: int) -> list[Interest]:
         return (stake.quoted(SELL) if buy else []) + _orders(stake, room)
     last = stake.owner.orders.get(id.encode())
     if last is not None and last.stake is stake and (last.sign == BUY) == buy:
-        rest = _and_older(last.older, room)
-    else:
-        # That order has ended. Its side is given again from the start, so that nothing is missed.
-        rest = _and_older(stake.newest_buy if buy else stake.newest_sell, room)
-    return rest + _and_older(stake.newest_sell, room - len(rest)) if buy else rest
+        return _following(last, room)
+    # That order has ended. Its side is given again from the start, so that nothing is missed.
+    return _orders(stake, room) if buy else _and_older(stake.newest_sell, room)
+
+
+def _following(last: Interest, room: int) -> list[Interest]:
+    rest = _and_older(last.older, room)
+    return rest + _and_older(last.stake.newest_sell, room - len(rest)) if last.sign == BUY else rest
 
 
 def _orders(stake: Stake, room: int) -> list[Interest]:

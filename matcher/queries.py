@@ -8,6 +8,7 @@ from opencross._records.rare import Query
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.interest import ABSENT, BUY, SELL, Interest, State, by_rank, public_price
 from opencross.matcher.open_orders import open_orders
+from opencross.matcher.rules.complex.rows import complex_orders
 from opencross.matcher.underlying import Underlying
 from opencross.risk.arm import ArmCounter
 
@@ -26,6 +27,8 @@ def _answer_in(underlying: Underlying, query: Query, viewer: str | None) -> list
     if isinstance(query, commands.BookQuery):
         book = underlying.book(query.symbol)
         return [events.Book(book.symbol, _resting(book, BUY, viewer), _resting(book, SELL, viewer))]
+    if isinstance(query, commands.ComplexBookQuery):
+        return [complex_orders(underlying.book(query.symbol), viewer)]
     if isinstance(query, commands.ArmQuery):
         return _arm_states(underlying, query)
     return [_listing(underlying)]

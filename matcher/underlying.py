@@ -18,6 +18,8 @@ from opencross.matcher.book.tape import Tape
 from opencross.matcher.rules import continuous, stocks, stops
 from opencross.matcher.rules.arm import Arm
 from opencross.matcher.rules.auction import end_auction
+from opencross.matcher.rules.complex.entry import enter_complex, replace_complex
+from opencross.matcher.rules.complex.resting import trade_resting
 from opencross.matcher.rules.day import Day
 from opencross.matcher.rules.delisting import run_series
 from opencross.matcher.rules.entry import enter_order, live_order, read_order, replace_order
@@ -137,7 +139,7 @@ class Underlying:
         if self.market.rules_version < 2 <= version:
             for owner in self.owners.values():
                 if owner.profile.has_limits:
-                    report_open(self.tape, owner, untested=True)
+                    report_open(self.market, owner, untested=True)
         self._follow_rules()
         for book in self.day.series():
             book.count_makers()
@@ -152,9 +154,11 @@ class Underlying:
         self.market.publish()
 
     def _settle(self) -> None:
-        """Rounds of elected stops, until one elects no more."""
+        """Resting complex orders and then a round of elected stops, until no more are elected."""
         market = self.market
         while True:
+            if market.complex_book is not None:
+                trade_resting(market)
             elected = stops.elected(market)
             if not elected:
                 return
@@ -211,7 +215,8 @@ class Underlying:
         elif kind == flat.CANCEL:
             cancel = reader.cancel
             book = self.book(cancel.symbol)
-            book.cancel(live_order(book, self.owner(cancel.by), cancel.id), "user")
+            order = live_order(book, self.owner(cancel.by), cancel.id)
+            (self.market.book_of(order) if order.complex else book).cancel(order, "user")
         elif kind == flat.QUOTE:
             self._quote(reader.quote)
         elif kind == flat.AWAY:
@@ -223,7 +228,11 @@ class Underlying:
         elif kind == flat.REPLACE:
             replace = reader.replace
             book = self.book(replace.symbol)
-            replace_order(book, live_order(book, self.owner(replace.by), replace.id), replace)
+            order = live_order(book, self.owner(replace.by), replace.id)
+            if order.complex:
+                replace_complex(self.market, order, replace)
+            else:
+                replace_order(book, order, replace)
         elif kind == flat.BULK_QUOTE:
             self._bulk_quote(reader)
         else:
@@ -261,6 +270,8 @@ class Underlying:
         elif isinstance(command, commands.Paired):
             book = self.book(command.symbol)
             start_auction(book, self.stake(book, command.by), command)
+        elif isinstance(command, commands.Complex):
+            enter_complex(self.market, self.owner(command.by), command)
         elif isinstance(command, commands.MassCancel):
             only = None if command.symbol is None else self.book(command.symbol)
             self._cancel_all(
@@ -321,7 +332,7 @@ class Underlying:
         elif isinstance(command, commands.Participant):
             self._follow_rules()
             if command.id in self.owners:
-                report_open(self.tape, self.owners[command.id], untested=False)
+                report_open(self.market, self.owners[command.id], untested=False)
 
     def _cancel_all(self, name: str, reason: str, only: Book | None, sign: i64) -> None:
         if name in self.owners:

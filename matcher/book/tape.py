@@ -8,7 +8,7 @@ from opencross import events
 from opencross._records.events import write_rare_event
 from opencross._records.flat import Writer
 from opencross._records.lanes import FEED, REPORTS, RISK
-from opencross._records.rare import ClassState, Guarded, Listed, OpenOrder, OpenQuote, Prices
+from opencross._records.rare import BestNet, ClassState, Guarded, Listed, OpenOrder, OpenQuote, Prices
 from opencross.codec import encode
 from opencross.commands import Side, TradeKind
 from opencross.matcher.book.away import VenueQuote
@@ -19,7 +19,7 @@ _PUBLIC: Final[set[type]] = {
     *(events.Opened, events.Halted, events.Closed, events.Expired),
     *(events.Imbalance, events.LiquidityRefresh, events.RouteNotice, events.AuctionNotice),
 }
-_FOR_RISK: Final[set[type]] = {events.Routed, events.ArmEngaged}
+_FOR_RISK: Final[set[type]] = {events.Routed, events.ArmEngaged, events.ComplexFill}
 
 
 @final
@@ -38,6 +38,11 @@ class Tape:
         self.events += 1
         price = public_units(UNLIMITED if market else limit)
         self._out.replaced(_lanes(order), order.stake.symbol, order.owner.name, price, total, order.id)
+
+    def replaced_net(self, order: Interest, total: i64, net: i64) -> None:
+        """A complex order's net keeps its sign."""
+        self.events += 1
+        self._out.replaced(_lanes(order), order.stake.symbol, order.owner.name, net, total, order.id)
 
     def cancelled(self, order: Interest, reason: str) -> None:
         self.events += 1
@@ -108,6 +113,9 @@ class Tape:
     def note_listed(self, symbol: str, ticks: str) -> None:
         self._out.note(FEED, encode(Listed(symbol, ticks)))
 
+    def note_best_net(self, note: BestNet) -> None:
+        self._out.note(FEED, encode(note))
+
     def note_quote(self, side: Interest, left: i64, untested: bool = False) -> None:
         """If its maker has limits."""
         if side.owner.profile.has_limits:
@@ -123,6 +131,12 @@ class Tape:
 
     def note_prices(self, books: list[tuple[str, int, int]], all_of: str) -> None:
         self._out.note(RISK, encode(Prices(books, all_of)))
+
+    def note_open_package(self, order: Interest, legs: list[tuple[str, int]]) -> None:
+        by, id = order.owner.name, order.id.decode()
+        note = OpenOrder(by, id, order.stake.symbol, True, order.limit, order.total, order.left)
+        note.origin, note.legs = order.origin, legs
+        self._out.note(RISK, encode(note))
 
     def note_open_order(self, order: Interest) -> None:
         by, id, price = order.owner.name, order.id.decode(), max(public_units(order.limit), 0)

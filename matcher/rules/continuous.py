@@ -176,6 +176,8 @@ def _meet_away(book: Series, order: Interest, away: i64, terms: Terms) -> None:
 
 
 def _follow_away(book: Series) -> None:
+    if book.market.complex_book is not None:
+        book.republish()  # So that the complex orders with a leg here are looked at again.
     if has_managed(book):
         for order in due_to_enter_again(book):
             enter_again(book, order, USUAL)

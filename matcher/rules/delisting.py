@@ -4,6 +4,7 @@ from opencross._records.expiry import RunSeries
 from opencross.events import Assigned, Exercised, Expired
 from opencross.matcher.book.book import Market
 from opencross.matcher.book.interest import Owner, by_arrival
+from opencross.matcher.rules.complex.book import ComplexBook
 from opencross.matcher.rules.imbalance import Indicator
 from opencross.matcher.rules.series import Series
 from opencross.prices import to_decimal
@@ -31,8 +32,11 @@ def run_series(market: Market, indicator: Indicator, step: RunSeries) -> None:
 def _delist(book: Series, stock_price: int) -> None:
     """Its class is closed, so it has no hold, auction or opening process."""
     market = book.market
-    for order in by_arrival([order for stake in book.stakes.values() for order in stake.live()]):
-        book.cancel(order, "expired")
+    orders = [order for stake in book.stakes.values() for order in stake.live()]
+    if isinstance(market.complex_book, ComplexBook):
+        orders += market.complex_book.orders_with_leg(book)
+    for order in by_arrival(orders):
+        market.book_of(order).cancel(order, "expired")
     market.tape.add(Expired(book.symbol, to_decimal(stock_price)))
     market.to_review.discard(book)
     del market.books[book.symbol]

@@ -2,6 +2,7 @@
 
 from opencross.events import Closed, Halted
 from opencross.matcher.book.book import Book
+from opencross.matcher.book.interest import by_arrival
 from opencross.matcher.rules.continuous import queue
 from opencross.matcher.rules.series import Series
 
@@ -14,9 +15,12 @@ def halt(book: Book) -> None:
 def close(book: Book) -> None:
     """Only GTC limit orders stay, and GTC stops. A GTD order is a GTC order."""
     _stop_trading(book)
-    for order in book.with_stops():
+    orders, packages = book.with_stops(), book.market.complex_book
+    if packages is not None and not book.option:
+        orders = by_arrival(orders + packages.everything())  # Their symbol is the stock's.
+    for order in orders:
         if order.tif != "gtc" or (order.market and not order.stop):
-            book.cancel(order, "close")
+            book.market.book_of(order).cancel(order, "close")
     book.tape.add(Closed(book.symbol))
 
 

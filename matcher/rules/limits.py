@@ -5,15 +5,19 @@ from mypy_extensions import i64
 from opencross.matcher.book.book import Book, Market
 from opencross.matcher.book.interest import BUY, SELL, Interest, Owner, public_units
 from opencross.matcher.book.tape import Tape
+from opencross.matcher.rules.complex.book import complex_book
 from opencross.matcher.rules.continuous import queue
 from opencross.matcher.rules.series import Series
 
 
-def report_open(tape: Tape, owner: Owner, untested: bool) -> None:
+def report_open(market: Market, owner: Owner, untested: bool) -> None:
     """All that it has live. Its quotes are `untested` if they come from version 1 of the rules."""
+    tape = market.tape
     for order in owner.orders.values():
         if order.quote:
             tape.note_quote(order, order.left, untested)
+        elif order.complex:
+            tape.note_open_package(order, complex_book(market).packages[order].signed_legs())
         else:
             tape.note_open_order(order)
     for quote in owner.quotes:

@@ -31,7 +31,7 @@ def pull_quotes(market: Market, owner: Owner, reason: str) -> None:
 def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sign: i64) -> None:
     """Its quotes and then its orders: all of them, or those in one book or on one side.
 
-    It passes over the two orders of a running auction.
+    Complex orders go with the stock's, if no side is named. It passes over a running auction's two orders.
     """
     orders: list[Interest] = []
     sides: list[Interest] = []
@@ -40,6 +40,9 @@ def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sig
             sides += _quoted(owner, only, each)
             for stake in _stakes(owner, only, BUYS if each == BUY else SELLS):
                 orders += stake.orders(each)
+    packages = market.complex_book
+    if packages is not None and sign == BOTH_SIDES and (only is None or not only.option):
+        orders += packages.stakes[owner.name].live() if owner.name in packages.stakes else []
     equotes = sorted([order for order in orders if order.quote], key=owner.equotes.__getitem__)
     _pull(market, owner, reason, equotes, sides)
     for order in by_arrival(orders):

@@ -1,8 +1,9 @@
 """Takes a shard's state, between two blocks."""
 
-from opencross.matcher.book.book import Book
+from opencross.matcher.book.book import Book, Market
 from opencross.matcher.book.clock import Timer
 from opencross.matcher.book.interest import Interest, Owner
+from opencross.matcher.rules.complex.book import complex_book
 from opencross.matcher.rules.series import Auction, Opening, Series
 from opencross.matcher.shard import Shard
 from opencross.matcher.snapshot import records
@@ -47,7 +48,9 @@ def _underlying(underlying: Underlying) -> records.UnderlyingState:
         indicator=_timer(underlying.indicator),
         stock=records.StockState(_book(stock), stock.midpoint, stock.away_moved),
         series={book.symbol: _series(book) for book in underlying.day.series()},
-        owners={name: _owner(owner, counters.get(owner)) for name, owner in underlying.owners.items()},
+        owners={
+            name: _owner(market, owner, counters.get(owner)) for name, owner in underlying.owners.items()
+        },
     )
 
 
@@ -95,9 +98,9 @@ def _auction(auction: Auction) -> records.AuctionState:
     return records.AuctionState(agency.owner.name, agency.id, contra.id, auction.first_bid, _timer(auction))
 
 
-def _owner(owner: Owner, arm: ArmCounter | None) -> records.OwnerState:
+def _owner(market: Market, owner: Owner, arm: ArmCounter | None) -> records.OwnerState:
     return records.OwnerState(
-        orders=[_interest(order) for order in owner.orders.values()],
+        orders=[_order(market, order) for order in owner.orders.values()],
         quotes=[(_interest(quote.bid), _interest(quote.ask)) for quote in owner.quotes],
         arm=None if arm is None else _counter(arm),
     )
@@ -106,6 +109,13 @@ def _owner(owner: Owner, arm: ArmCounter | None) -> records.OwnerState:
 def _counter(arm: ArmCounter) -> records.CounterState:
     history = [records.ExecutionState(each.at_ns, each.tenths, each.size) for each in arm.history]
     return records.CounterState(arm.engaged, history)
+
+
+def _order(market: Market, order: Interest) -> records.InterestState:
+    state = _interest(order)
+    if order.complex:
+        state.legs = complex_book(market).packages[order].signed_legs()
+    return state
 
 
 def _interest(order: Interest) -> records.InterestState:

@@ -54,6 +54,8 @@ class InterestState(_Record):
     display: int = 0
     reserve: int = 0
     timer: TimerState | None = None
+    legs: list[tuple[str, int]] | None = None
+    """A complex order's, with a sold leg's ratio negative."""
 
 
 class ExecutionState(_Record):

@@ -4,7 +4,9 @@ from opencross._records.lanes import shard_of
 from opencross._records.rare import RULES_VERSION, UnknownRules
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.clock import Clock, Timer
-from opencross.matcher.book.interest import ABSENT, BID, OFFER, Interest, State
+from opencross.matcher.book.interest import ABSENT, BID, BUY, OFFER, SELL, Interest, State
+from opencross.matcher.rules.complex.book import ComplexBook, complex_book
+from opencross.matcher.rules.complex.strategy import Leg
 from opencross.matcher.rules.good_till import GoodTill
 from opencross.matcher.rules.managed import note_managed
 from opencross.matcher.rules.series import Auction, Hold, Opening, OpeningTimer, Series
@@ -16,7 +18,9 @@ from opencross.risk.arm import ArmSettings, Execution
 
 # The record's other fields are attributes of the same names.
 _INTEREST_FIELDS = [
-    name for name in records.InterestState.__struct_fields__ if name not in ("symbol", "booked", "timer")
+    name
+    for name in records.InterestState.__struct_fields__
+    if name not in ("symbol", "booked", "timer", "legs")
 ]
 
 
@@ -72,6 +76,8 @@ def _restore_underlying(underlying: Underlying, state: records.UnderlyingState) 
     # In time priority, so that each goes to the back of its queue.
     for order, booked in sorted(live, key=lambda each: each[0].priority):
         _rebook(underlying, order, booked)
+    if isinstance(market.complex_book, ComplexBook):
+        market.complex_book.take_as_published()
     _restore_guards(underlying, stock, state.stock.book)
     for book in underlying.day.series():
         _restore_guards(underlying, book, state.series[book.symbol].book)
@@ -128,8 +134,13 @@ def _restore_owner(
         underlying.arm.configure(owner)
     pairs: list[tuple[Interest, records.InterestState]] = []
     for stored in state.orders:
-        stake = underlying.stake(underlying.book(stored.symbol), name)
+        if stored.legs is None:
+            stake = underlying.stake(underlying.book(stored.symbol), name)
+        else:
+            stake = complex_book(underlying.market).stake(owner)
         order = owner.orders[stored.id] = Interest(stake, stored.id, stored.sign, stored.origin, stored.tif)
+        if stored.legs is not None:
+            _restore_package(underlying, order, stored.legs)
         stake.add(order)
         if stored.quote:
             owner.equotes[order] = len(pairs) - len(state.orders)  # Ahead of any that is yet to come.
@@ -149,6 +160,15 @@ def _restore_owner(
     return [(order, stored.booked) for order, stored in pairs if order.left]
 
 
+def _restore_package(underlying: Underlying, order: Interest, stored: list[tuple[str, int]]) -> None:
+    legs = []
+    for symbol, ratio in stored:
+        book = underlying.book(symbol)
+        assert isinstance(book, Series)
+        legs.append(Leg(book, BUY if ratio > 0 else SELL, abs(ratio)))
+    complex_book(underlying.market).admit(order, legs)
+
+
 def _rebook(underlying: Underlying, order: Interest, booked: int) -> None:
     book = underlying.market.book_of(order)
     if booked != ABSENT:
@@ -164,6 +184,8 @@ def _rebook(underlying: Underlying, order: Interest, booked: int) -> None:
         book.responses(order.sign)[order] = None
     elif order.state is State.UNELECTED:
         note_waiting(book, order)
+    elif isinstance(book, ComplexBook):
+        book.rest_package(book.packages[order])
 
 
 def _resume(clock: Clock, timer: Timer, state: records.TimerState) -> None:

@@ -1,0 +1,1 @@
+"""Complex orders: packages of option legs, which trade with each other and with the legs' own books."""
