@@ -8,7 +8,7 @@ from typing import Final
 from opencross.commands import Cancel, Command, Order, Replace, Side
 from opencross.errors import Refused, Unreachable
 from opencross.events import Accepted, Cancelled, Event, Rejected, Routed, Trade
-from opencross.gateway.fix.requests import INSTRUCTIONS, NON_DISPLAY_REMOVE, ORIGINS, TIMES_IN_FORCE
+from opencross.gateway.fix.terms import INSTRUCTIONS, NON_DISPLAY_REMOVE, ORIGINS, TIMES_IN_FORCE
 from opencross.gateway.fix.wire import FIX44, Field, Message, Parser, encode, timestamp
 from opencross.protocol import Report
 from opencross.tls import Tls

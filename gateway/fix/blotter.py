@@ -4,7 +4,8 @@ from typing import Final
 
 from msgspec import Struct
 
-from opencross.gateway.fix.executions import FixOrder
+from opencross.gateway.fix.instruments import is_class_of
+from opencross.gateway.fix.orders import FixOrder
 from opencross.gateway.fix.record import Record
 from opencross.gateway.fix.session import AT_ONCE
 from opencross.gateway.fix.store import Store
@@ -40,6 +41,15 @@ class Blotter:
         """The participant's other sessions have orders too, and may use the same ids."""
         order = None if id is None else self.order(id)
         return order if order is not None and order.live and order.symbol == symbol else None
+
+    def live_package(self, id: str | None, leg_symbol: str) -> FixOrder | None:
+        """One that was found in the journal may yet turn out to be a package with this leg."""
+        order = None if id is None else self.order(id)
+        if order is None or not order.live:
+            return None
+        if order.placed is None and not any(leg.ratio for leg in order.legs):
+            return order if is_class_of(order.symbol, leg_symbol) else None
+        return order if leg_symbol in {leg.symbol for leg in order.legs} else None
 
     def find(self, cl_ord_id: str) -> FixOrder | None:
         link = self._store.get(self._name, "chain", cl_ord_id, _Link)

@@ -6,7 +6,9 @@ from typing import Final, NamedTuple
 
 from opencross.codec import encode
 from opencross.commands import Command
-from opencross.gateway.fix.executions import Fill, FixOrder, execution_report
+from opencross.gateway.fix.executions import execution_report
+from opencross.gateway.fix.fills import Fill, Steps
+from opencross.gateway.fix.orders import FixOrder
 from opencross.gateway.fix.outbox import POSS_RESEND, Outbox
 from opencross.gateway.fix.record import Record
 from opencross.gateway.fix.session import FixSession, Sent
@@ -41,6 +43,7 @@ class Counterparty:
         self.venue = venue
         self.store, self.gateway = venue.store, venue.gateway
         self.outbox = Outbox(name, record, venue.store, venue.clock)
+        self.steps = Steps(name, venue.store)
         self.outgoing: list[tuple[int, Command]] = []
         self.seat: Seat | None = None
         self.inbox = self.inbox_at(record.cursor)
@@ -256,6 +259,7 @@ class Counterparty:
             return
         if not is_ours or (self.inbox.witness is None and dispatch.is_ahead(self.inbox)):
             self.store.remove(self.name, "unheard")
+            self.store.remove(self.name, "step")
             self.record.unheard = 0
             self.recover()
         self.is_attached = True

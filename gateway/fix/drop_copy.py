@@ -1,8 +1,10 @@
 """A drop copy: all of a participant's fills, whichever session the order came by."""
 
 from opencross import events
+from opencross.commands import Side
 from opencross.gateway.fix.counterparty import Counterparty, Venue
-from opencross.gateway.fix.executions import UNDISCLOSED, Fill, FixOrder, fills_in
+from opencross.gateway.fix.fills import Fill, fills_in
+from opencross.gateway.fix.orders import OF_LEG, OF_PACKAGE, UNDISCLOSED, FixOrder
 from opencross.gateway.fix.record import Record
 from opencross.protocol import Report
 
@@ -43,33 +45,43 @@ class DropCopy(Counterparty):
     def hear(self, report: Report) -> None:
         for event in report.events:
             if isinstance(event, events.Trade | events.Routed):
-                for fill in fills_in(event, self.record.participant, self.record.version, report.at_ns):
-                    order = self._expected(fill, event.symbol) or self._added_up(fill, event.symbol)
+                for fill in fills_in(event, self.record.participant, report.at_ns):
+                    if fill.is_leg:
+                        self.steps.add(fill)
+                    order = self._expected(fill) or self._added_up(fill, {}, OF_LEG if fill.is_leg else "")
                     self.report(order, order.status, report.at_ns, [], fill)
+            elif isinstance(event, events.ComplexFill):
+                fill, step = self.steps.finish(event, report.at_ns)
+                order = self._expected(fill) or self._added_up(fill, step.legs, OF_PACKAGE)
+                self.report(order, order.status, report.at_ns, [], fill)
             elif isinstance(event, events.Cancelled) and event.id is not None:
-                self.store.remove(self.name, "order", f"{event.symbol} {event.id}")
+                self._forget(event.symbol, event.id)
             elif isinstance(event, events.QuotesPulled):
                 for id, symbol in event.equotes:
-                    self.store.remove(self.name, "order", f"{symbol} {id}")
+                    self._forget(symbol, id)
 
     def _is_behind(self, trader: Counterparty) -> bool:
         """In each log from which we may have news."""
         places = zip(self._heard_to, self.positions(), trader.positions(), strict=True)
         return trader.has_heard_all and all(ours <= max(before, theirs) for before, ours, theirs in places)
 
-    def _expected(self, fill: Fill, symbol: str) -> FixOrder | None:
+    def _expected(self, fill: Fill) -> FixOrder | None:
         order = self.store.get(self.name, "expected", fill.exec_id, FixOrder)
         if order is not None:
             self.store.remove(self.name, "expected", fill.exec_id)
-            self.store.remove(self.name, "order", f"{symbol} {fill.id}")  # Format 1 added these up too.
+            self.store.remove(self.name, "order", f"{fill.symbol} {fill.id}")  # Format 1 added these up too.
             order.by_fields = False
+            for leg in order.legs:
+                leg.by_fields = False
         return order
 
-    def _added_up(self, fill: Fill, symbol: str) -> FixOrder:
-        """An order or a quote of a native session."""
-        key, id = f"{symbol} {fill.id}", fill.id or ""
+    def _added_up(self, fill: Fill, legs: dict[str, Side], part: str) -> FixOrder:
+        """An order or a quote of a native session. A package and each of its legs are added up apart."""
+        key, id = f"{fill.symbol} {fill.id}", fill.id or ""
         order = self.store.get(self.name, "order", key, FixOrder)
-        order = order or FixOrder(id, id or "QUOTE", id, symbol, UNDISCLOSED, 0)
+        order = order or FixOrder(id, id or "QUOTE", id, fill.symbol, UNDISCLOSED, 0, part=part)
+        for symbol, side in legs.items():
+            order.leg(symbol, side)
         order.fill(fill)
         # A side of a quote has no id to add its fills up by.
         if fill.left and fill.id is not None:
@@ -77,3 +89,8 @@ class DropCopy(Counterparty):
         else:
             self.store.remove(self.name, "order", key)
         return order
+
+    def _forget(self, symbol: str, id: str) -> None:
+        order = self.store.get(self.name, "order", f"{symbol} {id}", FixOrder)
+        for each in [] if order is None else {symbol, *order.symbols}:
+            self.store.remove(self.name, "order", f"{each} {id}")

@@ -1,5 +1,6 @@
 """Which stock or option a FIX message names. Every field that describes it must agree."""
 
+import re
 from datetime import date
 from decimal import Decimal
 from typing import Final
@@ -8,6 +9,7 @@ from opencross.gateway.fix.wire import Message
 from opencross.refusal import Refusal
 from opencross.symbols import Contract
 
+NO_SYMBOL: Final = "[N/A]"
 _OSI_TAIL: Final = 15  # The expiry, the right and the strike.
 _MOST_CHARACTERS: Final = 64
 _RIGHTS: Final = {"0": "P", "1": "C"}
@@ -16,6 +18,20 @@ _OF_OPTIONS: Final = (200, 201, 205, 541)
 _UNREADABLE: Final = {65: "SymbolSfx", 206: "OptAttribute", 455: "SecurityAltID", 762: "SecuritySubType"}
 _OF_UNDERLYINGS: Final = {305, 309, 312, 313, 315, 316, 317, 458, 542}
 INSTRUMENT: Final = {55, 48, 22, 167, 461, 202, 231, 311, *_OF_OPTIONS, *_UNREADABLE, *_OF_UNDERLYINGS}
+
+
+class LegInstrument(Message):
+    """A leg's option, under the tags that a single order has for it."""
+
+    TAGS: Final = dict(
+        [
+            *[(55, 600), (65, 601), (48, 602), (22, 603), (455, 605), (461, 608), (167, 609), (762, 764)],
+            *[(200, 610), (541, 611), (202, 612), (206, 613), (231, 614), (201, 1358)],
+        ]
+    )
+
+    def __init__(self, leg: Message) -> None:
+        super().__init__([(tag, leg.get(sent)) for tag, sent in self.TAGS.items() if leg.has(sent)])
 
 
 def read_symbol(message: Message) -> str:
@@ -27,15 +43,30 @@ def read_symbol(message: Message) -> str:
     return symbol
 
 
-def is_by_fields(message: Message, symbol: str) -> bool:
-    return len(message.get(55)) <= _OSI_TAIL < len(symbol)
+def spelling_of(message: Message, symbol: str) -> tuple[str, bool]:
+    """The Symbol as the client wrote it, if that was padded; and whether it named an option by fields."""
+    by_fields = len(message.get(55)) <= _OSI_TAIL < len(symbol)
+    return "" if by_fields or message.get(55) == symbol else message.get(55), by_fields
+
+
+def root_of(symbol: str) -> str:
+    return symbol[:-_OSI_TAIL] or symbol
+
+
+def is_class_of(name: str, option: str) -> bool:
+    """The gateway has no listings. A root begins as its underlying does: SPXW for SPX, BRKB for BRK.B."""
+    stem, root = (re.sub("[^A-Za-z0-9]", "", each) for each in (name, root_of(option)))
+    return bool(stem) and root.startswith(stem)
 
 
 def check_instrument(message: Message, symbol: str, by_root: bool) -> None:
     """`by_root` lets the root alone stand for an option, as it may in a request on an order that is known."""
     for tag, name in _UNREADABLE.items():
         if message.has(tag):
-            raise Refusal("unknown_symbol", f"{name} ({tag}) is not supported; give the whole name in Symbol")
+            raise Refusal(
+                "unknown_symbol",
+                f"{name} ({_as_sent(message, tag)}) is not supported; give the whole name in Symbol",
+            )
     try:
         contract = Contract.parse(symbol)
     except ValueError:
@@ -52,15 +83,18 @@ def check_instrument(message: Message, symbol: str, by_root: bool) -> None:
     }
     for tag, is_right in agrees.items():
         if message.has(tag) and not is_right:
-            raise Refusal(
-                "unknown_symbol", f"{tag}={message.get(tag)[:_MOST_CHARACTERS]} does not describe {symbol}"
-            )
+            given = f"{_as_sent(message, tag)}={message.get(tag)[:_MOST_CHARACTERS]}"
+            raise Refusal("unknown_symbol", f"{given} does not describe {symbol}")
 
 
 def short(text: str, name: str) -> str:
     if not 1 <= len(text) <= _MOST_CHARACTERS:
         raise Refusal("bad_order", f"{name} has 1 to {_MOST_CHARACTERS} characters")
     return text
+
+
+def _as_sent(message: Message, tag: int) -> int:
+    return message.TAGS[tag] if isinstance(message, LegInstrument) else tag
 
 
 def _unpadded(symbol: str) -> str:

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from opencross.gateway.fix.requests import COMP_ID
 from opencross.gateway.fix.session import FixSession, Peer
-from opencross.gateway.fix.wire import Message
+from opencross.gateway.fix.wire import OUR_COMP_ID, Message
 from opencross.gateway.node import Transport
 
 
@@ -19,7 +18,7 @@ class Line:
         clock: Callable[[], int],
         stir: Callable[["Line"], None],
     ) -> None:
-        self.session = FixSession(self, COMP_ID, partial(admit, self), clock)
+        self.session = FixSession(self, OUR_COMP_ID, partial(admit, self), clock)
         self.has_ended = False
         self._transport = transport
         self._stir = stir

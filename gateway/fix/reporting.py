@@ -3,23 +3,24 @@
 from typing import Final
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from opencross import events
-from opencross.commands import Cancel, Command, MassCancel, Order, Replace
+from opencross.commands import Cancel, Command, Complex, MassCancel, Order, Paired, Replace
 from opencross.gateway.fix.blotter import Blotter
 from opencross.gateway.fix.counterparty import Counterparty, Venue
 from opencross.gateway.fix.drop_copy import DropCopy
-from opencross.gateway.fix.executions import (
+from opencross.gateway.fix.executions import REPLACED, RESTATED
+from opencross.gateway.fix.fills import Fill, fills_in
+from opencross.gateway.fix.orders import (
     CANCELED,
+    EXPIRED,
     FILLED,
     NEW,
     NO_ORDER,
     REJECTED,
-    REPLACED,
-    RESTATED,
     UNDISCLOSED,
     FixOrder,
-    fills_in,
 )
 from opencross.gateway.fix.record import Record
 from opencross.gateway.fix.requests import ALL
@@ -36,6 +37,7 @@ _ORD_REJ_REASONS: Final = {
     "unknown_order": "5",
     "duplicate_id": "6",
 }
+OfOneOrder = events.Replaced | events.Elected | events.Cancelled | events.ComplexFill
 
 
 class Request(Struct):
@@ -48,6 +50,13 @@ class Request(Struct):
     echo: list[Field] = []
     """Of a mass cancel, the fields that its answer repeats."""
     is_answered: bool = False
+
+    @property
+    def new_ids(self) -> list[str]:
+        """Of the orders that it brings."""
+        if isinstance(self.command, Paired):
+            return [self.command.id, self.command.contra_id]
+        return [self.command.id] if isinstance(self.command, Order | Complex) else []
 
 
 class Reporter(Counterparty):
@@ -96,16 +105,19 @@ class Reporter(Counterparty):
 
     def refuse(self, request: Request, refusal: Refusal) -> None:
         command = request.command
-        if not isinstance(command, Order | Cancel | Replace):
+        if isinstance(command, MassCancel):
             self.answer_mass_cancel(request, refusal)
-            return
-        order = self.blotter.order(command.id)
-        if not isinstance(command, Order):
+        elif isinstance(command, Cancel | Replace):
+            order = self.blotter.order(command.id)
             original = command.id if order is None else order.cl_ord_id
             self.reject_change(order, request.cl_ord_id, original, isinstance(command, Cancel), refusal)
-        elif order is not None:
+        for order in filter(None, map(self.blotter.order, request.new_ids)):
             order.status = REJECTED
             self.reject(self.keep(order), refusal, REJECTED)
+
+    def accept(self, order: FixOrder, event: events.Accepted, at_ns: int) -> None:
+        order.status, order.symbol = NEW, event.symbol
+        self.report(self.keep(order), NEW, at_ns, [])
 
     def reject(self, order: FixOrder, refusal: Refusal, happened: str, *more: Field) -> None:
         self.report(
@@ -147,12 +159,10 @@ class Reporter(Counterparty):
         if isinstance(event, events.Rejected):
             self.refuse(request, Refusal(event.reason, event.text))
             return True
-        if isinstance(command, Order):
-            order = self.blotter.order(command.id) if isinstance(event, events.Accepted) else None
-            if order is not None:
-                order.status = NEW
-                self.report(self.keep(order), NEW, at_ns, [])
-            return order is not None
+        if isinstance(event, events.Accepted) and event.id in request.new_ids:
+            if (order := self.blotter.order(event.id)) is not None:
+                self.accept(order, event, at_ns)
+            return event.id == request.new_ids[-1]
         if not isinstance(command, Cancel | Replace) or not isinstance(
             event, events.Replaced | events.Cancelled
         ):
@@ -163,7 +173,7 @@ class Reporter(Counterparty):
         # A request that is granted takes the order's ClOrdID one link along its chain.
         more, order.cl_ord_id, happened = [(41, order.cl_ord_id)], request.cl_ord_id, REPLACED
         if isinstance(event, events.Replaced):
-            order.qty, order.price = event.qty, event.price
+            order.amend(event.qty, event.price)
         elif isinstance(command, Replace):
             order.qty, order.status = order.filled, FILLED  # It asked for no more than has been filled.
         else:
@@ -173,24 +183,48 @@ class Reporter(Counterparty):
 
     def _hear_news(self, event: events.Event, at_ns: int) -> None:
         if isinstance(event, events.Trade | events.Routed):
-            self._hear_fills(event, at_ns)
-        elif isinstance(event, events.Replaced) and (order := self.blotter.live(event.id, event.symbol)):
-            order.qty, order.price = event.qty, event.price
-            self.report(self.keep(order), RESTATED, at_ns, [BY_THE_EXCHANGE])
-        elif isinstance(event, events.Cancelled) and (order := self.blotter.live(event.id, event.symbol)):
-            order.status, order.qty = CANCELED, order.qty or event.qty
-            self.report(self.keep(order), CANCELED, at_ns, [(58, event.reason)])
+            for fill in fills_in(event, self.record.participant, at_ns):
+                self._hear_fill(fill, at_ns)
         elif isinstance(event, events.QuotesPulled):
             for id, symbol in event.equotes:
                 self._hear_news(events.Cancelled(event.by, id, symbol, 0, event.reason), at_ns)
+        elif isinstance(event, OfOneOrder) and (order := self.blotter.live(event.id, event.symbol)):
+            self._hear_of(order, event, at_ns)
 
-    def _hear_fills(self, event: events.Trade | events.Routed, at_ns: int) -> None:
-        for fill in fills_in(event, self.record.participant, self.record.version, at_ns):
-            if (order := self.blotter.live(fill.id, event.symbol)) is not None:
-                order.fill(fill)
-                self.report(self.keep(order), order.status, at_ns, [], fill)
-                for copy in [] if self.is_silent else self.copies:
-                    copy.expect(fill, order)
+    def _hear_of(self, order: FixOrder, event: OfOneOrder, at_ns: int) -> None:
+        if isinstance(event, events.Replaced):
+            order.amend(event.qty, event.price)
+            self.report(self.keep(order), RESTATED, at_ns, [BY_THE_EXCHANGE])
+        elif isinstance(event, events.Elected):
+            order.is_elected = True  # Neither version has the later ExecType for it, "triggered".
+            self.report(self.keep(order), RESTATED, at_ns, [BY_THE_EXCHANGE, (58, "elected")])
+        elif isinstance(event, events.Cancelled):
+            order.status = EXPIRED if event.reason == "expired" else CANCELED
+            order.qty = order.qty or event.qty
+            self.report(self.keep(order), order.status, at_ns, [(58, event.reason)])
+        else:
+            fill, step = self.steps.finish(event, at_ns)
+            order.fill(fill)
+            self._expect(fill, self.keep(order))
+            if order.reports != "legs":
+                fee = step.fee if order.reports == "package" else None
+                self.report(order, order.status, at_ns, [], replace(fill, fee=fee))
+
+    def _hear_fill(self, fill: Fill, at_ns: int) -> None:
+        if fill.is_leg and (package := self.blotter.live_package(fill.id, fill.symbol)):
+            self.steps.add(fill)
+            leg = package.fill_leg(fill)
+            self._expect(fill, leg)
+            if self.keep(package).reports != "package":
+                self.report(leg, leg.status, at_ns, [], fill)
+        elif order := self.blotter.live(fill.id, fill.symbol):
+            order.fill(fill)
+            self._expect(fill, self.keep(order))
+            self.report(order, order.status, at_ns, [], fill)
+
+    def _expect(self, fill: Fill, order: FixOrder) -> None:
+        for copy in [] if self.is_silent else self.copies:
+            copy.expect(fill, order)
 
 
 def _text(refusal: Refusal) -> Field:

@@ -4,14 +4,24 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from opencross.commands import Cancel, Command, MassCancel, Order, Replace
+from opencross.commands import Cancel, Command, MassCancel, Replace
 from opencross.gateway.fix.counterparty import Venue
-from opencross.gateway.fix.executions import NO_ORDER, PENDING, REJECTED, STATUS, UNDISCLOSED, FixOrder
-from opencross.gateway.fix.instruments import is_by_fields, short
+from opencross.gateway.fix.cross import read_cross, sides_of
+from opencross.gateway.fix.executions import STATUS
+from opencross.gateway.fix.instruments import NO_SYMBOL, short
+from opencross.gateway.fix.multileg import check_package_names, read_multileg, read_multileg_replace
+from opencross.gateway.fix.orders import NO_ORDER, OF_PACKAGE, PENDING, REJECTED, UNDISCLOSED, FixOrder
 from opencross.gateway.fix.record import Record
 from opencross.gateway.fix.recovery import Recoverer
 from opencross.gateway.fix.reporting import Request
-from opencross.gateway.fix.requests import ALL, check_names, read_mass_cancel, read_order, read_replace
+from opencross.gateway.fix.requests import (
+    ALL,
+    as_known,
+    check_names,
+    read_mass_cancel,
+    read_order,
+    read_replace,
+)
 from opencross.gateway.fix.wire import FIX42, Message
 from opencross.gateway.permissions import check_permitted
 from opencross.refusal import Refusal
@@ -20,6 +30,8 @@ from opencross.sequencer.stream.wire import NEVER
 MOST_HELD: Final = 1000  # With more, the connection is not read.
 _MOST_MASS_CANCELS: Final = 100  # That are remembered, to know one that is sent again.
 _SIDES: Final = set("123456789")
+_NEW: Final = ("D", "AB", "s")
+_CHANGES: Final = ("F", "G", "AC")
 
 
 class Trader(Recoverer):
@@ -41,11 +53,12 @@ class Trader(Recoverer):
             self.record.has_trailed = False  # Whatever is sent again comes before anything new.
         if kind == "q" or (kind, message.get(41)) == ("F", ALL):
             self._mass_cancel(message, is_repeat)
-        elif kind in ("D", "F", "G") and is_repeat and (order := self.blotter.find(message.get(11))):
-            self.report(order, STATUS, 0, [])
-        elif kind == "D":
+        elif kind in (*_NEW, *_CHANGES) and is_repeat and (known := self._known(message)):
+            for order in known:
+                self.report(order, STATUS, 0, [])
+        elif kind in _NEW:
             self._new(message)
-        elif kind in ("F", "G"):
+        elif kind in _CHANGES:
             self._change(message)
         elif kind == "H":
             self._status(message)
@@ -69,27 +82,24 @@ class Trader(Recoverer):
 
     def _new(self, message: Message) -> None:
         try:
-            self._check_unused(message)
-            command = read_order(message, self.record.participant)
+            for part in _parts(message):
+                self._check_unused(part)
+            command, orders = _read_new(message, self.record.participant)
             self._admit(command)
         except Refusal as refusal:
-            # The answer to a duplicate gives the state of the order that has the ClOrdID.
-            known = self.blotter.find(message.get(11))
-            self.reject(
-                replace(known, cl_ord_id=message.get(11)) if known else _stranger(message), refusal, REJECTED
-            )
+            for part in _parts(message):
+                # The answer to a duplicate gives the state of the order that has the ClOrdID.
+                known = self.blotter.find(part.get(11))
+                order = replace(known, cl_ord_id=part.get(11)) if known else _stranger(part)
+                self.reject(order, refusal, REJECTED)
             return
-        id, symbol = command.id, command.symbol
-        order = FixOrder(
-            id, NO_ORDER, id, symbol, message.get(54), command.qty, command.price, placed=command
-        )
-        order.account, order.by_fields = message.get(1), is_by_fields(message, symbol)
-        order.spelling = "" if order.by_fields or message.get(55) == symbol else message.get(55)
+        request = Request(0, orders[0].id, command)
         if self._held:
-            self._hold(Request(0, id, command))
+            self._hold(request)
         else:
-            order.order_id = self.order_id(self._forward(Request(0, id, command)))
-        self.blotter.add(order)
+            self._place(request, orders)
+        for order in orders:
+            self.blotter.add(order)
 
     def _change(self, message: Message) -> None:
         by, order = self.record.participant, self._find(message, 41)
@@ -98,12 +108,8 @@ class Trader(Recoverer):
                 text = "no such order" if order is None else "too late: the order is done"
                 raise Refusal("unknown_order", text)
             self._check_unused(message)
-            check_names(message, order)
-            command = (
-                Cancel(by, order.id, order.symbol)
-                if message.type == "F"
-                else read_replace(message, by, order)
-            )
+            _check_names(message, order)
+            command = _read_change(message, by, order)
             self._admit(command)
         except Refusal as refusal:
             self.reject_change(order, message.get(11), message.get(41), message.type == "F", refusal)
@@ -121,7 +127,7 @@ class Trader(Recoverer):
         try:
             if order is None:
                 raise Refusal("unknown_order", "no such order")
-            check_names(message, order)
+            _check_names(message, order)
         except Refusal as refusal:
             if order is None:
                 self.reject(_stranger(message), refusal, STATUS, asked)
@@ -152,6 +158,9 @@ class Trader(Recoverer):
         self.store.put(self.name, "mass", "", [*recent, cl_ord_id][-_MOST_MASS_CANCELS:])
         (self._hold if self._held else self._forward)(request)
 
+    def _known(self, message: Message) -> list[FixOrder]:
+        return [order for part in _parts(message) if (order := self.blotter.find(part.get(11)))]
+
     def _find(self, message: Message, tag: int) -> FixOrder | None:
         return self.blotter.find(message.get(tag)) or self.blotter.find_by_order_id(message.get(37))
 
@@ -174,6 +183,11 @@ class Trader(Recoverer):
         self.outgoing.append((request.number, request.command))
         return request.number
 
+    def _place(self, request: Request, orders: list[FixOrder]) -> None:
+        number = self._forward(request)
+        for index, order in enumerate(orders):
+            order.order_id = self.order_id(number, is_contra=index > 0)
+
     def _hold(self, request: Request) -> None:
         self.record.serial += 1
         self._held[self.record.serial] = request
@@ -185,34 +199,71 @@ class Trader(Recoverer):
         has_order = False
         for key, request in list(self._held.items()):
             command = request.command
-            if not isinstance(command, Order | Cancel | Replace):
+            ids = [command.id] if isinstance(command, Cancel | Replace) else request.new_ids
+            orders = [order for id in ids if (order := self.blotter.order(id))]
+            symbols = {symbol for order in orders for symbol in order.symbols}
+            if isinstance(command, MassCancel):
                 if has_order:
                     return
                 self._forward(request)
-            elif command.symbol in waiting or not self._send_if_due(request, command):
-                waiting.add(command.symbol)
-                has_order = has_order or isinstance(command, Order)
+            elif symbols & waiting or not self._send_if_due(request, orders):
+                waiting |= symbols
+                has_order = has_order or bool(request.new_ids)
                 continue
             del self._held[key]
             self.store.remove(self.name, "held", key)
 
-    def _send_if_due(self, request: Request, command: Order | Cancel | Replace) -> bool:
-        order = self.blotter.order(command.id)
-        if isinstance(command, Order):
-            if order is not None and order.status == PENDING:
-                order.order_id = self.order_id(self._forward(request))
-                self.blotter.keep(order)
-        elif order is None or order.done:
+    def _send_if_due(self, request: Request, orders: list[FixOrder]) -> bool:
+        command = request.command
+        if not isinstance(command, Cancel | Replace):
+            if orders and orders[0].status == PENDING:
+                self._place(request, orders)
+                for order in orders:
+                    self.blotter.keep(order)
+        elif not orders or orders[0].done:
             self.refuse(request, Refusal("unknown_order", "too late: the order is done"))
-        elif order.live:
+        elif orders[0].live:
+            command.symbol = orders[0].symbol  # A package's underlying was not known until it was accepted.
             self._forward(request)
         else:
             return False
         return True
 
 
+def _parts(message: Message) -> list[Message]:
+    """One for each ClOrdID in it."""
+    return sides_of(message) if message.type == "s" else [message]
+
+
+def _read_new(message: Message, by: str) -> tuple[Command, list[FixOrder]]:
+    if message.type == "s":
+        return read_cross(message, by)
+    if message.type == "AB":
+        package, order = read_multileg(message, by)
+        return package, [order]
+    command = read_order(message, by)
+    return command, [as_known(message, command)]
+
+
+def _read_change(message: Message, by: str, order: FixOrder) -> Cancel | Replace:
+    if message.type == "F":
+        return Cancel(by, order.id, order.symbol)
+    if (message.type == "AC") != (order.part == OF_PACKAGE):
+        raise Refusal("bad_order", "MsgType AC replaces a multileg order, and G any other")
+    return (read_multileg_replace if message.type == "AC" else read_replace)(message, by, order)
+
+
+def _check_names(message: Message, order: FixOrder) -> None:
+    (check_package_names if order.part == OF_PACKAGE else check_names)(message, order)
+    if message.get(37) not in ("", NO_ORDER, order.order_id):
+        raise Refusal("bad_order", f"the order's OrderID is {order.order_id}")
+
+
 def _stranger(message: Message) -> FixOrder:
     """Stands for an order that we do not have, in a report that says so."""
-    side = message.get(54) if message.get(54) in _SIDES else UNDISCLOSED
-    symbol, qty = message.get(55) or "[N/A]", max(message.number(38), 0)
-    return FixOrder("", NO_ORDER, message.get(11), symbol, side, qty, account=message.get(1), status=REJECTED)
+    part = OF_PACKAGE if message.type == "AB" else ""
+    side = message.get(54) if part or message.get(54) in _SIDES else UNDISCLOSED
+    symbol, qty = message.get(55) or NO_SYMBOL, max(message.number(38), 0)
+    order = FixOrder("", NO_ORDER, message.get(11), symbol, side, qty, status=REJECTED, part=part)
+    order.account, order.cross_id = message.get(1), message.get(548)
+    return order

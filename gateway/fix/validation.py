@@ -7,7 +7,8 @@ say, and the body of a message that we do not serve is not looked at.
 import re
 from typing import Final, NamedTuple
 
-from opencross.gateway.fix.wire import FIX42, Message, read_timestamp
+from opencross.gateway.fix.groups import GROUPS, LEGS, SIDES, BadGroup, split
+from opencross.gateway.fix.wire import FIX42, USER_DEFINED, Field, Message, read_timestamp
 
 SESSION_TYPES: Final = frozenset("012345A")
 REQUIRED_MISSING: Final = 1
@@ -40,22 +41,32 @@ _REQUIRED: Final = {
     "G": (11, 41),
     "H": (11,),
     "q": (11, 530),
+    "s": (548, 549, 550, SIDES, 55, 40),
+    "AB": (11, 54, LEGS, 40),
+    "AC": (11, 41, 54, LEGS),
 }
+# The group that is read in each of these, and what each of its entries needs.
+_READ_GROUP: Final = {"s": (SIDES, (11,)), "AB": (LEGS, ()), "AC": (LEGS, ())}
 _TYPES_42: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-m]|U.+")
 _TYPES_44: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]|U.+")
 _WHOLE: Final = re.compile(r"[0-9]{1,18}")
 _DECIMAL: Final = re.compile(r"-?([0-9]{1,18}(\.[0-9]{0,18})?|\.[0-9]{1,18})")
 _FORMATS: Final = {
     **dict.fromkeys((7, 16, 34, 36, 45, 78, 108, 201, 204, 205, 386, 453, 454, 711, 789, 1090), _WHOLE),
-    **dict.fromkeys((38, 44, 99, 110, 111, 202, 210, 231), _DECIMAL),
+    **dict.fromkeys((549, 550, SIDES, LEGS, 563, 1358), _WHOLE),
+    **dict.fromkeys((38, 44, 99, 110, 111, 202, 210, 231, 612, 614, 623, 687), _DECIMAL),
     **dict.fromkeys((43, 97, 123, 141, 9001, 9002), re.compile("[YN]")),
 }
 _TIMES: Final = {52, 60, 122, 126}
+_DATES: Final = {432}
 _VALUES: Final = {
     21: set("123"),
     40: set("123456789ABCDEFGHIJKLMP"),
     54: set("123456789ABCDEFG"),
     59: set("01234567"),
+    549: set("1234"),
+    550: set("012"),
+    SIDES: set("12"),
 }
 _SECURITY_TYPES_42: Final = re.compile(
     r"\?|BA|CB|CD|CMO|CORP|CP|CPP|CS|FHA|FHL|FN|FOR|FUT|GN|GOVT|IET|MF|MIO|MPO|MPP|MPT|MUNI|NONE|OPT|PS|RP"
@@ -68,13 +79,14 @@ _SECURITY_TYPES_44: Final = re.compile(
     r"|RVLVTRM|SECLOAN|SECPLEDGE|SPCLA|SPCLO|SPCLT|STN|STRUCT|SUPRA|SWING|TAN|TAXA|TBA|TBILL|TBOND|TCAL|TD"
     r"|TECP|TERM|TINT|TIPS|TNOTE|TPRN|TRAN|UST|USTB|VRDN|WAR|WITHDRN|XCN|XLINKD|YANK|YCD"
 )
-# A repeating group's count, and the field that starts each entry.
-_GROUPS: Final = {78: 79, 386: 336, 453: 448, 454: 455, 711: 311}
+# In a message whose groups we do not read, only these counts are checked, and not the order of the fields.
+_COUNTED: Final = (78, 386, 453, 454, 711)
 # Only a field that is read can be ambiguous; the others may repeat in groups.
 _SINGLE: Final = {
     *(HEADER - {628, 629, 630}),
     *(1, 7, 11, 16, 18, 22, 36, 37, 38, 40, 41, 44, 47, 48, 54, 55, 59, 96, 98, 108, 110, 111, 123, 141, 167),
     *(200, 201, 202, 204, 205, 210, 231, 311, 461, 528, 530, 541, 554, 789, 790, 1090, 9001, 9002),
+    *(99, 126, 432, 548, 549, 550, SIDES, LEGS, 563),
 }
 
 
@@ -98,19 +110,39 @@ def find_fault(message: Message) -> Fault | None:
     for tag in (49, 56, 34, 52, *_REQUIRED.get(message.type, ())):
         if tag not in tags:
             return Fault(REQUIRED_MISSING, "Required tag missing", tag)
-    seen: set[int] = set()
     is_served = message.type in SESSION_TYPES or message.type in _REQUIRED
-    for tag, value in message.fields:
-        if not is_served and tag not in HEADER:
-            break
+    fields = message.fields if is_served else [field for field in message.fields if field[0] in HEADER]
+    for tag, value in fields:
+        if fault := _fault_in_field(message.type, version, tag, value):
+            return fault
+    if message.type in _READ_GROUP:
+        return _fault_in_groups(message)
+    for count in _COUNTED:
+        if is_served and message.has(count) and message.number(count) != tags.count(GROUPS[count][0]):
+            return Fault(16, "Incorrect NumInGroup count for repeating group", count)
+    return _find_repeat(fields)
+
+
+def _fault_in_groups(message: Message) -> Fault | None:
+    count, required = _READ_GROUP[message.type]
+    try:
+        outside, entries = split(message, count)
+    except BadGroup as error:
+        return Fault(error.reason, str(error), error.tag)
+    for tag in required:
+        if not all(entry.has(tag) for entry in entries):
+            return Fault(REQUIRED_MISSING, "Required tag missing", tag)
+    # A user-defined field means the same wherever it stands.
+    theirs = [field for entry in entries for field in entry.fields if field[0] >= USER_DEFINED]
+    return _find_repeat(outside.fields + theirs)
+
+
+def _find_repeat(fields: list[Field]) -> Fault | None:
+    seen: set[int] = set()
+    for tag, _ in fields:
         if tag in seen and tag in _SINGLE:
             return Fault(13, "Tag appears more than once", tag)
         seen.add(tag)
-        if fault := _fault_in_field(message.type, version, tag, value):
-            return fault
-    for count, first in _GROUPS.items():
-        if count in seen and message.number(count) != tags.count(first):
-            return Fault(16, "Incorrect NumInGroup count for repeating group", count)
     return None
 
 
@@ -122,11 +154,17 @@ def _fault_in_field(kind: str, version: str, tag: int, value: str) -> Fault | No
         return Fault(4, "Tag specified without a value", tag)
     if allowed is not None and tag not in allowed and tag not in HEADER and tag not in TRAILER:
         return Fault(2, "Tag not defined for this message type", tag)
-    if (tag in _FORMATS and not _FORMATS[tag].fullmatch(value)) or (
-        tag in _TIMES and read_timestamp(value) is None
-    ):
+    if not _is_well_formed(tag, value):
         return Fault(6, "Incorrect data format for value", tag)
     security_types = _SECURITY_TYPES_42 if version == FIX42 else _SECURITY_TYPES_44
     if (tag in _VALUES and value not in _VALUES[tag]) or (tag == 167 and not security_types.fullmatch(value)):
         return Fault(OUT_OF_RANGE, "Value is incorrect (out of range) for this tag", tag)
     return None
+
+
+def _is_well_formed(tag: int, value: str) -> bool:
+    if tag in _TIMES:
+        return read_timestamp(value) is not None
+    if tag in _DATES:
+        return read_timestamp(f"{value}-00:00:00") is not None
+    return tag not in _FORMATS or _FORMATS[tag].fullmatch(value) is not None

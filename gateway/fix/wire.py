@@ -9,6 +9,8 @@ from opencross.sequencer.stream.wire import MS, SECOND
 MAX_MESSAGE_BYTES: Final = 16 * 1024
 FIX42: Final = "FIX.4.2"
 FIX44: Final = "FIX.4.4"
+OUR_COMP_ID: Final = "OPENCROSS"
+USER_DEFINED: Final = 5000  # From here up, a tag means only what its two parties agree.
 
 Field = tuple[int, str]
 _SOH: Final = "\x01"

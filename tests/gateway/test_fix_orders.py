@@ -13,10 +13,12 @@ from fix_desk import CALL, Desk, exchange, expect, listed, operate, parsed
 from live import order
 
 import opencross as oc
-from opencross.gateway.fix.requests import HARMLESS, read_order
+from opencross.gateway.fix.requests import read_order
+from opencross.gateway.fix.screening import HARMLESS
 from opencross.gateway.fix.validation import find_fault
-from opencross.gateway.fix.wire import Message
+from opencross.gateway.fix.wire import Message, timestamp
 from opencross.refusal import Refusal
+from opencross.sequencer.stream.wire import SECOND
 
 DICTIONARIES = sorted(Path(sys.prefix, "share", "quickfix").glob("FIX4[24].xml"))
 
@@ -155,7 +157,7 @@ def test_a_request_that_says_something_else_of_the_order_is_rejected(desk):
     desk.ask("D", "11=x|59=1|1=mine")
     for change in (
         *("59=3", "59=0", "40=1|44=", "40=4|99=6", "18=6", "111=0", "204=0", "110=5", "54=2", "55=ABC"),
-        *("65=B", "1=other", "37=other", "126=20270101-00:00:00"),
+        *("65=B", "1=other", "37=other", "126=20270101-00:00:00", "111=5", "99=6", "40=4", "432=20270101"),
     ):
         expect(desk.ask("G", f"11=y|41=x|{change}"), "35=9|39=0|434=2")
     for change in ("54=2", "55=ABC", "202=50", "37=other"):
@@ -178,6 +180,56 @@ def test_a_padded_symbol_comes_back_as_it_was_sent(desk):
     padded = desk.stock.ljust(6) + CALL
     expect(desk.ask("D", f"11=x|55={padded}"), f"150=0|55={padded}")
     expect(desk.ask("F", f"11=y|41=x|55={desk.stock}{CALL}"), f"150=4|55={padded}")
+
+
+@pytest.mark.parametrize(("terms", "echo"), [("40=3|44=", "40=3|44="), ("40=4|44=7", "40=4|44=7")])
+def test_a_stop_is_restated_when_it_is_elected(both, terms, echo):
+    waiting, working = ("N", "Y") if both.is_new else ("", "")
+    expect(both.ask("D", f"11=x|{terms}|99=6"), f"150=0|{echo}|99=6|636={waiting}")
+    for change in ("99=6.5", "99=0", "40=2|44=7", "40=1|44="):
+        expect(both.ask("G", f"11=y|41=x|{terms}|{change}"), "35=9")
+    expect(both.ask("G", f"11=y|41=x|{terms}|99=6|38=8"), f"150=5|38=8|99=6|636={waiting}")
+    operate(
+        both.world,
+        order("OTHER", 1, both.stock, "sell", 9, "6"),
+        order("THIRD", 1, both.stock, "buy", 1, "6"),
+    )
+    expect(both.take(), f"150=D|39=0|11=y|58=elected|636={working}", "39=2|32=8|31=6.00")
+
+
+def test_a_reserve_order_shows_its_floor(both):
+    expect(both.ask("D", "11=x|38=300|111=100"), "150=0|111=100")
+    expect(both.ask("G", "11=y|41=x|38=300|111=200"), "35=9")
+    both.is_hit(150)
+    expect(both.take(), "32=100|151=200", "32=50|151=150")
+
+
+def test_an_order_is_expired_at_its_time(both):
+    when = timestamp(both.world.wall_ns() + SECOND // 2)
+    expect(both.ask("D", f"11=x|59=6|126={when}"), f"150=0|59=6|126={when}")
+    expect(both.ask("G", f"11=y|41=x|59=6|126={when}|38=8"), "150=5")
+    both.world.run_until(lambda: both.messages, "it did not expire")
+    expect(both.take(), "150=C|39=C|11=y|151=0|58=expired")
+    for terms in ("59=6", f"59=6|126={when}", "59=1|432=21000101"):
+        expect(both.ask("D", f"11=z{len(terms)}|{terms}"), "150=8")
+
+
+def test_a_minimum_size_fills_or_cancels(both):
+    operate(both.world, order("OTHER", "rests", both.stock, "sell", 4, "5"))
+    expect(both.ask("D", "11=x|110=4"), "150=8")
+    expect(both.ask("D", "11=y|59=3|110=5"), "150=0|110=5", "150=4|14=0|58=ioc")
+    expect(both.ask("D", "11=z|59=3|110=4"), "150=0", "32=4", "150=4|14=4")
+
+
+def test_a_fill_has_its_fee_or_rebate(both):
+    both.ask("D", "11=x|38=300")
+    both.is_hit(100)
+    expect(both.take(), "32=100|12=|13=")
+    operate(both.world, oc.Underlying(both.stock, fees={"firm": (Decimal("-0.20"), Decimal("0.30"))}))
+    both.is_hit(200)
+    operate(both.world, order("OTHER", "rests", both.stock, "sell", 10, "5"))
+    rebate, _, fee = expect(both.ask("D", "11=y"), "13=3", "150=0|12=", "13=3")
+    assert (Decimal(rebate[12]), Decimal(fee[12])) == (Decimal("-0.4"), Decimal("0.03"))
 
 
 def read(text):
@@ -210,6 +262,11 @@ PLAIN = {
         ("18=f g|204=8", {"iso": True, "route": True, "origin": "non_priority_customer"}),
         ("59=5|9002=Y|528=A", {"tif": "aoc", "equote": True, "origin": "priority_customer"}),
         ("47=I|1090=3", {"origin": "priority_customer", "protection_ticks": 3}),
+        ("40=3|44=0|99=2", {"price": None, "stop": 2}),
+        ("40=4|99=2|111=3", {"stop": 2, "display": 3}),
+        ("59=3|110=2", {"tif": "ioc", "min_qty": 2}),
+        ("59=6|126=20270115-00:00:01.250", {"tif": "gtd", "expires": Decimal("1799971201.25")}),
+        ("59=6|432=20270114", {"tif": "gtd", "expires": 1799971200 + 5 * 3600}),
         ("461=OPXXXX|200=20270115|202=52.5", {"symbol": "XYZ270115P00052500"}),
         ("55=XYZ   270115C00050000|167=OPT|201=1|202=50|231=100", {"symbol": "XYZ270115C00050000"}),
         ("21=1|15=USD|48=XYZ|22=8|167=CS|110=0|99=0.00|210=5|7777=theirs", {}),
@@ -222,7 +279,9 @@ def test_fields_map_as_the_manual_says(text, fields):
 def test_what_has_no_meaning_here_is_refused():
     option = "200=20270115|201=1|202=50"
     for text in (
-        *("40=3", "40=1", "18=G", "110=2", "111=1", "210=1", "59=6", "38=1.5", "9001=y", "15=EUR"),
+        *("40=3", "40=1", "18=G", "110=1.5", "111=-1", "210=1", "59=7", "38=1.5", "9001=y", "15=EUR"),
+        *("40=4", "99=1", "40=3|99=1", "40=4|99=0", "432=20270230", "432=99991231", "126=00010101-00:00:00"),
+        "432=20270115|126=20270115-00:00:00",
         *("100=XNYS", "1138=1", "65=B", "48=037833100|22=1"),
         *("18=g h", "167=OPT", "167=BOO", "201=1", "200=202701", "541=20270115|201=0", "461=FXXXXX"),
         *(

@@ -3,10 +3,20 @@
 import copy
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
-from fix_desk import Desk, exchange, expect, listed, operate
+from fix_desk import (
+    Desk,
+    backed_up,
+    cut_back_to,
+    exchange,
+    expect,
+    gateway,
+    listed,
+    operate,
+    restart_with,
+    with_credentials,
+)
 from live import order
 
 import opencross as oc
@@ -40,10 +50,6 @@ def hit(world, qty):
     operate(world, order("OTHER", "hit", world.stock, "sell", qty, "1", tif="ioc"))
 
 
-def gateway(world):
-    return world.processes["gateway"]
-
-
 def trouble(world):
     return gateway(world).node.health().trouble
 
@@ -51,26 +57,6 @@ def trouble(world):
 def pass_seconds(world, seconds):
     for _ in range(4 * seconds):
         world.run_for(SECOND // 4)
-
-
-def backed_up(world):
-    with (
-        closing(sqlite3.connect(gateway(world).store.path)) as db,
-        closing(sqlite3.connect(":memory:")) as kept,
-    ):
-        db.backup(kept)
-        return kept.serialize()
-
-
-def restart_with(world, data):
-    path = Path(gateway(world).store.path)
-    world.stop("gateway")
-    path.write_bytes(data)
-    world.start("gateway")
-
-
-def with_credentials(world, credentials):
-    gateway(world).acceptor._credentials = credentials
 
 
 def test_a_fill_that_the_client_has_counted_past_comes_under_a_new_number(world, desk):
@@ -308,11 +294,7 @@ def test_a_store_that_runs_ahead_of_the_journal_is_rebuilt_from_it(world, desk):
     hit(world, 2)
     bid(desk, "void", "44=4")
     desk.ask("F", "11=c|41=cancelled")
-    for name in world.names():
-        world.stop(name)
-    world.root, world.clients["operator"] = old, type(world.clients["operator"])(world, "operator")
-    world.lose_power(world.shards)
-    world.run_until(lambda: len(world.processes) == len(world.names()), "it did not start")
+    cut_back_to(world, old)
     desk.number = 1
     _, *restated = desk.log_on("141=Y")
     expect(

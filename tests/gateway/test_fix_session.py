@@ -4,23 +4,25 @@ import contextlib
 
 import pytest
 import simplefix
-from fix_desk import Desk, exchange, listed
+from fix_desk import CALL, Desk, exchange, listed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from opencross.gateway.fix.groups import GROUPS, LEGS, SIDES
 from opencross.gateway.fix.instruments import INSTRUMENT
-from opencross.gateway.fix.requests import DEFAULTS
+from opencross.gateway.fix.screening import DEFAULTS
 from opencross.gateway.fix.wire import FIX44, Garbled, Parser, TooLong, encode
 
 SEEDED = settings(derandomize=True, max_examples=150, deadline=None, database=None)
 TAGS = sorted(
     {7, 11, 16, 18, 34, 36, 37, 38, 40, 41, 43, 44, 47, 54, 59, 95, 96, 97, 108, 111, 112, 122, 123, 141, 204}
-    | {210, 453, 530, 789, 790, 1090, 9001, *INSTRUMENT, *DEFAULTS}
+    | {126, 210, 432, 453, 530, 789, 790, 1090, 9001, *INSTRUMENT, *DEFAULTS}
 )
 VALUES = st.sampled_from(
     [
         *("", "0", "1", "2", "-1", "P", "M", "Y", "*", "XYZ", "OPT", "1.5", ".", "²", "NaN", "RECOVERED"),
         *("9" * 18, "9" * 18 + "." + "9" * 18, "9" * 40, "202701", "20270115", "00000101", "x" * 99),
+        *("3", "4", "6", "99991231", "99991231-23:59:59", "20270115-00:00:00.000000000001"),
     ]
 )
 USUAL = {"1": "112=t", "2": "7=1|16=0", "3": "45=1", "4": "36=9", "A": "98=0|108=0", "q": "11=m|530=7"}
@@ -97,3 +99,35 @@ def test_no_bytes_on_a_fix_connection_crash_or_hang_the_gateway(world, version, 
     desk.leave()
     assert world.processes["gateway"].node.health().trouble == ""
     assert world.processes["risk"].node._risk.faults == []
+
+
+IN_GROUPS = sorted(
+    {*TAGS, 528, 548, 549, 550, 563, 600, *GROUPS, *GROUPS[LEGS][1], *GROUPS[SIDES][1]}
+    - {34, 43, 95, 96, 97, 122, 354}
+)
+CHANGES = st.lists(st.tuples(st.integers(0, 99), st.none() | st.sampled_from(IN_GROUPS), VALUES), max_size=2)
+
+
+@SEEDED
+@given(st.lists(st.tuples(st.sampled_from(["AB", "AC", "s"]), CHANGES), min_size=1, max_size=3))
+def test_a_spoilt_group_is_always_answered(world, messages):
+    desk, call = Desk(world, name="GROUPS"), world.stock + CALL
+    desk.log_on("141=Y")
+    legs = f"555=2|600={call}|623=1|624=1|600={call[:-5]}55000|623=1|624=2"
+    usual = {
+        "AB": f"11=p|54=2|38=2|40=2|44=1|{legs}",
+        "AC": f"11=r|41=p|54=2|38=3|40=2|44=1|{legs}",
+        "s": f"548=x|549=2|550=1|552=2|54=1|11=a|38=1|54=2|11=c|38=1|55={call}|40=2|44=1",
+    }
+    for kind, changes in messages:
+        fields = usual[kind].split("|")
+        for at, tag, value in changes:
+            at %= len(fields)
+            if tag is None:
+                fields[at] = f"{fields[at].partition('=')[0]}={value}"
+            else:
+                fields.insert(at, f"{tag}={value}")
+        answers = desk.ask(kind, ";" + "|".join(fields))
+        assert answers and answers[0][35] in "389"
+    desk.leave()
+    assert world.processes["gateway"].node.health().trouble == ""

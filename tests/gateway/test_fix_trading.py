@@ -6,7 +6,9 @@ import resource
 import signal
 import socket
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -16,9 +18,10 @@ from initiator import Initiator
 from live import OPENCROSS, cli, list_market, of_type, order, wait_for
 from upgrade import FixClient
 
-from opencross import Trade
+from opencross import Quote, Series, Trade, Underlying
 from opencross.cluster.run.config import Config, Tls
 from opencross.cluster.run.launch import private_cluster
+from opencross.gateway.fix.wire import timestamp
 
 SCRIPTS = Path(os.environ.get("QUICKFIX_SCRIPTS", Path(__file__).parents[3] / "shared/data/quickfix/fix42"))
 # They wait for heartbeats for half a minute, so are run only if the folder is named.
@@ -92,6 +95,61 @@ def test_a_day_of_trading_across_a_disconnect_and_a_killed_gateway(cluster, tmp_
                 client.expect(_35="r", _531=0)
             client.send("V", _262="x")
             client.expect(_35="j", _380=3)
+
+
+@needs_quickfix
+def test_quickfix_trades_a_vertical_spread_and_a_paired_order(cluster, tmp_path):
+    stock, low = list_market(cluster)
+    high, now = low.replace("50000", "55000"), "20270104-15:00:00"
+    legs = [
+        {"_600": low, "_623": 1, "_624": 1, "_654": "L"},
+        {"_600": stock, "_608": "OCXXXX", "_611": 20270115, "_612": 55, "_624": 2, "_654": "H"},
+    ]
+    spread = {"_55": stock, "_167": "MLEG", "_54": "B", "_40": 2, "_38": 5, "_60": now, "_555": legs}
+    party = [{"_448": "DESK", "_447": "D", "_452": 1}]
+    sides = [
+        {"_54": 2, "_11": "contra", "_38": 10, "_528": "P", "_453": party},
+        {"_54": 1, "_11": "agency", "_38": 10, "_528": "A", "_453": party},
+    ]
+
+    def log_on(name, version, *words):
+        secret = cli("login", "--data", cluster.path, name, *words).stdout.strip()
+        return Initiator(tmp_path, cluster.endpoint("fix"), name, secret, version)
+
+    with (
+        cluster.operator() as operator,
+        log_on("A", "FIX.4.4") as client,
+        log_on("COPY", "FIX.4.2", "--drop-copy-of", "A") as copy,
+    ):
+        operator.send(Underlying(stock, fees={"firm": (Decimal("-0.10"), Decimal("0.50"))}))
+        operator.send(Series(high))
+        operator.send(Quote("MM", low, Decimal("3.00"), 50, Decimal("3.20"), 50))
+        operator.send(Quote("MM", high, Decimal("1.00"), 50, Decimal("1.20"), 50))
+        client.send("AB", _11="v1", _44="2.10", **spread)
+        client.expect(_11="v1", _150=0, _442=3, _55=stock, _555=2, _151=5)
+        client.send("AC", _11="v2", _41="v1", _44="2.20", **spread)
+        client.expect(_11="v2", _150=5, _44="2.20")
+        first = client.expect(_150="F", _442=2, _654="L", _55=low, _54=1, _32=5, _31="3.20", _13=3)
+        client.expect(_150="F", _442=2, _654="H", _55=stock, _202=55, _54=2, _32=5, _31="1.00")
+        client.expect(_17=first["527"], _442=3, _39=2, _31="2.20", _14=5, _151=0, _6="2.2", _58="legged")
+        assert Decimal(first["12"]) == Decimal("2.50")
+        copy.expect(_17=first["17"], _442=2, _55=low, _12=first["12"])
+        copy.expect(_442=2, _55=high, _54=2)
+        copy.expect(_17=first["527"], _442=3, _54=1, _39=2)
+
+        client.send("s", _548="x", _549=2, _550=0, _552=sides, _55=low, _40=2, _44="3.10", _60=now)
+        client.expect(_11="agency", _150=0, _548="x")
+        client.expect(_11="contra", _150=0, _548="x")
+        client.expect(_11="agency", _39=2, _32=10, _31="3.10", _58="auction", _375="firm")
+        client.expect(_11="contra", _39=2, _32=10, _31="3.10", _375="priority_customer")
+        copy.expect(_11="agency", _58="auction")
+        copy.expect(_11="contra", _58="auction")
+
+        soon = timestamp(time.time_ns() + 2 * 10**9)
+        client.send("D", _11="s", _55=high, _54=1, _38=1, _40=4, _44="1.05", _99="1.00", _59=6, _126=soon)
+        client.expect(_11="s", _150=0, _636="N")
+        client.expect(_11="s", _150="D", _636="Y")
+        client.expect(_11="s", _150="C", _39="C")
 
 
 @pytest.mark.skipif(not SCRIPTS.is_dir(), reason="QuickFIX's acceptance scripts are not here")

@@ -1,8 +1,14 @@
-"""A FIX client for the simulated exchange that does only as it is told. Fields are written `11=a|55=XYZ`."""
+"""A FIX client for the simulated exchange that does only as it is told.
+
+Fields are written `11=a|55=XYZ`, and the last value of a tag counts.
+Those after a `;` are sent just as they are, so a repeating group goes there.
+"""
 
 import itertools
 import random
+import sqlite3
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import simplefix
 from simulated.clients import NativeClient, _Connected
@@ -34,6 +40,39 @@ def listed(world):
     return stock
 
 
+def gateway(world):
+    return world.processes["gateway"]
+
+
+def backed_up(world):
+    with (
+        closing(sqlite3.connect(gateway(world).store.path)) as db,
+        closing(sqlite3.connect(":memory:")) as kept,
+    ):
+        db.backup(kept)
+        return kept.serialize()
+
+
+def restart_with(world, data):
+    path = Path(gateway(world).store.path)
+    world.stop("gateway")
+    path.write_bytes(data)
+    world.start("gateway")
+
+
+def with_credentials(world, credentials):
+    gateway(world).acceptor._credentials = credentials
+
+
+def cut_back_to(world, root):
+    """Starts every process again on an earlier copy of the files, but for the FIX store."""
+    for name in world.names():
+        world.stop(name)
+    world.root, world.clients["operator"] = root, NativeClient(world, "operator")
+    world.lose_power(world.shards)
+    world.run_until(lambda: len(world.processes) == len(world.names()), "it did not start")
+
+
 def parsed(text):
     return {int(tag): value for tag, _, value in (each.partition("=") for each in text.split("|") if each)}
 
@@ -58,12 +97,14 @@ class Desk(_Connected):
         del self.world.clients[self.name]
 
     def frame(self, kind, text):
+        text, _, group = text.partition(";")
         message, fields = simplefix.FixMessage(), parsed(text)
         header = {8: self.version, 35: kind, 49: self.name, 56: "OPENCROSS", 34: self.number}
         header |= {52: timestamp(self.world.wall_ns()), 43: "", 97: "", 122: ""}
         for tag, value in (header | fields).items():
             if value != "":
                 message.append_pair(tag, value)
+        message.append_strings(filter(None, group.split("|")))
         self.number += 1
         return message.encode()
 

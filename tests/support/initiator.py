@@ -36,11 +36,8 @@ class Initiator:
         assert self._messages.get(timeout=30) == {"logon": True}
 
     def send(self, kind, **fields):
-        print(
-            json.dumps([kind, {tag[1:]: str(value) for tag, value in fields.items()}]),
-            file=self._process.stdin,
-            flush=True,
-        )
+        """A repeating group is a list of entries."""
+        print(json.dumps([kind, fields], default=str), file=self._process.stdin, flush=True)
 
     def expect(self, **fields):
         message = self._messages.get(timeout=30)
@@ -68,6 +65,15 @@ def main(settings_path, secret):
             flush=True,
         )
 
+    def fill(part, fields):
+        for name, value in fields.items():
+            if not isinstance(value, list):
+                part.setField(int(name[1:]), str(value))
+                continue
+            for entry in value:
+                part.addGroup(fill(fix.Group(int(name[1:]), int(next(iter(entry))[1:])), entry))
+        return part
+
     class Application(fix.Application):
         def onCreate(self, session):
             self.session = session
@@ -92,11 +98,17 @@ def main(settings_path, secret):
         def toApp(self, message, _):
             if message.getHeader().getField(35) == "j":
                 say(message, ours=True)
+            elif message.getHeader().getField(35) in ("AB", "AC", "s"):
+                try:
+                    dictionary.validate(fix.Message(message.toString(), dictionary))
+                except fix.FIXException as error:
+                    say(message, ours=str(error))
 
         def fromApp(self, message, _):
             say(message)
 
     application, settings = Application(), fix.SessionSettings(settings_path)
+    dictionary = fix.DataDictionary(re.search("(?m)^DataDictionary=(.*)", Path(settings_path).read_text())[1])
     store = fix.FileStoreFactory(settings)
     initiator = fix.SocketInitiator(application, store, settings)
     initiator.start()
@@ -104,9 +116,7 @@ def main(settings_path, secret):
         kind, fields = json.loads(line)
         message = fix.Message()
         message.getHeader().setField(35, kind)
-        for tag, value in fields.items():
-            message.setField(int(tag), value)
-        fix.Session.sendToTarget(message, application.session)
+        fix.Session.sendToTarget(fill(message, fields), application.session)
 
 
 if __name__ == "__main__":
