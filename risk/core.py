@@ -10,7 +10,7 @@ from opencross._records.commands import read_command, write_command
 from opencross._records.entries import begin_entry, write_verdict
 from opencross._records.expiry import EndRun, RunSeries
 from opencross._records.flat import Reader, Writer
-from opencross._records.lanes import ALL_SHARDS, NO_SHARD, REPORTS
+from opencross._records.lanes import ALL_SHARDS, NO_SHARD, REPORTS, RISK
 from opencross._records.rare import (
     RULES_VERSION,
     Answer,
@@ -47,6 +47,7 @@ class Risk:
         self._answers: list[Answer] = []
         self._scheduled = scheduled
         self._reservations = state.checks.reservations
+        self._offers = state.checks.offers
         self._guards = Guards(state.ledger, state.listings, self._decide_guard)
         self._cause = 0  # The number of the command that guards are being decided for.
 
@@ -176,11 +177,7 @@ class Risk:
             state.listings.respell(command)
             self._reject(error, command, session, number)
             return
-        ticket = self._reservations.admitted
-        if ticket is not None:
-            self._reservations.admitted, self._cause = None, number
-            if state.rules_version >= 2:
-                self._guards.admit(ticket)
+        has_ticket = self._guard_admitted(number)
         lanes = self._begin(security.underlying().symbol, session, number)
         if state.collar[0]:
             out.collar(lanes, state.collar[0], state.collar[1])
@@ -188,11 +185,27 @@ class Risk:
             out.copy(reader, lanes, security.symbol)
             if reader.kind == flat.ORDER and reader.order.has_terms and reader.next():
                 out.copy(reader, lanes)
+            if has_ticket:
+                self._write_offers()
             return
         out.copy(reader, lanes)
         for _ in range(reader.bulk_quote.count):
             reader.next()
             out.copy(reader, lanes, state.listings.security(reader.quote.symbol).symbol)
+
+    def _guard_admitted(self, number: int) -> bool:
+        """The guards of an order go ahead of it. True if one has just been reserved for."""
+        ticket = self._reservations.admitted
+        if ticket is not None:
+            self._reservations.admitted, self._cause = None, number
+            if self.state.rules_version >= 2:
+                self._guards.admit(ticket)
+        return ticket is not None
+
+    def _write_offers(self) -> None:
+        """After the command that was reserved for at them. Only a replay reads them."""
+        while self._offers.used:
+            self.out.collar(RISK, 0, self._offers.used.pop(0))
 
     def _admit_rare(self, command: Instruction, session: str, number: int) -> None:
         if isinstance(command, Disconnected):
@@ -209,12 +222,15 @@ class Risk:
         if self.state.ledger.has_caps and self.state.rules_version >= 2:
             self._cause = number
             self._guards.lend_for(command)
+        self._guard_admitted(number)
         self.write(underlying, session, number, command, events)
+        self._write_offers()
         if self.state.in_hours and self._scheduled and len(self.state.listings.settings) > listed:
             self.decide(commands.Open(underlying), number)
 
     def _reject(self, error: Exception, command: Instruction, session: str, number: int) -> None:
         """A fault is journalled as a rejection too, so that neither a resend nor a replay meets it again."""
+        self._offers.used.clear()
         if not isinstance(error, Refusal):
             self.faults.append(error)
         refusal = error if isinstance(error, Refusal) else internal_error(error)

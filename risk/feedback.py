@@ -20,7 +20,7 @@ from opencross._records.rare import (
     decode_event,
     decode_note,
 )
-from opencross.events import ArmEngaged, Routed
+from opencross.events import ArmEngaged, ComplexFill, Routed
 from opencross.prices import to_units
 from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.fills import KeptFill
@@ -67,7 +67,7 @@ class Feedback:
         elif reader.kind == flat.OUTCOME:
             self._begin(reader)
         else:
-            answers = self._is_first and self._hear_answer(reader)
+            answers = self._hear_answer(reader)
             self._is_first = False
             if self._hear_event(reader) or answers:
                 self._note(reader)
@@ -92,12 +92,12 @@ class Feedback:
         return maker is not None
 
     def _hear_answer(self, reader: Reader) -> bool:
-        """The first event of an order or a replace says how it went."""
+        """How an order or a replace went. The trades of an auction that it ends can come first."""
         kind, session, number = reader.kind, self._session, self._number
         may_be_order = kind == flat.ACCEPTED or kind == flat.REJECTED
         if may_be_order and self._reservations.order_answered(session, number, kind == flat.REJECTED):
             return True
-        return self._reservations.replace_answered(session, number)
+        return self._is_first and self._reservations.replace_answered(session, number)
 
     def _hear_event(self, reader: Reader) -> bool:
         """True if it changed anything."""
@@ -146,6 +146,7 @@ class Feedback:
         security, id, price = self._ledger.securities[fill.symbol], fill.id.encode(), to_units(fill.price)
         qty = fill.qty if fill.side == "buy" else -fill.qty
         self._ledger.route(fill)
+        self._checks.offers.hear_routed(security, fill)
         kept = KeptFill(self._position, self.at_ns, security, id, qty, price, None, 0, fill.venue)
         self._ledger.account(fill.by).fills.add(kept)
         self._reservations.fill(fill.by, id, security, fill.qty)
@@ -159,6 +160,10 @@ class Feedback:
     def _hear_rare(self, event: object) -> None:
         if isinstance(event, Routed):
             self._hear_routed(event)
+        elif isinstance(event, ComplexFill):
+            self._reservations.fill(
+                event.by, event.id.encode(), self._ledger.securities[event.symbol], event.qty
+            )
         elif isinstance(event, ArmEngaged):
             self._checks.maker(event.by).hear_engagement(event, self.at_ns)
             self._ledger.changed[self._ledger.account(event.by)] = None

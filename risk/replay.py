@@ -57,6 +57,8 @@ class Replay:
         if reader.kind == flat.COLLAR:
             state.collar = (reader.collar.worst, reader.collar.highest)
             reader.next()
+        if reader.kind == flat.INSTRUCTION or reader.kind == flat.REPLACE:
+            self._read_offers(reader)
         if reader.kind == flat.INSTRUCTION:
             self._instruction(reader, session, number)
         elif went_on and reader.kind != flat.QUERY:
@@ -64,6 +66,13 @@ class Replay:
         # A note on what risk has heard may follow without a head.
         while reader.kind > flat.LAST_HEAD and reader.kind != flat.NOTE:
             reader.next()
+
+    def _read_offers(self, reader: Reader) -> None:
+        """Those that follow the command. The reader is left where it was."""
+        start, offers = reader.at, self.state.checks.offers.used
+        while reader.next() and reader.kind == flat.COLLAR:
+            offers.append(reader.collar.highest)
+        reader.move_to(start)
 
     def _instruction(self, reader: Reader, session: str, number: int) -> None:
         command = decode_instruction(reader.instruction.body)

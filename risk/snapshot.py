@@ -17,7 +17,7 @@ from opencross.risk.clearing.securities import Security
 from opencross.risk.expiry.run import Instructions, Run
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.makers import Maker, Request
-from opencross.risk.pretrade.reservations import Terms, Ticket
+from opencross.risk.pretrade.tickets import Terms, Ticket
 from opencross.risk.replay import Replay
 from opencross.risk.state import RiskState
 from opencross.settings import Settings
@@ -105,6 +105,20 @@ class _Ticket(_Record):
     accepted: bool
     highest: int
     equote: bool
+    origin: str | None = None
+    stop: int = 0
+    legs: list[tuple[str, int, int]] | None = None
+    """Each one's symbol, ratio and offer."""
+    contra: int | None = None
+    """Its place in `tickets`."""
+
+
+class _AwayQuote(_Record):
+    venue: str
+    bid: int
+    bid_qty: int
+    ask: int
+    ask_qty: int
 
 
 class _QuotedSide(_Record):
@@ -154,17 +168,12 @@ class Stored(Struct):
     instructions: Instructions = {}
     expiry_run: Run | None = None
     expiry_trouble: str = ""
+    away: dict[str, list[_AwayQuote]] = {}
 
 
 def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
     ledger, checks, reservations, fx = state.ledger, state.checks, state.checks.reservations, state.ledger.fx
-    tickets = [
-        ticket
-        for by, own in reservations.tickets.items()
-        for security, ids in own.items()
-        for id in ids
-        for ticket in reservations.with_id(by, id, security)
-    ]
+    tickets = reservations.all()
     places = {ticket: place for place, ticket in enumerate(tickets)}
     return Stored(
         position=position,
@@ -180,7 +189,7 @@ def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
         settings=state.listings.settings,
         securities={symbol: _security(each) for symbol, each in ledger.securities.items()},
         accounts={name: _account(each) for name, each in ledger.accounts.items()},
-        tickets=[_ticket(each) for each in tickets],
+        tickets=[_ticket(each, places) for each in tickets],
         unanswered_orders={
             session: {number: places[each] for number, each in waiting.items()}
             for session, waiting in reservations.orders.items()
@@ -196,6 +205,12 @@ def capture(state: RiskState, position: int, cursor: list[list[int]]) -> Stored:
         ],
         makers={name: _maker(each) for name, each in checks.makers.items()},
         killed=checks.killed,
+        away={
+            series.symbol: [
+                _AwayQuote(each.venue, each.bid, each.bid_qty, each.ask, each.ask_qty) for each in quotes
+            ]
+            for series, quotes in checks.offers.away.items()
+        },
         pending=list(state.deliveries.pending.values()),
         uncredited=list(state.deliveries.uncredited.values()),
         instructions=state.expiry.instructions,
@@ -292,7 +307,7 @@ def _position(each: Position) -> _Position:
     )
 
 
-def _ticket(each: Ticket) -> _Ticket:
+def _ticket(each: Ticket, places: dict[Ticket, int]) -> _Ticket:
     by, symbol = each.account.name, each.position.security.symbol
     return _Ticket(
         by,
@@ -306,6 +321,12 @@ def _ticket(each: Ticket) -> _Ticket:
         each.accepted,
         each.highest,
         each.equote is not None,
+        each.origin,
+        each.stop,
+        None
+        if each.legs is None
+        else [(leg.position.security.symbol, leg.ratio, leg.offer) for leg in each.legs],
+        None if each.contra is None else places[each.contra],
     )
 
 
@@ -395,11 +416,25 @@ def _restore_checks(checks: Checks, stored: Stored) -> None:
         ticket.accepted, ticket.highest = each.accepted, each.highest
         if each.equote:
             ticket.equote = checks.quoting.side(account, position, each.buy)
-        if each.price == 0:
+        ticket.origin, ticket.stop = each.origin, each.stop
+        if each.legs is not None:
+            ticket.legs = checks.reservations.legs(account, each.legs)
+        if ticket.lacks_collar():
             checks.reservations.adopted.append(ticket)
         ticket.hold()
         checks.reservations.file(ticket)
         tickets.append(ticket)
+    for ticket, each in zip(tickets, stored.tickets, strict=True):
+        ticket.contra = None if each.contra is None else tickets[each.contra]
+    for symbol, quotes in stored.away.items():
+        for away in quotes:
+            quote = checks.offers.quote(ledger.securities[symbol], away.venue)
+            quote.bid, quote.bid_qty, quote.ask, quote.ask_qty = (
+                away.bid,
+                away.bid_qty,
+                away.ask,
+                away.ask_qty,
+            )
     for session, waiting in stored.unanswered_orders.items():
         checks.reservations.orders[session] = {number: tickets[place] for number, place in waiting.items()}
     for request, places in stored.unanswered_replaces:

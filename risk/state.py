@@ -20,7 +20,7 @@ from opencross.refusal import Refusal
 from opencross.risk import arm
 from opencross.risk.clearing import commands as clearing
 from opencross.risk.clearing.deliveries import CDS, Deliveries
-from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.ledger import EXCHANGE, Ledger
 from opencross.risk.clearing.money import to_cash
 from opencross.risk.clearing.securities import Security
 from opencross.risk.expiry.run import Expiry
@@ -85,6 +85,8 @@ class RiskState:
             security = listings.security(away.symbol)
             security.away_bid = max(away.bid, i64(0)) if away.bid_qty > 0 else i64(0)
             security.away_ask = max(away.ask, i64(0)) if away.ask_qty > 0 else i64(0)
+            if security.stock is not None:
+                checks.offers.update(security, away)
         elif kind == flat.REPLACE:
             replace = reader.replace
             security = listings.security(replace.symbol)
@@ -103,14 +105,19 @@ class RiskState:
     ) -> tuple[str, list[Event]]:
         """Any other command. Returns where it goes, and risk's own events.
 
-        In a replay, `pended` is the verdict that a delivery was given.
+        In a replay, `pended` is the verdict that a delivery was given. With None, the command is judged.
         """
         if isinstance(command, commands.Series):
             return self.listings.add_series(command), []
         if isinstance(command, commands.Underlying):
-            return self.listings.add_underlying(command), []
+            underlying = self.listings.add_underlying(command)
+            if command.fees is not None:
+                self.checks.reservations.hold_again(self.ledger.securities[underlying])
+            return underlying, []
         if isinstance(command, commands.Complex):
-            return self.listings.class_of(command).symbol, []
+            stock = self.listings.class_of(command)
+            self.checks.complex(command, stock, (session, number), pended is None)
+            return stock.symbol, []
         if isinstance(command, STEPS):
             return self.expiry.apply(command), []
         if isinstance(command, (Guard, SetCollar)):
@@ -118,6 +125,9 @@ class RiskState:
             underlying = self.ledger.securities[command.symbol].underlying().symbol
         else:
             underlying = self.listings.scope(command)
+        if isinstance(command, commands.Paired):
+            self.checks.paired(command, (session, number), pended is None)
+            return underlying, []
         if isinstance(command, commands.Exercise):
             self.expiry.instruct(command)
             return NO_SHARD, []
@@ -203,8 +213,8 @@ class RiskState:
         if (command.lock_after or 0) > _MOST_ENGAGEMENTS:
             raise Refusal("bad_setting", f"lock_after is at most {_MOST_ENGAGEMENTS:,}")
         if command.net_debit_cap is not None:
-            if command.id == CDS:
-                raise Refusal("bad_setting", "CDS has no limits")
+            if command.id in (CDS, EXCHANGE):
+                raise Refusal("bad_setting", f"{command.id} has no limits")
             try:
                 cap = to_cash(command.net_debit_cap)
             except Refusal as refusal:

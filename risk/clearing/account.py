@@ -6,6 +6,8 @@ from opencross._records.rare import Guard
 from opencross.refusal import Refusal
 from opencross.risk.clearing.fills import LatestFills
 from opencross.risk.clearing.money import PAR, WHOLE, Fx, times, to_dollars
+from opencross.risk.clearing.offsets import Offsets
+from opencross.risk.clearing.package import Package
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.risk.clearing.spreads import Spreads
@@ -38,6 +40,8 @@ class Account:
         self._headroom = self._held_headroom = 0
         self._fx = fx
         self._uncounted: list[Position] = []
+        self._offsets: dict[Security, Offsets] = {}  # By stock, where it has spreads or complex orders.
+        self._uncounted_offsets: dict[Offsets, None] = {}
         self._usd_value = self._usd_worst = self._usd_buying = 0
         self._cad_value = self._cad_worst_in_credit = self._cad_worst_in_debit = self._cad_buying = 0
 
@@ -68,6 +72,14 @@ class Account:
     def reserve(self, position: Position, buy: bool, price: int, sale_price: int, qty: int) -> None:
         self._take_out(position)
         position.reserve(buy, price, sale_price, qty)
+
+    def reserve_package(self, package: Package, qty: int) -> None:
+        """A negative `qty` releases."""
+        for part in package.parts:
+            self.reserve(part.position, part.buy, part.price, part.sale_price, part.qty * qty)
+            if not part.buy:
+                part.position.legs_sold += part.qty * qty
+        self._offsets_in(package.legs[0].position.security.underlying()).add(package, qty)
 
     def reprice(self, position: Position) -> None:
         self._take_out(position)
@@ -128,6 +140,8 @@ class Account:
     def worst_monitor(self) -> int:
         """If the worst subset of its open orders filled at their limits."""
         self._count()
+        while self._uncounted_offsets:
+            self._put_back_offsets(next(iter(self._uncounted_offsets)))
         usd = self._worst_in_usd() * PAR
         if not self._has_cad():
             return usd
@@ -135,21 +149,36 @@ class Account:
         return usd + min(in_credit, self.cad * WHOLE * self._fx.debit() + self._cad_worst_in_debit)
 
     def worst_room(self) -> int:
-        """What would be left under the cap if all its open buys filled."""
+        """What would be left under the cap if all its open orders that pay filled."""
         self._count()
         return self._cash(self.usd + self.cap - self._usd_buying, self.cad - self._cad_buying)
 
     def is_within_limits(self) -> bool:
         self._count()
-        if self._has_cad():
-            return self.worst_monitor() >= 0 and self.worst_room() >= 0
-        # The same, without the conversion that only makes the numbers larger.
-        return self._worst_in_usd() >= 0 and self.usd + self.cap >= self._usd_buying
+        # First without the conversion that only makes the numbers larger.
+        if not self._has_cad() and self._worst_in_usd() >= 0:
+            return self.usd + self.cap >= self._usd_buying
+        return self.worst_monitor() >= 0 and self.worst_room() >= 0
+
+    def spread_classes(self) -> set[Security]:
+        """Those in which a long offsets a short, or may come to. Any fill there could lower the monitor."""
+        longs: set[Security] = set()
+        shorts: set[Security] = set()
+        for position in self.positions.values() if self.spreads else []:
+            if position.spreads is not None and position.may_be_long():
+                longs.add(position.spreads.stock)
+            if (
+                position.spreads is not None
+                and position.security.stock is not None
+                and not position.is_covered()
+            ):
+                shorts.add(position.spreads.stock)
+        return longs & shorts
 
     def is_at_ease(self) -> bool:
         """Within its limits, and not overdrawn. Nearly every order asks, so it is worked out in one go."""
         self._count()
-        if self._has_cad():
+        if self._has_cad() or self._uncounted_offsets:
             return self.is_within_limits() and not self.overdrawn()
         worst, held = self._worst_in_usd(), self._held_headroom
         return worst >= 0 and self.usd + self.cap >= self._usd_buying and (held == 0 or held <= worst * PAR)
@@ -213,9 +242,19 @@ class Account:
             spreads = self.spreads.get(stock) or Spreads(stock, self._fx)
             spreads.move(position.security, position.qty)
             position.spreads = self.spreads[stock] = spreads
+            self._offsets_in(stock)
         elif position.spreads is not None and not stock.offsets_spreads:
             position.spreads = None
             self.spreads.pop(stock, None)
+
+    def _offsets_in(self, stock: Security) -> Offsets:
+        offsets = self._offsets.get(stock)
+        if offsets is None:
+            offsets = self._offsets[stock] = Offsets(stock, self._fx)
+            for position in self.positions.values():
+                if position.security.underlying() is stock:
+                    offsets.follow(position)
+        return offsets
 
     def _has_cad(self) -> bool:
         return bool(self.cad or self._cad_buying or self._cad_worst_in_credit or self._cad_worst_in_debit)
@@ -249,8 +288,44 @@ class Account:
             self._usd_worst -= position.valuations[0].worst
 
     def _count(self) -> None:
+        if self._offsets and self._uncounted:
+            self._count_with_offsets()
         while self._uncounted:
             self._put_back(self._uncounted.pop())
+
+    def _count_with_offsets(self) -> None:
+        """They only ever add to the worst case. So unless they bear on headroom, they wait to be needed."""
+        touched: dict[Offsets, None] = {}
+        while self._uncounted:
+            position = self._uncounted.pop()
+            offsets = self._offsets.get(position.security.underlying())
+            if offsets is not None:
+                offsets.follow(position)
+                touched[offsets] = None
+            self._put_back(position)
+        for offsets in touched:
+            self._add_gains(offsets.gains, -1)
+            offsets.gains, self._uncounted_offsets[offsets] = [], None
+            if offsets.ordered:
+                self._put_back_offsets(offsets)
+
+    def _put_back_offsets(self, offsets: Offsets) -> None:
+        del self._uncounted_offsets[offsets]
+        offsets.revalue(self.spreads.get(offsets.stock))
+        self._add_gains(offsets.gains, 1)
+        is_offset, is_hedged = any(offsets.gains), offsets.is_hedged
+        for position in offsets.ordered:
+            if position.is_offset != is_offset or position.is_hedged != is_hedged:
+                self._take_out(position)
+                position.is_offset, position.is_hedged = is_offset, is_hedged
+                self._put_back(self._uncounted.pop())
+
+    def _add_gains(self, gains: list[int], sign: int) -> None:
+        if len(gains) == 1:
+            self._usd_worst += sign * gains[0]
+        elif gains:
+            self._cad_worst_in_credit += sign * gains[0]
+            self._cad_worst_in_debit += sign * gains[1]
 
     def _put_back(self, position: Position) -> None:
         position.revalue()

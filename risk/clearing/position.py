@@ -4,6 +4,8 @@ A holding of q is worth the lesser of q times the long value and q times the sho
 over every subset of the open orders is the lesser of two sums, one for ending long and one for ending short,
 and in each of those an order counts exactly if it loses. Running totals make that independent of the number
 of orders.
+
+An order's price here has its fee in it, so a cheap sell's can be negative.
 """
 
 from typing import final
@@ -93,7 +95,7 @@ class Position:
         self.spreads: Spreads | None = None  # Its account's in the class, if that has margin for spreads.
         self.highest_sale = 0  # Since it was last not short.
         self.value = 0  # Without the open orders.
-        self.buying = 0  # The cash that all its open buys would pay.
+        self.buying = 0  # The cash that all its open buys would pay, and sells whose fees exceed their price.
         self.valuations: list[Valuation] = []
         self.is_counted = True  # Its value, as it is now, is in its account's totals.
         # Its guard, as last journalled.
@@ -105,6 +107,10 @@ class Position:
         # What each of the two ceilings takes off the worst case, converted.
         self.headroom = 0
         self.held_headroom = 0
+        self.legs_sold = 0  # Of `selling_qty`, what complex orders sell.
+        # How the class's `Offsets` have bettered its worst case, if they have.
+        self.is_offset = False
+        self.is_hedged = False
         self._buys = Sizes()
         self._sells = Sizes()
         self._sale_prices = Sizes()  # The same sells, by the highest price at which each is expected to fill.
@@ -114,7 +120,16 @@ class Position:
         self.reprice(fx)
 
     def is_idle(self) -> bool:
-        return not (self.qty or self.buying or self.selling_qty)
+        return not (self.qty or self.has_orders())
+
+    def has_orders(self) -> bool:
+        return self._buying_qty > 0 or self.selling_qty > 0
+
+    def may_be_long(self) -> bool:
+        return self.qty + self._buying_qty > 0
+
+    def open_sizes(self, buy: bool) -> list[Size]:
+        return self._buys.by_price if buy else self._sells.by_price
 
     def reprice(self, fx: Fx) -> None:
         """After a change of mark, setting or rate. Only this looks at every open price."""
@@ -147,6 +162,8 @@ class Position:
             self._sale_prices.add(sale_price, qty)
             self.selling_qty += qty
             self._selling += times(price, qty)
+            if price < 0:
+                self.buying -= times(price, times(qty, self.security.shares))
         for valuation in self.valuations:
             valuation.add(buy, price, qty)
 
@@ -162,9 +179,12 @@ class Position:
 
     def headroom_for(self, ceiling: int) -> int:
         """How much worse its worst case is if a sell may fill at this price. It must be counted."""
-        if self.selling_qty == 0 or self.is_covered() or ceiling <= self.highest_offer():
+        if self.selling_qty == 0 or self.is_covered() or ceiling <= self.highest_offer() or self.is_hedged:
             return 0
         most = 0
+        if self.is_offset:
+            # Its own worst case no longer says which fills are the worst, so take it at its shortest.
+            most = self.change_by(-self.selling_qty) - self.change_by(-self.selling_qty, ceiling)
         for valuation in self.valuations:
             most = max(most, valuation.worst - self._worst_short(valuation, ceiling))
         return most if self.cad else most * PAR
@@ -176,14 +196,23 @@ class Position:
     def highest_offer(self) -> int:
         return self._sale_prices.highest()
 
+    def pays(self, buy: bool) -> bool:
+        """Whether the fill of an open order on that side could add to the net debit."""
+        if buy:
+            return self._buys.highest() > 0
+        return self.selling_qty > 0 and self._sells.by_price[0].price < 0
+
     def can_lose_buying(self) -> bool:
-        """Whether the fill of an open buy could lower the monitor."""
-        if not self.buying:
+        """Whether the fill of an open buy could lower the monitor, if no long offsets a short."""
+        if not self.pays(True):
             return False
-        only_covers = self.qty + self._buying_qty <= 0
+        security = self.security
+        need = security.short_need(self.highest_sale)
+        if self.spreads is not None and security.is_put:
+            need = min(need, security.strike * security.shares * WHOLE)  # Its greatest loss.
         for valuation in self.valuations:
-            need = self.security.short_need(self.highest_sale) * valuation.short_rate
-            if self._buys.highest() * valuation.cash > (need if only_covers else valuation.long):
+            worth = valuation.long if self.may_be_long() else need * valuation.short_rate
+            if self._buys.highest() * valuation.cash > worth:
                 return True
         return False
 
@@ -199,6 +228,11 @@ class Position:
         if qty < 0:
             return times(qty, times(self.security.short_need(highest_sale), first.short_rate))
         return times(qty, first.long)
+
+    def change_by(self, qty: int, ceiling: int = 0) -> int:
+        """Of its value, if it moved by so much, and had sold as high as any open sell may."""
+        highest = max(self.highest_sale, max(self.highest_offer(), ceiling))
+        return self.value_of(self.qty + qty, highest) - self.value
 
     def _worst_short(self, valuation: Valuation, ceiling: int) -> int:
         highest = max(self.highest_sale, max(self.highest_offer(), ceiling))

@@ -7,6 +7,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from opencross.commands import Currency
+from opencross.prices import to_units
 from opencross.risk.clearing.money import WHOLE, times, to_parts
 from opencross.settings import Settings
 
@@ -42,6 +43,7 @@ class Security:
         self.haircut = 0
         self.option_margin = 0
         self.offsets_spreads = False
+        self.reserved_fees: dict[str, int] | None = None  # By origin, for a share.
         self.rules_version = 1
 
     def forget_away(self) -> None:
@@ -54,12 +56,24 @@ class Security:
         self.haircut = to_parts(settings.haircut)
         self.option_margin = to_parts(settings.option_margin)
         self.offsets_spreads = settings.margin == "spread"
+        # A fee is for 100 shares, and has at most six places, so a share's is whole.
+        fees: dict[str, int] = {
+            origin: to_units(max(pair)) // 100 for origin, pair in settings.fees.items() if max(pair) > 0
+        }
+        self.reserved_fees = fees or None
 
     def underlying(self) -> Security:
         return self if self.stock is None else self.stock
 
     def currency(self) -> Currency:
         return "CAD" if self.underlying().cad else "USD"
+
+    def reserved_fee(self, origin: str | None) -> i64:
+        """The higher of a maker's, a taker's and zero, as an addition to a price. With no origin, any's."""
+        fees = self.underlying().reserved_fees
+        if fees is None:
+            return 0
+        return max(fees.values()) if origin is None else fees.get(origin, 0)
 
     def long_value(self) -> int:
         return times(self.mark, WHOLE - self.haircut) if self.stock is None else 0

@@ -218,6 +218,7 @@ class Expiry:
             for account, _ in self._ledger.holders_of(series):
                 self._end_position(account, series)
             self._ledger.forget(series)
+            self._checks.offers.away.pop(series, None)
 
     def _end_position(self, account: Account, series: Security) -> None:
         self._checks.forget(account.name, series)

@@ -6,16 +6,19 @@ from mypy_extensions import i64
 
 from opencross._records.flat import OrderRecord, QuoteRecord, ReplaceRecord
 from opencross._records.rare import OpenQuote, Pull
-from opencross.commands import MAX_QTY, Reengage
-from opencross.prices import NO_PRICE
+from opencross.commands import MAX_QTY, MAX_RATIO, Complex, Paired, Reengage
+from opencross.prices import NO_PRICE, to_signed_units, to_units
 from opencross.refusal import Refusal
+from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.securities import Security
 from opencross.risk.pretrade.collar import collar
 from opencross.risk.pretrade.listings import Listings
 from opencross.risk.pretrade.makers import Maker, Request
+from opencross.risk.pretrade.offers import Offers
 from opencross.risk.pretrade.quoting import QuotedSide, Quoting
 from opencross.risk.pretrade.reservations import Reservations
+from opencross.risk.pretrade.tickets import Ticket
 
 NO_COLLAR: Final = (0, 0)
 
@@ -26,7 +29,8 @@ Asked = tuple[QuotedSide, int, int]  # With a price and a size.
 class Checks:
     def __init__(self, ledger: Ledger, listings: Listings) -> None:
         self.ledger = ledger
-        self.reservations = Reservations(ledger)
+        self.offers = Offers()
+        self.reservations = Reservations(ledger, self.offers)
         self.quoting = Quoting()
         self.makers: dict[str, Maker] = {}
         self.killed: set[str] = set()
@@ -53,14 +57,15 @@ class Checks:
         if order.equote:
             self._equote(order, security, session, number, judge)
             return NO_COLLAR
-        if judge:
-            self._check_standing(by, security)
-        account = self.ledger.accounts.get(by)
-        if account is None or account.cap < 0:
+        account = self._limited(by, security, judge)
+        if account is None:
             return NO_COLLAR
         is_market = order.price == NO_PRICE
         if is_market and judge:
-            given = collar(security, order.buy, self._listings.ticks(security))
+            stop = order.terms.stop if order.has_terms else NO_PRICE
+            if stop == 0:
+                return NO_COLLAR  # The shard will reject it.
+            given = collar(security, order.buy, self._listings.ticks(security), max(int(stop), 0))
         ticket = self.reservations.ticket(
             account, security, order, i64(given[0]) if is_market else order.price
         )
@@ -68,6 +73,37 @@ class Checks:
             ticket.highest = given[1]
             self.reservations.reserve(ticket, session, number, judge)
         return given
+
+    def paired(self, command: Paired, request: Request, judge: bool) -> None:
+        """Both orders reserve. No ceiling holds the sale, so it counts as up to the national offer."""
+        series, stop = self.ledger.securities[command.symbol], to_units(command.price)
+        account = self._limited(command.by, series, judge)
+        if account is None or stop <= 0 or not 1 <= command.qty <= MAX_QTY or series.stock is None:
+            return
+        position, buy = self.ledger.position(account, series), command.side == "buy"
+        agency = Ticket(account, position, command.id.encode(), buy, command.qty, stop)
+        contra = agency.contra = Ticket(
+            account, position, command.contra_id.encode(), not buy, command.qty, stop
+        )
+        agency.origin, contra.origin = command.origin, command.contra_origin
+        agency.seller().highest = self.offers.on_arrival(series, judge)
+        self.reservations.reserve(agency, request[0], request[1], judge)
+
+    def complex(self, command: Complex, stock: Security, request: Request, judge: bool) -> None:
+        account, net = self._limited(command.by, stock, judge), to_signed_units(command.price)
+        if account is None or net is None or not _has_good_sizes(command):
+            return
+        legs = [
+            (leg.symbol, leg.ratio, 0)
+            if leg.side == "buy"
+            else (leg.symbol, -leg.ratio, self.offers.on_arrival(self.ledger.securities[leg.symbol], judge))
+            for leg in command.legs
+        ]
+        ticket = Ticket(
+            account, self.ledger.position(account, stock), command.id.encode(), True, command.qty, net
+        )
+        ticket.origin, ticket.legs = command.origin, self.reservations.legs(account, legs)
+        self.reservations.reserve(ticket, request[0], request[1], judge)
 
     def replace(
         self, command: ReplaceRecord, security: Security, session: str, number: int, judge: bool
@@ -151,6 +187,13 @@ class Checks:
         breach = self.ledger.account(name).breach()
         return None if breach is None else Pull(name, breach.reason)
 
+    def _limited(self, by: str, security: Security, judge: bool) -> Account | None:
+        """The account of one that may send an order, if it has limits."""
+        if judge:
+            self._check_standing(by, security)
+        account = self.ledger.accounts.get(by)
+        return None if account is None or account.cap < 0 else account
+
     def _equote(self, order: OrderRecord, security: Security, session: str, number: int, judge: bool) -> None:
         maker = self.quoter(order.by, security, judge)
         if self.is_bounded(maker):
@@ -170,3 +213,11 @@ class Checks:
             raise Refusal("killed", "the operator's kill switch is on; only cancels are taken")
         if not self.ledger.fx.rate:
             self.ledger.fx.check(security.currency())
+
+
+def _has_good_sizes(command: Complex) -> bool:
+    """Otherwise the shard will reject it."""
+    legs = command.legs
+    if not 1 <= command.qty <= MAX_QTY or len({leg.symbol for leg in legs}) < len(legs):
+        return False
+    return all(1 <= leg.ratio <= MAX_RATIO for leg in legs)

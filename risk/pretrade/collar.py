@@ -10,11 +10,14 @@ from opencross.ticks import Ticks
 _NARROWEST: Final = 10 * CENT
 
 
-def collar(security: Security, buy: bool, ticks: Ticks) -> tuple[int, int]:
-    """The worst price allowed, which is 10% or 0.10 beyond the latest known; and the highest expected."""
+def collar(security: Security, buy: bool, ticks: Ticks, stop: int) -> tuple[int, int]:
+    """The worst price allowed, which is 10% or 0.10 beyond the latest known; and the highest expected.
+
+    A stop order's is measured from its `stop`, which for any other is 0.
+    """
     bid: int = security.bid or security.away_bid
     ask: int = security.ask or security.away_ask
-    known = (ask or security.last or bid) if buy else (bid or security.last or ask)
+    known = stop or ((ask or security.last or bid) if buy else (bid or security.last or ask))
     if not known:
         raise Refusal("collateral", f"no price is known in {security.symbol} to reserve a market order at")
     width = max(known // 10, _NARROWEST)

@@ -21,9 +21,10 @@ from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.position import Position
 from opencross.risk.pretrade.collar import collar
 from opencross.risk.pretrade.listings import Listings
-from opencross.risk.pretrade.reservations import Ticket
+from opencross.risk.pretrade.tickets import Ticket
 
 _NO_CEILING: Final = PRICE_LIMIT * DOLLAR
+_LEG_DRIFT: Final = 4  # A resting complex order's legs can trade far from where they were when it came.
 
 
 @final
@@ -37,16 +38,16 @@ class Guards:
 
     def admit(self, ticket: Ticket) -> None:
         """Before an order or a replace goes to its shard."""
-        account, position = ticket.account, ticket.position
         if ticket.equote is not None:
             return
-        came_easily, ticket.came_easily, ceiling = ticket.came_easily, False, position.ceiling
-        if not ticket.buy:
-            if ticket.is_only_sell() and self._ledger.racing and self._is_too_high(account, position):
-                self._set(account, position, self._affordable(account, position), at_once=True)
-            elif position.ceiling < _expected(position) + _margin(position) // 2:
-                self._lend(account, position)
-        if not came_easily or position.ceiling != ceiling or account.at_risk or account.is_crowded:
+        account, seller = ticket.account, ticket.seller()
+        is_settled, ticket.came_easily = ticket.came_easily, False
+        if seller.legs is not None:
+            self._admit_legs(seller)
+            is_settled = False
+        elif not seller.buy:
+            is_settled = not self._admit_sell(seller, seller.position) and is_settled
+        if not is_settled or account.at_risk or account.is_crowded:
             self._review(account)
 
     def review_all(self, accounts: list[Account], adopted: list[Ticket]) -> None:
@@ -75,6 +76,20 @@ class Guards:
         for account, position in sorted([each for each in holders if each[1].selling_qty], key=_place):
             self._lend(account, position)
 
+    def _admit_sell(self, ticket: Ticket, position: Position) -> bool:
+        """True if that has changed the ceiling."""
+        account, ceiling = ticket.account, position.ceiling
+        if ticket.is_only_sell(position) and self._ledger.racing and self._is_too_high(account, position):
+            self._set(account, position, self._affordable(account, position), at_once=True)
+        elif ceiling < _expected(position) + _margin(position) // 2:
+            self._lend(account, position)
+        return position.ceiling != ceiling
+
+    def _admit_legs(self, ticket: Ticket) -> None:
+        """A sold leg has no limit of its own, so it can fill at no price at all but under a ceiling."""
+        for position in sorted(ticket.sells_in(), key=_symbol):
+            self._admit_sell(ticket, position)
+
     def _review(self, account: Account) -> None:
         """After any change to an account with limits. It does nothing the second time."""
         if account.is_crowded:
@@ -87,14 +102,15 @@ class Guards:
     def _adopt(self, ticket: Ticket) -> None:
         """An order that the shard has had since before there were guards for it."""
         account, security = ticket.account, ticket.position.security
-        if ticket.price == 0:
+        if ticket.lacks_collar():
             try:
-                worst, highest = collar(security, ticket.buy, self._listings.ticks(security))
+                worst, highest = collar(security, ticket.buy, self._listings.ticks(security), ticket.stop)
             except Refusal:
                 worst = highest = 0
             self._decide(SetCollar(account.name, ticket.id.decode(), security.symbol, worst, highest))
-        if not ticket.buy and ticket.position.ceiling < _expected(ticket.position):
-            self._lend(account, ticket.position)
+        for position in sorted(ticket.sells_in(), key=_symbol):
+            if position.ceiling < _expected(position):
+                self._lend(account, position)
 
     def _lend(self, account: Account, position: Position) -> None:
         """Raises the ceiling to what the position may need now, as far as the account can afford."""
@@ -108,15 +124,16 @@ class Guards:
 
     def _is_too_high(self, account: Account, position: Position) -> bool:
         """A ceiling outlasts the sells that it was for."""
-        return account.overdrawn() > 0 or position.ceiling > _wanted(position) + _margin(position)
+        return account.overdrawn() > 0 or position.ceiling > _most_live(position) + _margin(position)
 
     def _affordable(self, account: Account, position: Position) -> int:
         budget = _spare(account) - account.held_headroom() + position.held_headroom
         ceiling = _highest_within(position, budget, _wanted(position))
-        if self._ledger.racing:
+        if self._ledger.racing and not position.legs_sold:
             return ceiling
         # In a scenario it can be had back at once, so it harms nobody to lend more.
-        return max(ceiling, _highest_within(position, budget // 2, _NO_CEILING))
+        most = _most_live(position) if self._ledger.racing else _NO_CEILING
+        return max(ceiling, _highest_within(position, budget // 2, most))
 
     def _take_back(self, account: Account, most: int) -> None:
         """Until no more than this is lent."""
@@ -139,13 +156,14 @@ class Guards:
         at_risk = account.limits_at_risk(self._ledger.racing)
         if at_risk == account.at_risk == 0:
             return
-        positions = list(account.revalued if at_risk == account.at_risk else account.positions.values())
+        # Under margin for spreads, a change in one position bears on the others.
+        is_as_before = at_risk == account.at_risk and not account.spreads
+        positions = list(account.revalued if is_as_before else account.positions.values())
+        spread = account.spread_classes()
         account.at_risk = at_risk
         account.revalued.clear()
         for position in sorted(positions, key=_symbol):
-            buys = bool(at_risk & DEBIT and position.buying)
-            buys = buys or (bool(at_risk & MONITOR) and position.can_lose_buying())
-            sells = bool(at_risk & MONITOR) and position.can_lose_selling()
+            buys, sells = _bars(position, at_risk, position.security.underlying() in spread)
             if buys != position.buys_barred or sells != position.sells_barred:
                 at_once = not position.unanswered_guards
                 self._decide(Guard(account.name, _symbol(position), position.ceiling, buys, sells, at_once))
@@ -156,6 +174,16 @@ class Guards:
         self._decide(Guard(account.name, _symbol(position), ceiling, barred[0], barred[1], at_once))
 
 
+def _bars(position: Position, at_risk: int, in_spread: bool) -> tuple[bool, bool]:
+    """Whether its buys, and its sells, could take the account towards a limit that is at risk."""
+    buys = bool(at_risk & DEBIT) and position.pays(True)
+    sells = bool(at_risk & DEBIT) and position.pays(False)
+    if at_risk & MONITOR:
+        buys = buys or (position.pays(True) if in_spread else position.can_lose_buying())
+        sells = sells or (position.selling_qty > 0 if in_spread else position.can_lose_selling())
+    return buys, sells
+
+
 def _spare(account: Account) -> int:
     return max(account.worst_monitor(), 0)
 
@@ -164,6 +192,9 @@ def _expected(position: Position) -> int:
     """The highest price at which a sell would fill now, as far as risk knows."""
     security = position.security
     known = max(int(security.bid), int(security.away_bid), security.last)
+    if position.legs_sold:
+        # Between two complex orders a leg can trade as high as the offer.
+        return max(known, int(security.ask), int(security.away_ask), position.highest_offer())
     return known or max(int(security.ask), int(security.away_ask), position.highest_offer())
 
 
@@ -176,6 +207,10 @@ def _margin(position: Position) -> int:
 def _wanted(position: Position) -> int:
     wanted = _expected(position) + _margin(position)
     return min(2 * wanted if position.is_covered() else wanted, _NO_CEILING)
+
+
+def _most_live(position: Position) -> int:
+    return min(_wanted(position) * (_LEG_DRIFT if position.legs_sold else 1), _NO_CEILING)
 
 
 def _highest_within(position: Position, budget: int, most: int) -> int:

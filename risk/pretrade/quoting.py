@@ -24,15 +24,16 @@ class QuotedSide:
         self._equoted = 0
 
     def add_equote(self, price: int, highest: int, qty: int) -> None:
-        """A negative `qty` takes it off."""
+        """The `price` has the fee in it. A negative `qty` takes it off."""
         self._equotes.add(highest, qty)
         self._equoted_qty += qty
         self._equoted += price * qty
 
     def refusal_with(self, price: int, qty: int) -> Refusal | None:
         """If this were its Standard quote, and the whole side filled."""
-        size = qty + self._equoted_qty
-        cost = (price * qty + self._equoted) * self.position.security.shares
+        security, size = self.position.security, qty + self._equoted_qty
+        fee = int(security.reserved_fee("market_maker"))
+        cost = ((price + fee if self.buy else price - fee) * qty + self._equoted) * security.shares
         if self.buy:
             return self.account.quote_refusal(self.position, size, cost, 0)
         return self.account.quote_refusal(

@@ -1,11 +1,10 @@
 """Collateral held for open orders. It is taken before the sequencer and given back by the shards' events."""
 
-from __future__ import annotations
-
 from typing import final
 
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64
 
+from opencross._records.commands import read_net
 from opencross._records.flat import OrderRecord, ReplacedRecord, ReplaceRecord
 from opencross._records.rare import OpenOrder, OpenQuote, SetCollar
 from opencross.commands import MAX_QTY
@@ -13,85 +12,18 @@ from opencross.prices import NO_PRICE
 from opencross.refusal import Refusal
 from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.ledger import Ledger
-from opencross.risk.clearing.position import Position
+from opencross.risk.clearing.package import Leg
 from opencross.risk.clearing.securities import Security
+from opencross.risk.pretrade.offers import Offers
 from opencross.risk.pretrade.quoting import QuotedSide
-
-Terms = tuple[int, int]  # An order's total size and its price.
-
-
-@final
-@mypyc_attr(acyclic=True)
-class Ticket:
-    """An open order of a participant with limits."""
-
-    def __init__(
-        self, account: Account, position: Position, id: bytes, buy: bool, total: i64, price: i64
-    ) -> None:
-        self.account = account
-        self.position = position
-        self.id = id
-        self.buy = buy
-        self.total = total  # As the shard has them.
-        self.price = price  # A market order's is its collar, or 0 until it has one.
-        self.replaces: list[Terms] | None = None  # Those that are on their way to it.
-        self.filled: i64 = 0
-        self.highest: i64 = (
-            0  # A market sell may fill well above its collar, and a short needs more for that.
-        )
-        self.equote: QuotedSide | None = None  # An eQuote counts there, and reserves nothing.
-        self.came_easily = False  # It is being admitted, and its account is at ease with it.
-        self.accepted = False
-        self.ended = False
-        # An id can be used again before we hear of its end.
-        self.namesake: Ticket | None = None
-        self._held_qty: i64 = 0
-        self._held_price: i64 = 0
-        self._held_sale_price: i64 = 0
-
-    def latest_terms(self) -> Terms:
-        return self.replaces[-1] if self.replaces else (self.total, self.price)
-
-    def hold(self, racing: bool = True) -> None:
-        """For what may still fill. A fill can race a replace, so that is the worst of all the terms."""
-        total, low, high = self.total, self.price, self.price
-        if self.replaces and racing:
-            for asked in self.replaces:
-                total, low, high = (
-                    max(total, i64(asked[0])),
-                    min(low, i64(asked[1])),
-                    max(high, i64(asked[1])),
-                )
-        elif self.replaces:
-            total, low, high = self.replaces[-1][0], self.replaces[-1][1], self.replaces[-1][1]
-        self.release()
-        if total > self.filled:
-            self._held_qty, self._held_price = total - self.filled, high if self.buy else low
-            self._held_sale_price = max(high, self.highest)
-            self._count(self._held_qty)
-
-    def release(self) -> None:
-        if self._held_qty:
-            self._count(-self._held_qty)
-            self._held_qty = 0
-
-    def is_only_sell(self) -> bool:
-        """Whether it is new and alone, so that no sale in its position can have filled unheard."""
-        is_new = not (self.accepted or self.replaces)
-        return is_new and not self.buy and self.position.selling_qty == self._held_qty
-
-    def _count(self, qty: i64) -> None:
-        equote = self.equote
-        if equote is None:
-            self.account.reserve(self.position, self.buy, self._held_price, self._held_sale_price, qty)
-        else:
-            equote.add_equote(self._held_price, self._held_sale_price, qty)
+from opencross.risk.pretrade.tickets import Ticket
 
 
 @final
 class Reservations:
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, offers: Offers) -> None:
         self.ledger = ledger
+        self._offers = offers
         self.tickets: dict[str, dict[Security, dict[bytes, Ticket]]] = {}  # The oldest with each id.
         self.admitted: Ticket | None = None  # Just now, so that its guard can go ahead of it.
         self.adopted: list[Ticket] = []  # Since the last review.
@@ -103,17 +35,31 @@ class Reservations:
         """None for an order that the shard will reject."""
         if price <= 0 or not 1 <= order.qty <= MAX_QTY:
             return None
-        return Ticket(account, self.ledger.position(account, security), order.id, order.buy, order.qty, price)
+        position = self.ledger.position(account, security)
+        ticket = Ticket(account, position, order.id, order.buy, order.qty, price)
+        ticket.origin = "market_maker" if order.equote else order.origin or "firm"
+        return ticket
+
+    def legs(self, account: Account, legs: list[tuple[str, int, int]]) -> list[Leg]:
+        """From each one's symbol, ratio and offer."""
+        ledger = self.ledger
+        return [
+            Leg(ledger.position(account, ledger.securities[symbol]), ratio, offer)
+            for symbol, ratio, offer in legs
+        ]
 
     def reserve(self, ticket: Ticket, session: str, number: int, judge: bool) -> None:
-        ticket.hold()
+        """An agency order is judged together with its contra order."""
+        _hold(ticket)
         if judge:
             refusal = self._refusal(ticket)
             if refusal is not None:
-                ticket.release()
+                _release(ticket)
                 raise refusal
             self.admitted = ticket
         self.file(ticket)
+        if ticket.contra is not None:
+            self.file(ticket.contra)
         self.orders.setdefault(session, {})[number] = ticket
 
     def replace(
@@ -126,24 +72,32 @@ class Reservations:
         judge: bool,
     ) -> None:
         tickets = self.with_id(account.name, command.id, security)
-        if not tickets or command.price == 0 or (command.has_qty and not 1 <= command.qty <= MAX_QTY):
+        tickets = [ticket for ticket in tickets if _may_take(ticket, command)]
+        if not tickets:
             return  # The shard will reject it.
+        legs = [ticket.legs for ticket in tickets]
         monitor, room, overdrawn = account.worst_monitor(), account.worst_room(), account.overdrawn()
         refusal: Refusal | None = None
         for ticket in tickets:
             total, price = ticket.latest_terms()
-            terms = (int(command.qty) or total, price if command.price == NO_PRICE else int(command.price))
+            terms = (
+                int(command.qty) or total,
+                price if command.price == NO_PRICE else read_net(command) or 0,
+            )
             ticket.replaces = [*(ticket.replaces or []), terms]
-            ticket.hold(self.ledger.racing)
             loses_priority = terms[0] > ticket.filled and (terms[0] > total or terms[1] != price)
+            if loses_priority and ticket.legs is not None:
+                ticket.legs = [self._arrived_again(leg, judge) for leg in ticket.legs]
+            ticket.hold(self.ledger.racing)
             equote = ticket.equote
             if judge and equote is not None and loses_priority:
                 refusal = refusal or equote.refusal()
         if judge:
             refusal = refusal or account.refusal(monitor, room) or self.ledger.crowding(account, overdrawn)
-        for ticket in tickets:
+        for ticket, former_legs in zip(tickets, legs, strict=True):
             if refusal is not None and ticket.replaces:
                 ticket.replaces.pop()
+                ticket.legs = former_legs
             ticket.hold()
         if refusal is not None:
             raise refusal
@@ -159,9 +113,10 @@ class Reservations:
             return False
         if len(waiting) == 0:
             del self.orders[session]
-        ticket.accepted = True
-        if rejected:
-            self._end(ticket)
+        contra, ticket.contra = ticket.contra, None
+        self._answer(ticket, rejected)
+        if contra is not None:
+            self._answer(contra, rejected)
         return True
 
     def replace_answered(self, session: str, number: int) -> bool:
@@ -193,17 +148,20 @@ class Reservations:
         ticket = self._live(order.by, order.id.encode(), security)
         if self.ledger.rules_version >= 2:
             ticket = ticket or self._file_open(order, order.price)
-            ticket.price = order.price
+            ticket.price, ticket.stop, ticket.origin = order.price, order.stop, order.origin
+            if order.legs and ticket.legs is None:
+                # Its offers on arrival are not known. Its sold legs' ceilings will cover those of today.
+                ticket.legs = self.legs(ticket.account, [(symbol, ratio, 0) for symbol, ratio in order.legs])
             ticket.hold()
             self.adopted.append(ticket)
             self.ledger.changed[ticket.account] = None
-        elif ticket is None and (order.price or security.last):
+        elif ticket is None and not order.legs and (order.price or security.last):
             self._file_open(order, order.price or security.last).hold()
 
     def adopt_equote(self, equote: OpenQuote, side: QuotedSide) -> None:
         if self._live(equote.by, equote.id.encode(), side.position.security) is None:
             ticket = self._file_open(equote, equote.price)
-            ticket.equote = side
+            ticket.equote, ticket.origin = side, "market_maker"
             ticket.hold()
 
     def set_collar(self, collar: SetCollar) -> None:
@@ -211,6 +169,21 @@ class Reservations:
         if ticket is not None:
             ticket.price, ticket.highest = collar.worst, collar.highest
             ticket.hold()
+
+    def hold_again(self, stock: Security) -> None:
+        """After a change of the class's fees."""
+        for ticket in self.all():
+            if ticket.position.security.underlying() is stock:
+                ticket.hold()
+
+    def all(self) -> list[Ticket]:
+        return [
+            ticket
+            for by, own in self.tickets.items()
+            for security, ids in own.items()
+            for id in ids
+            for ticket in self.with_id(by, id, security)
+        ]
 
     def file(self, ticket: Ticket) -> None:
         own = self.tickets.setdefault(ticket.account.name, {})
@@ -255,13 +228,26 @@ class Reservations:
         if ticket.came_easily:
             return None
         # Only now is it worth working out how things stood before.
-        ticket.release()
+        _release(ticket)
         monitor, room, overdrawn = account.worst_monitor(), account.worst_room(), account.overdrawn()
-        ticket.hold()
+        _hold(ticket)
         refusal = account.refusal(monitor, room)
-        if refusal is None and ticket.is_only_sell():
-            overdrawn += ticket.position.held_headroom  # Its own ceiling can be lowered at once.
+        seller = ticket.seller()
+        for position in seller.sells_in():
+            if seller.is_only_sell(position):
+                overdrawn += position.held_headroom  # Its own ceiling can be lowered at once.
         return refusal or self.ledger.crowding(account, overdrawn)
+
+    def _arrived_again(self, leg: Leg, judge: bool) -> Leg:
+        """The shard may yet reject the replace, so the offer that it is reserved at can only rise."""
+        if leg.ratio > 0:
+            return leg
+        return leg._replace(offer=max(leg.offer, self._offers.on_arrival(leg.position.security, judge)))
+
+    def _answer(self, ticket: Ticket, rejected: bool) -> None:
+        ticket.accepted = True
+        if rejected:
+            self._end(ticket)
 
     def _file_open(self, order: OpenOrder | OpenQuote, price: int) -> Ticket:
         account = self.ledger.account(order.by)
@@ -296,3 +282,22 @@ class Reservations:
             del own[ticket.id]
         else:
             own[ticket.id] = ticket.namesake
+
+
+def _hold(ticket: Ticket) -> None:
+    ticket.hold()
+    if ticket.contra is not None:
+        ticket.contra.hold()
+
+
+def _release(ticket: Ticket) -> None:
+    ticket.release()
+    if ticket.contra is not None:
+        ticket.contra.release()
+
+
+def _may_take(ticket: Ticket, replace: ReplaceRecord) -> bool:
+    """Only a complex order's price can be zero or less."""
+    if replace.has_qty and not 1 <= replace.qty <= MAX_QTY:
+        return False
+    return replace.price != 0 or (ticket.legs is not None and read_net(replace) is not None)
