@@ -3,7 +3,7 @@
 import pytest
 from fakes import FakeFile
 from simulated import simulate
-from simulated.day import CAPPED
+from simulated.market import CAPPED
 
 from opencross._records import format1
 from opencross.cluster.cli.version import version

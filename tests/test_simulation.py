@@ -10,7 +10,7 @@ from simulated import FAULTS, simulate
 def test_nothing_is_lost_or_repeated_and_trading_resumes(first):
     for seed in range(first, first + 10):
         print("seed", seed)
-        simulate(seed)
+        simulate(seed, elaborate=seed % 2 == 1)
 
 
 def test_storms_of_every_kind_reach_the_rare_paths():
@@ -26,4 +26,12 @@ def test_storms_of_every_kind_reach_the_rare_paths():
             "migrated",
         ),
         *("ARM engaged", "limit refused an order", "FIX report sent again"),
+    }
+
+
+def test_elaborate_days_reach_every_kind_of_order_and_an_expiry():
+    seen = sum((simulate(seed, ["crash", "power"], elaborate=True) for seed in range(6)), Counter())
+    assert seen.keys() >= {
+        *("elected", "exercised", "assigned", "expired", "cancelled: expired", "began from a checkpoint"),
+        *("trade: auction", "trade: legged", "trade: complex", "fee"),
     }

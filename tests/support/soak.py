@@ -14,9 +14,13 @@ from simulated import simulate
 _AT_ONCE = 100
 
 
+def simulate_day(seed):
+    return simulate(seed, elaborate=seed % 2 == 1)
+
+
 def run(seed):
     try:
-        return seed, simulate(seed), ""
+        return seed, simulate_day(seed), ""
     except Exception:
         return seed, Counter(), traceback.format_exc()
 
@@ -28,7 +32,7 @@ def run(seed):
 @click.option("--jobs", type=int, help="Default: one for each core.")
 def soak(seconds, seed, first, jobs):
     if seed is not None:
-        click.echo(dict(+simulate(seed)))
+        click.echo(dict(+simulate_day(seed)))
         return
     logging.disable()
     first = secrets.randbelow(10**12) if first is None else first

@@ -13,8 +13,11 @@ from simulated.world import World
 __all__ = ["FAULTS", "simulate"]
 
 
-def simulate(seed, faults=None):
-    """Returns a count of what the run came across. Each seed has its own few kinds of fault, unless given."""
+def simulate(seed, faults=None, elaborate=False):
+    """Returns a count of what the run came across. Each seed has its own few kinds of fault, unless given.
+
+    An `elaborate` day has stops, auctions, spreads, fees and expiry too.
+    """
     draw = random.Random(seed)
     if faults is None:
         faults = [name for name, share in FAULTS.items() if draw.random() < share]
@@ -23,6 +26,7 @@ def simulate(seed, faults=None):
     small = {"large_block_bytes": 0, "large_outcome_records": 1, "slice_records": 3}
     slices = mock.patch.multiple(Rehearsal, **small) if "slices" in faults else nullcontext()
     with slices, closing(World(draw, "migration" in faults, limits=limits)) as world:
+        world.is_elaborate = elaborate
         storm = Storm(world, faults)
         day.set_up(world)
         for _ in range(draw.choice([10, 20, 40])):

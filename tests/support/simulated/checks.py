@@ -11,14 +11,16 @@ import opencross as oc
 from opencross._records.commands import QUERIES
 from opencross._records.decoder import Decoder
 from opencross._records.rare import decode_event
-from opencross.codec import encode
+from opencross.codec import encode, type_name
+from opencross.feed_messages import Snapshots
 from opencross.marketdata.core import Board
 from opencross.matcher.history import History
 from opencross.matcher.invariants import check_invariants
 from opencross.matcher.shard import Shard
 from opencross.sequencer.journal import Journal
 from simulated import format1
-from simulated.day import BY_FIX, CAP, CAPPED, FREE, NATIVE, STOCKS
+from simulated.elaborate import IN_CASH
+from simulated.market import BY_FIX, CAP, CAPPED, FREE, MARK, NATIVE, STOCKS
 
 
 class _Replay:
@@ -52,6 +54,7 @@ class _Replay:
 
 def check(world):
     accounts = world.clients["operator"].ask(oc.AccountQuery())
+    positions = world.clients["operator"].ask(oc.PositionsQuery())
     if world.from_format_1:
         _check_migration(world)
     world.run_until(lambda: _is_level(world), "a process never caught up, or stayed in trouble")
@@ -61,11 +64,23 @@ def check(world):
     for name in NATIVE:
         _check_journalled(world, name, replay)
         _check_reports(world, name, replay)
+    _check_answered(world.clients["operator"])
     _check_old_cursor(world, replay)
     _check_fix(world, replay)
-    _check_risk(accounts, replay)
+    _check_risk(accounts, positions, replay)
     _check_feed(world, replay)
+    _count(world, replay)
+
+
+def _count(world, replay):
+    for trade in replay.trades:
+        world.seen[f"trade: {trade.kind}"] += trade.kind is not None
+        world.seen["fee"] += bool(trade.buy_fee)
     for event in replay.events:
+        world.seen[type_name(event)] += isinstance(
+            event, oc.Elected | oc.Exercised | oc.Assigned | oc.Expired
+        )
+        world.seen["cancelled: expired"] += isinstance(event, oc.Cancelled) and event.reason == "expired"
         world.seen["ARM engaged"] += isinstance(event, oc.ArmEngaged) and event.underlying in STOCKS
         world.seen["limit refused an order"] += (
             isinstance(event, oc.Rejected)
@@ -138,10 +153,14 @@ def _check_journalled(world, name, replay):
     )
 
 
-def _check_reports(world, name, replay):
-    client, session, queries = world.clients[name], _session(world, name), defaultdict(list)
+def _check_answered(client):
     done = sorted(each.number for each in client.reports if each.done)
     assert done == list(range(1, client.sent + 1)), "not answered once"
+
+
+def _check_reports(world, name, replay):
+    client, session, queries = world.clients[name], _session(world, name), defaultdict(list)
+    _check_answered(client)
     for entry in replay.entries:
         if entry.session == session and type(entry.command) in QUERIES and 0 < entry.number <= client.sent:
             queries[entry.number].append(entry)
@@ -184,25 +203,70 @@ def _check_fix(world, replay):
     assert told == owed, "a FIX fill was lost or repeated"
 
 
-def _check_risk(accounts, replay):
-    cash = Counter()
-    for trade in replay.trades:
+class _Ledger:
+    """Cash and positions, from the events alone."""
+
+    def __init__(self, events):
+        self.cash, self.held = Counter(), defaultdict(Counter)
+        # What no limit is applied to: exercise, assignment, and a sale above an auction's stop.
+        self.unchecked_debit, self.has_unchecked = 0, False
+        for event in events:
+            if getattr(event, "symbol", None) is None or event.symbol[:3] not in STOCKS:
+                continue
+            if isinstance(event, oc.Trade):
+                self._trade(event)
+                assert self.cash[CAPPED] + self.unchecked_debit >= -CAP, "over the cap"
+            elif isinstance(event, oc.Exercised | oc.Assigned):
+                self._close(
+                    event.by, event.symbol, event.qty if isinstance(event, oc.Exercised) else -event.qty
+                )
+            elif isinstance(event, oc.Expired):
+                for held in self.held.values():
+                    del held[event.symbol]
+        for stock in STOCKS:
+            assert sum(held[stock] for held in self.held.values()) == 0, "exercise and assignment differ"
+
+    def _trade(self, trade):
         amount = trade.price * trade.qty * (1 if trade.symbol in STOCKS else 100)
-        cash.subtract({trade.buyer: amount})
-        cash.update({trade.seller: amount})
-        assert cash[CAPPED] >= -CAP, "over the cap"
+        self.cash[trade.buyer] -= amount + (trade.buy_fee or 0)
+        self.cash[trade.seller] += amount - (trade.sell_fee or 0)
+        self.held[trade.buyer][trade.symbol] += trade.qty
+        self.held[trade.seller][trade.symbol] -= trade.qty
+        self.has_unchecked |= (trade.seller, trade.sell_id) == (CAPPED, "agency")
+
+    def _close(self, by, symbol, contracts):
+        contract, stock = oc.Contract.parse(symbol), symbol[:3]
+        way = 1 if contract.right == "C" else -1
+        self.held[by][symbol] -= contracts
+        if stock == IN_CASH:
+            paid = -100 * contracts * max(way * (MARK - contract.strike), 0)
+        else:
+            paid = 100 * contracts * way * contract.strike
+            self.held[by][stock] += 100 * contracts * way
+        self.cash[by] -= paid
+        if by == CAPPED:
+            self.unchecked_debit, self.has_unchecked = self.unchecked_debit + max(paid, 0), True
+
+
+def _check_risk(accounts, positions, replay):
+    ledger = _Ledger(replay.events)
     for account in accounts:
         if account.by in (*NATIVE, BY_FIX):
-            assert (account.usd, account.reserved) == (cash[account.by], 0), "risk's ledger differs"
-            assert account.by != CAPPED or account.monitor >= 0, "the monitor is below zero"
+            right = (ledger.cash[account.by], 0)
+            assert (account.usd, account.reserved) == right, f"risk's ledger differs: {account} {right}"
+            if account.by == CAPPED and not ledger.has_unchecked:
+                assert account.monitor >= 0, "the monitor is below zero"
+    for each in positions:
+        if each.by in (*NATIVE, BY_FIX):
+            held = {symbol: qty for symbol, qty in ledger.held[each.by].items() if qty}
+            assert each.positions == held, "risk's positions differ"
 
 
 def _check_feed(world, replay):
-    answer = msgpack.decode(world.processes["marketdata"].node.answer(encode({"type": "snapshot"})))
-    published = {each["symbol"]: each["number"] for each in answer["snapshots"]}
-    assert published == {symbol: each.number for symbol, each in replay.board.tickers.items()}, (
-        "the feed differs"
-    )
+    answer = world.processes["marketdata"].node.answer(encode({"type": "snapshot"}))
+    published = {each.symbol: each for each in msgpack.decode(answer, type=Snapshots).snapshots}
+    right = {symbol: ticker.snapshot() for symbol, ticker in replay.board.tickers.items()}
+    assert published == right, "the feed differs"
 
 
 def _check_migration(world):

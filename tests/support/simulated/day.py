@@ -6,13 +6,9 @@ from msgspec import msgpack
 
 import opencross as oc
 from opencross.sequencer.stream.wire import SECOND
+from simulated import elaborate
 from simulated.clients import FixClient, NativeClient
-
-STOCKS = ("AAA", "BBB", "DDD")
-CALL = "270115C00050000"
-CAPPED, FREE, MAKER, BY_FIX = "SA", "SB", "SM", "SF"
-NATIVE = (CAPPED, FREE, MAKER)
-CAP = 1500
+from simulated.market import BY_FIX, CALL, CAP, CAPPED, FREE, MAKER, MARK, NATIVE, STOCKS, cents
 
 
 def set_up(world):
@@ -23,7 +19,7 @@ def set_up(world):
         operator.send(
             oc.Underlying(stock, protection="nom", trade_range=Decimal("0.01"), range_ms=40),
             oc.Series(stock + CALL),
-            oc.Mark(stock, Decimal(1)),
+            oc.Mark(stock, MARK),
             oc.Open(stock),
         )
     operator.send(
@@ -32,11 +28,15 @@ def set_up(world):
         oc.Arm(MAKER, percent=Decimal(80)),
     )
     world.settle()
+    if world.is_elaborate:
+        elaborate.set_up(world)
 
 
 def trade(world):
     for _ in range(world.draw.randint(0, 4)):
         world.draw.choice([_trader] * 6 + [_maker] * 2 + [_by_fix] * 2 + [_operator])(world, world.draw)
+    if world.is_elaborate:
+        elaborate.trade(world)
 
 
 def wind_down(world):
@@ -45,10 +45,12 @@ def wind_down(world):
     world.settle()
     # The sequencer finds that there is room again only at its next try.
     world.run_until(lambda: _takes_commands(world), "the journal stayed full")
+    if world.is_elaborate:
+        operator.send(*[oc.Halt(stock) for stock in STOCKS])  # A mass cancel would pass over an auction.
     operator.send(*[oc.MassCancel(name) for name in (*NATIVE, BY_FIX)])
     for stock in STOCKS:
         call = stock + CALL
-        operator.send(oc.Away("V", call), oc.Resume(stock))
+        operator.send(oc.Away("V", call), oc.Open(stock) if world.is_elaborate else oc.Resume(stock))
         operator.send(oc.Order(FREE, "near", call, "sell", 1, Decimal("1.00")))
         operator.send(oc.Order(FREE, "far", call, "sell", 1, Decimal("1.02")))
     world.settle()
@@ -78,11 +80,7 @@ def _takes_commands(world):
 
 def _terms(draw):
     symbol, side = draw.choice(STOCKS) + draw.choice(["", CALL]), draw.choice(["buy", "sell"])
-    return symbol, side, draw.randint(1, 9), _price(draw, 95, 105)
-
-
-def _price(draw, low, high):
-    return Decimal(draw.randint(low, high)).scaleb(-2)
+    return symbol, side, draw.randint(1, 9), cents(draw, 95, 105)
 
 
 def _trader(world, draw):
@@ -98,7 +96,7 @@ def _trader(world, draw):
 
 def _maker(world, draw):
     stock = draw.choice(STOCKS)
-    quote = oc.Quote(MAKER, stock + CALL, _price(draw, 97, 100), 5, _price(draw, 101, 103), 5)
+    quote = oc.Quote(MAKER, stock + CALL, cents(draw, 97, 100), 5, cents(draw, 101, 103), 5)
     world.clients[MAKER].send(draw.choice([quote, quote, quote, oc.Reengage(MAKER, stock)]))
 
 
@@ -108,7 +106,7 @@ def _by_fix(world, draw):
 
 def _operator(world, draw):
     stock = draw.choice(STOCKS)
-    away = oc.Away("V", stock + CALL, _price(draw, 95, 100), 5, _price(draw, 101, 105), 5)
+    away = oc.Away("V", stock + CALL, cents(draw, 95, 100), 5, cents(draw, 101, 105), 5)
     world.clients["operator"].send(
         draw.choice([away, away, oc.Halt(stock), oc.Resume(stock), oc.Resume(stock)])
     )

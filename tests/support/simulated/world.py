@@ -66,7 +66,7 @@ class World:
         self.shards, self.checkpoint_every = shards or draw.randint(1, 3), draw.choice([8, 20, 60])
         self.now_ns, self.epoch_ns = SECOND, format1.expected()["saved"]["end_ns"]
         self.root, self.agenda, self.processes, self.clients = FakeFolder(), [], {}, {}
-        self.is_lossy = self.is_journal_corrupt = False
+        self.is_lossy = self.is_journal_corrupt = self.is_elaborate = False
         self.cut_links = set()  # Each is the name of a sender and of a receiver.
         self.from_format_1, self.limits = from_format_1, limits or Limits()
         self._fix_folder = tempfile.mkdtemp(dir="/dev/shm" if os.path.isdir("/dev/shm") else None)
