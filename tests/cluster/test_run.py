@@ -19,6 +19,8 @@ def joined(folder):
         for command in (json.loads(line) for line in text.splitlines() if line.startswith("{")):
             if "at" in command:
                 clock = command["at"] = start + command["at"]
+            if "expires" in command:
+                command["expires"] += start
             lines.append(json.dumps(command))
         start = clock
     return "\n".join(lines)

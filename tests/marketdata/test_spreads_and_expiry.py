@@ -1,5 +1,6 @@
 """What the feeds say of auctions, complex orders and expiry, from the records that a shard writes."""
 
+from datetime import date
 from decimal import Decimal as D
 from zoneinfo import ZoneInfo
 
@@ -13,6 +14,8 @@ from opencross._records.flat import Writer
 from opencross._records.lanes import FEED
 from opencross._records.rare import BestNet, Listed
 from opencross.clients.feed_stream import decode_packet
+from opencross.cluster.inprocess.publisher import Subscriber
+from opencross.cluster.inprocess.venue import Venue
 from opencross.codec import encode
 from opencross.marketdata import snapshot
 from opencross.marketdata.changes import AwayQuote
@@ -125,3 +128,18 @@ def test_the_binary_feeds_mark_auctions_multi_leg_trades_and_expiry():
     assert (opra.standing(CALL), opra.best[CALL]) == ({}, [None, None])
     assert (itto.imbalances, itto.tradable) == ([(CALL, "P", 7)], {CALL: False})
     assert list(itto.crosses.values()) == [(CALL, D("1.05"), 2)]
+
+
+def test_a_simulation_s_feed_follows_a_series_through_its_expiry_and_a_second_listing():
+    venue, subscriber = Venue(), Subscriber("A")
+    operator = venue.log_in("operator", "operator")
+    subscriber.add(frozenset({CALL}), frozenset(), frozenset({oc.FeedOpened, oc.FeedExpired, oc.FeedDepth}))
+    venue.feed.join(subscriber, 0)
+    day = [oc.Series(CALL), oc.Open(), oc.Close(), oc.Expire(date(2027, 1, 15)), oc.Open()]
+    for command in [oc.Underlying("XYZ"), oc.Mark("XYZ", D(51)), *day, *day]:
+        venue.take(operator, [command], 0)
+        venue.feed.sample_depth(0)
+    assert [(type(each), each.number) for each in subscriber.take()] == [
+        *((oc.FeedDepth, 0), (oc.FeedOpened, 1), (oc.FeedExpired, 4)),
+        *((oc.FeedOpened, 5), (oc.FeedDepth, 0), (oc.FeedExpired, 8)),  # It is listed in an open class.
+    ]
