@@ -92,5 +92,5 @@ class DropCopy(Counterparty):
 
     def _forget(self, symbol: str, id: str) -> None:
         order = self.store.get(self.name, "order", f"{symbol} {id}", FixOrder)
-        for each in [] if order is None else {symbol, *order.symbols}:
+        for each in [] if order is None else [symbol, *order.leg_symbols]:
             self.store.remove(self.name, "order", f"{each} {id}")

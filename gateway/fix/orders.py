@@ -100,9 +100,8 @@ class FixOrder(Struct, omit_defaults=True):
         return not self.live and self.status != PENDING
 
     @property
-    def symbols(self) -> set[str]:
-        """Those in which it trades."""
-        return {leg.symbol for leg in self.legs} or {self.symbol}
+    def leg_symbols(self) -> list[str]:
+        return [leg.symbol for leg in self.legs]
 
     def signed(self, price: Decimal) -> Decimal:
         """Turns the client's price into the exchange's, or back. They differ for a package that is sold."""

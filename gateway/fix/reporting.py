@@ -37,7 +37,8 @@ _ORD_REJ_REASONS: Final = {
     "unknown_order": "5",
     "duplicate_id": "6",
 }
-OfOneOrder = events.Replaced | events.Elected | events.Cancelled | events.ComplexFill
+_InOneSymbol = Order | Paired | Cancel | Replace
+_OfOneOrder = events.Replaced | events.Elected | events.Cancelled | events.ComplexFill
 
 
 class Request(Struct):
@@ -50,6 +51,15 @@ class Request(Struct):
     echo: list[Field] = []
     """Of a mass cancel, the fields that its answer repeats."""
     is_answered: bool = False
+    legs: list[str] = []
+    """The series of a package that it brings or changes."""
+
+    @property
+    def symbols(self) -> list[str]:
+        """Those whose books it touches."""
+        return (
+            [self.command.symbol] if isinstance(self.command, _InOneSymbol) and not self.legs else self.legs
+        )
 
     @property
     def new_ids(self) -> list[str]:
@@ -188,10 +198,10 @@ class Reporter(Counterparty):
         elif isinstance(event, events.QuotesPulled):
             for id, symbol in event.equotes:
                 self._hear_news(events.Cancelled(event.by, id, symbol, 0, event.reason), at_ns)
-        elif isinstance(event, OfOneOrder) and (order := self.blotter.live(event.id, event.symbol)):
+        elif isinstance(event, _OfOneOrder) and (order := self.blotter.live(event.id, event.symbol)):
             self._hear_of(order, event, at_ns)
 
-    def _hear_of(self, order: FixOrder, event: OfOneOrder, at_ns: int) -> None:
+    def _hear_of(self, order: FixOrder, event: _OfOneOrder, at_ns: int) -> None:
         if isinstance(event, events.Replaced):
             order.amend(event.qty, event.price)
             self.report(self.keep(order), RESTATED, at_ns, [BY_THE_EXCHANGE])

@@ -93,7 +93,7 @@ class Trader(Recoverer):
                 order = replace(known, cl_ord_id=part.get(11)) if known else _stranger(part)
                 self.reject(order, refusal, REJECTED)
             return
-        request = Request(0, orders[0].id, command)
+        request = Request(0, orders[0].id, command, legs=orders[0].leg_symbols)
         if self._held:
             self._hold(request)
         else:
@@ -116,7 +116,7 @@ class Trader(Recoverer):
             return
         self.blotter.link(order, message.get(11))
         (self._hold if self._held or order.status == PENDING else self._forward)(
-            Request(0, message.get(11), command)
+            Request(0, message.get(11), command, legs=order.leg_symbols)
         )
 
     def _status(self, message: Message) -> None:
@@ -198,23 +198,21 @@ class Trader(Recoverer):
         waiting: set[str] = set()
         has_order = False
         for key, request in list(self._held.items()):
-            command = request.command
-            ids = [command.id] if isinstance(command, Cancel | Replace) else request.new_ids
-            orders = [order for id in ids if (order := self.blotter.order(id))]
-            symbols = {symbol for order in orders for symbol in order.symbols}
-            if isinstance(command, MassCancel):
+            if isinstance(request.command, MassCancel):
                 if has_order:
                     return
                 self._forward(request)
-            elif symbols & waiting or not self._send_if_due(request, orders):
-                waiting |= symbols
+            elif waiting.intersection(request.symbols) or not self._send_if_due(request):
+                waiting.update(request.symbols)
                 has_order = has_order or bool(request.new_ids)
                 continue
             del self._held[key]
             self.store.remove(self.name, "held", key)
 
-    def _send_if_due(self, request: Request, orders: list[FixOrder]) -> bool:
+    def _send_if_due(self, request: Request) -> bool:
         command = request.command
+        ids = [command.id] if isinstance(command, Cancel | Replace) else request.new_ids
+        orders = [order for id in ids if (order := self.blotter.order(id))]
         if not isinstance(command, Cancel | Replace):
             if orders and orders[0].status == PENDING:
                 self._place(request, orders)

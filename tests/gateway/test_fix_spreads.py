@@ -151,6 +151,15 @@ def test_a_cancel_finds_an_underlying_that_is_not_the_root(desk):
     expect(desk.ask("F", f"11=c|41=p|55={desk.stock}"), f"150=0|55={desk.stock}", "150=4")
 
 
+def test_a_package_or_a_cross_does_not_pass_a_cancel_in_its_series(desk):
+    desk.send("D", f"11=x|55={desk.low}|54=2|38=10|40=2|44=3.05")
+    desk.send("F", "11=y|41=x")
+    desk.send("AB", f"11=p|54=1|38=10|40=2|44=2.10;{desk.legs}")
+    told = [*desk.cross(), *desk.take()]
+    assert [(each[11], each[150]) for each in told[:5]] == list(zip("xypbs", "04000", strict=True))
+    assert len({each[37] for each in told}) == 4
+
+
 def test_fees_are_told_once_whichever_reports_are_asked_for(desk):
     operate(desk.world, oc.Underlying(desk.stock, fees={"firm": (Decimal(0), Decimal("0.5"))}))
     for wanted, parts, fees in (("0", "3", [10]), ("1", "223", [5, 5]), ("2", "22", [5, 5])):
