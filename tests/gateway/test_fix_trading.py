@@ -6,8 +6,8 @@ import resource
 import signal
 import socket
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,10 +18,9 @@ from initiator import Initiator
 from live import OPENCROSS, cli, list_market, of_type, order, wait_for
 from upgrade import FixClient
 
-from opencross import Quote, Series, Trade, Underlying
+from opencross import Close, Expire, Mark, Quote, Series, Trade, Underlying
 from opencross.cluster.run.config import Config, Tls
 from opencross.cluster.run.launch import private_cluster
-from opencross.gateway.fix.wire import timestamp
 
 SCRIPTS = Path(os.environ.get("QUICKFIX_SCRIPTS", Path(__file__).parents[3] / "shared/data/quickfix/fix42"))
 # They wait for heartbeats for half a minute, so are run only if the folder is named.
@@ -145,10 +144,11 @@ def test_quickfix_trades_a_vertical_spread_and_a_paired_order(cluster, tmp_path)
         copy.expect(_11="agency", _58="auction")
         copy.expect(_11="contra", _58="auction")
 
-        soon = timestamp(time.time_ns() + 2 * 10**9)
-        client.send("D", _11="s", _55=high, _54=1, _38=1, _40=4, _44="1.05", _99="1.00", _59=6, _126=soon)
+        client.send("D", _11="s", _55=high, _54=1, _38=1, _40=4, _44="1.05", _99="1.00", _59=6, _432=21000101)
         client.expect(_11="s", _150=0, _636="N")
         client.expect(_11="s", _150="D", _636="Y")
+        for command in (Close(stock), Mark(stock, Decimal(40)), Expire(date(2027, 1, 15), stock)):
+            operator.send(command)
         client.expect(_11="s", _150="C", _39="C")
 
 
