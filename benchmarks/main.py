@@ -10,6 +10,7 @@ from console import console
 from cores import core, memory, scale
 from costs import costs
 from exchange import exchange
+from expiry import expiry
 from failover import failover
 from fairness import fairness
 from market import market
@@ -70,6 +71,7 @@ BENCHMARKS = {
         restart,
         failover,
         fairness,
+        expiry,
         console,
         listing,
         market,

@@ -31,7 +31,7 @@ from opencross.risk.feedback import Feedback
 from opencross.risk.pretrade.checks import NO_COLLAR
 from opencross.risk.pretrade.guards import Guards
 from opencross.risk.queries import answer
-from opencross.risk.schedule import Evening
+from opencross.risk.schedule import Bells
 from opencross.risk.sessions import SCHEDULE
 from opencross.risk.state import RiskState
 
@@ -111,6 +111,19 @@ class Risk:
         if self.state.ledger.has_caps:
             self._review_guards(list(self.state.ledger.accounts.values()), 0)
 
+    def follow(self, bells: Bells) -> int:
+        """Does what the schedule has due, the earliest first. Returns how long until it has more."""
+        before_ns, bell_ns, opens, wait_ns = bells.read()
+        # A new cluster has missed no evening before the latest bell.
+        evening = bells.evening_due(self.state.sessions.get(SCHEDULE, bell_ns))
+        if evening is None:
+            self.ring(before_ns, bell_ns, opens)
+        else:
+            self._admit_rare(commands.Close(), SCHEDULE, evening.close_ns)
+            if self.state.expiry.run is None:
+                self._admit_rare(commands.Expire(evening.day), SCHEDULE, evening.at_ns)
+        return wait_ns
+
     def ring(self, before_ns: int, bell_ns: int, opens: bool) -> None:
         """The schedule's latest bell, after the one before. Its time is its number, so it rings only once."""
         rung_ns = self.state.sessions.get(SCHEDULE, 0)
@@ -119,12 +132,6 @@ class Risk:
                 # The cluster was down over the last close.
                 self._admit_rare(commands.Close(), SCHEDULE, bell_ns - 1)
             self._admit_rare(commands.Open() if opens else commands.Close(), SCHEDULE, bell_ns)
-
-    def ring_evening(self, evening: Evening) -> None:
-        """The schedule's expiry run, after that day's close. It waits for any that is under way."""
-        self._admit_rare(commands.Close(), SCHEDULE, evening.close_ns)
-        if self.state.expiry.run is None:
-            self._admit_rare(commands.Expire(evening.day), SCHEDULE, evening.at_ns)
 
     def step_expiry(self) -> bool:
         """Writes the next step of an expiry run. False if there is no run, or if it waits for a shard."""

@@ -8,7 +8,7 @@ from opencross.risk.core import Risk
 from opencross.risk.intake import Intake
 from opencross.risk.lockstep import Lockstep
 from opencross.risk.schedule import Bells
-from opencross.risk.sessions import SCHEDULE, forget_old_sessions
+from opencross.risk.sessions import forget_old_sessions
 from opencross.risk.shard_events import ShardEvents
 from opencross.risk.takeover import Takeover
 from opencross.sequencer.log.checkpoints import Checkpoints
@@ -97,7 +97,7 @@ class RiskNode:
         if self._lockstep is not None:
             intake.admit_in_lockstep(self._gateways, self._lockstep)
         elif self._ready and not checkpointer.is_waiting:
-            wake_ns = self._ring(now_ns)
+            wake_ns = NEVER if self._bells is None else now_ns + self._risk.follow(self._bells)
             if not intake.journal.full and self._risk.step_expiry():
                 wake_ns = now_ns
             intake.admit(self._gateways, now_ns)
@@ -142,18 +142,6 @@ class RiskNode:
                 return gateway
         self._gateways.append(Receiver(self._network, sender, 0))
         return self._gateways[-1]
-
-    def _ring(self, now_ns: int) -> int:
-        if self._bells is None:
-            return NEVER
-        before_ns, bell_ns, opens, wait_ns = self._bells.read()
-        # A new cluster has missed no evening before the latest bell.
-        evening = self._bells.evening_due(self._risk.state.sessions.get(SCHEDULE, bell_ns))
-        if evening is None:
-            self._risk.ring(before_ns, bell_ns, opens)
-        else:
-            self._risk.ring_evening(evening)
-        return now_ns + wait_ns
 
     def _log_expiry_trouble(self) -> None:
         trouble = self._risk.state.expiry.trouble

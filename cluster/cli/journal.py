@@ -128,7 +128,9 @@ def prune(data: DataDir, keep_days: float | None, archive: Path | None) -> None:
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["trades", "positions", "profit", "settlement"]), required=False)
+@click.argument(
+    "kind", type=click.Choice(["trades", "expiry", "positions", "profit", "settlement"]), required=False
+)
 @data_option
 @click.option(
     "--day",
@@ -138,14 +140,16 @@ def prune(data: DataDir, keep_days: float | None, archive: Path | None) -> None:
 )
 @click.option("--by", metavar="NAME", help="Only this participant's.")
 def statement(kind: str | None, data: DataDir, day: int | None, by: str | None) -> None:
-    """Print trades, end-of-day positions, profit or settlement as CSV.
+    """Print trades, exercises and lapses, end-of-day positions, profit or settlement as CSV.
 
     With --by and none of those, print that participant's fills, positions and profit together.
     """
     from opencross.cluster.stored.statements import write_statement
 
     if kind is None and by is None:
-        raise click.UsageError("name one of trades, positions, profit and settlement, or give --by NAME")
+        raise click.UsageError(
+            "name one of trades, expiry, positions, profit and settlement, or give --by NAME"
+        )
     data.layout()
     # The mark tells a spreadsheet that this is UTF-8.
     with open(sys.stdout.fileno(), "w", encoding="utf-8-sig", newline="", closefd=False) as out:

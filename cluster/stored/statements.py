@@ -1,4 +1,4 @@
-"""Trades, positions, profit and settlement by business day, from the journal, as rows for a spreadsheet."""
+"""Trades, exercises, positions, profit and settlement by business day, as rows for a spreadsheet."""
 
 import csv
 from collections.abc import Callable, Iterator
@@ -7,25 +7,21 @@ from typing import Final, TextIO
 
 from msgspec import structs
 
-from opencross import Event, Profit, Routed, Settle, Settlement, Trade
+from opencross import Profit, Routed, Settlement, Trade
 from opencross._records.decoded import Outcome
-from opencross._records.decoder import Decoder
-from opencross._records.lanes import NO_SHARD
 from opencross.cluster.run.datadir import DataDir
-from opencross.cluster.stored.logs import journal_blocks, journal_floor, risk_at, stored_outcomes
-from opencross.prices import DOLLAR
+from opencross.cluster.stored.business import Closed, Item, business
+from opencross.prices import to_decimal
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.money import to_amount
 from opencross.risk.clearing.profit import profit
 from opencross.risk.queries import liquidity
-from opencross.sequencer.stream.cursor import Cursor
 from opencross.sequencer.stream.wire import SECOND
 
 Row = dict[str, object]
-# Fills, a settlement, or the ledger at the end of a day.
-Item = Outcome | Settlement | Ledger
 
 _FORMULA_STARTS: Final = ("=", "+", "-", "@", "\t", "\r", "\n")
-_PROFIT: Final = "cost average_price mark method realised unrealised total"
+_PROFIT: Final = "cost average_price mark method realised unrealised total fees expired"
 
 
 def write_statement(data: DataDir, kind: str, day: int | None, by: str | None, out: TextIO) -> int:
@@ -33,7 +29,7 @@ def write_statement(data: DataDir, kind: str, day: int | None, by: str | None, o
     headings, rows_of = _KINDS[kind]
     writer, count = csv.DictWriter(out, ["day", *headings.split()]), 0
     writer.writeheader()
-    for its_day, item in _history(data):
+    for its_day, item in business(data):
         for row in rows_of(item, by) if day in (None, its_day) else ():
             writer.writerow({"day": its_day} | {name: _as_text(cell) for name, cell in row.items()})
             count += 1
@@ -48,51 +44,18 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if dangerous else cell
 
 
-def _history(data: DataDir) -> Iterator[tuple[int, Item]]:
-    """Replays risk, so that a trade falls on the day that settled it. The day in progress comes last."""
-    floor, decoder = journal_floor(data), Decoder()
-    replay = risk_at(data, floor)
-    ledger = replay.state.ledger
-    for block in journal_blocks(data):
-        replay.open(block)
-        for item in decoder.journal(block.first, block.at_ns, block.payload):
-            day = ledger.day
-            replay.step_to_next_head()
-            if isinstance(item, Outcome):
-                yield day, item
-            elif isinstance(item.command, Settle):
-                yield day, ledger
-                yield from ((day, event) for event in item.events if isinstance(event, Settlement))
-    # The latest fills, which risk has not yet noted in the journal.
-    cursor = Cursor(data.layout().config.shards, replay.feedback.cursor)
-    for outcome in stored_outcomes(data, max(floor, min(cursor.positions))):
-        if outcome.underlying != NO_SHARD and not cursor.has_seen_in(outcome.underlying, outcome.position):
-            for fill in outcome.events:
-                _book(ledger, fill)
-            yield ledger.day, outcome
-    yield ledger.day, ledger
-
-
-def _book(ledger: Ledger, event: Event) -> None:
-    if isinstance(event, Trade):
-        buyer, seller = ledger.account(event.buyer or ""), ledger.account(event.seller or "")
-        ledger.trade(buyer, seller, ledger.securities[event.symbol], int(event.price * DOLLAR), event.qty)
-    elif isinstance(event, Routed):
-        ledger.route(event)
-
-
 def _trades(item: Item, by: str | None) -> Iterator[Row]:
     """One participant is shown, as it is live, nothing of the other party but its origin."""
     for terms, event in _executions(item):
         if isinstance(event, Trade):
-            buy: Row = {"buyer": event.buyer, "buy_id": event.buy_id}
-            sell: Row = {"seller": event.seller, "sell_id": event.sell_id}
+            buy: Row = {"buyer": event.buyer, "buy_id": event.buy_id, "buy_fee": event.buy_fee}
+            sell: Row = {"seller": event.seller, "sell_id": event.sell_id, "sell_fee": event.sell_fee}
             if by in (None, event.buyer, event.seller):
                 terms |= (buy if by in (None, event.buyer) else {}) | (
                     sell if by in (None, event.seller) else {}
                 )
                 origins = {"buy_origin": event.buy_origin, "sell_origin": event.sell_origin}
-                yield terms | origins | {"taker": event.taker, "match": event.match}
+                yield terms | origins | {"taker": event.taker, "match": event.match, "kind": event.kind}
         elif by in (None, event.by):
             ours, theirs = ("buyer", "seller") if event.side == "buy" else ("seller", "buyer")
             yield terms | {
@@ -106,12 +69,29 @@ def _trades(item: Item, by: str | None) -> Iterator[Row]:
 def _fills(item: Item, by: str | None) -> Iterator[Row]:
     for terms, event in _executions(item):
         if isinstance(event, Trade):
-            for side, name, id in (("buy", event.buyer, event.buy_id), ("sell", event.seller, event.sell_id)):
+            buy = ("buy", event.buyer, event.buy_id, event.buy_fee)
+            for side, name, id, fee in (buy, ("sell", event.seller, event.sell_id, event.sell_fee)):
                 if name == by:
                     role = liquidity(side, event.taker, None)
-                    yield terms | {"id": id, "side": side, "liquidity": role, "match": event.match}
+                    yield terms | {
+                        "id": id,
+                        "side": side,
+                        "liquidity": role,
+                        "match": event.match,
+                        "fees": fee,
+                    }
         elif event.by == by:
             yield terms | {"id": event.id, "side": event.side, "liquidity": "routed", "venue": event.venue}
+    if isinstance(item, Closed) and item.closing.by == by:
+        for security, qty, price in item.movements:
+            yield {
+                "time": _time(item.at_ns),
+                "symbol": security.symbol,
+                "price": to_decimal(price),
+                "qty": abs(qty),
+                "side": "buy" if qty > 0 else "sell",
+                "liquidity": item.closing.how,
+            }
 
 
 def _executions(item: Item) -> Iterator[tuple[Row, Trade | Routed]]:
@@ -119,9 +99,30 @@ def _executions(item: Item) -> Iterator[tuple[Row, Trade | Routed]]:
     if isinstance(item, Outcome):
         for event in item.events:
             if isinstance(event, Trade | Routed):
-                seconds, nanoseconds = divmod(item.at_ns, SECOND)
-                time = f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09d}Z"
+                time = _time(item.at_ns)
                 yield {"time": time, "symbol": event.symbol, "price": event.price, "qty": event.qty}, event
+
+
+def _time(at_ns: int) -> str:
+    seconds, nanoseconds = divmod(at_ns, SECOND)
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%S}.{nanoseconds:09d}Z"
+
+
+def _expiry(item: Item, by: str | None) -> Iterator[Row]:
+    """`shares` and `cash` are what the participant receives."""
+    if isinstance(item, Closed) and by in (None, item.closing.by):
+        moved = item.movements
+        yield {
+            "time": _time(item.at_ns),
+            "participant": item.closing.by,
+            "symbol": item.symbol,
+            "outcome": item.closing.how,
+            "qty": item.closing.qty,
+            "stock_price": to_decimal(item.stock_price),
+            "shares": sum(each.qty for each in moved if each.security.stock is None),
+            "cash": to_amount(-sum(each.qty * each.price * each.security.shares for each in moved)),
+            "currency": moved[0].security.currency(),
+        }
 
 
 def _positions(item: Item, by: str | None) -> Iterator[Row]:
@@ -164,9 +165,11 @@ def _names(ledger: Ledger, by: str | None) -> list[str]:
 
 _KINDS: Final[dict[str, tuple[str, Callable[[Item, str | None], Iterator[Row]]]]] = {
     "trades": (
-        "time symbol price qty buyer buy_id buy_origin seller sell_id sell_origin taker match",
+        "time symbol price qty buyer buy_id buy_origin seller sell_id sell_origin taker match "
+        "buy_fee sell_fee kind",
         _trades,
     ),
+    "expiry": ("time participant symbol outcome qty stock_price shares cash currency", _expiry),
     "positions": ("participant symbol qty", _positions),
     "profit": (f"participant symbol currency qty {_PROFIT}", _profits),
     "settlement": ("participant currency amount", _settlement),

@@ -51,45 +51,56 @@ class Payoff:
 
 @final
 class Floor:
-    """The least that some options can be worth before they expire, at each price of the stock.
+    """What some options can be counted on for before they expire, at each price of the stock.
 
-    That is the highest convex line under their payoff: a long call keeps what it is in the money, and a
-    spread may yet come to its worst. Past the last corner it goes on at `slope`, which is never negative.
+    That is the highest convex line under their payoff. Beyond its corners it rises only by the calls and
+    the puts that are left over. So a long keeps what it is in the money, and a spread counts at its worst.
     """
 
-    def __init__(self, corners: list[Corner], slope: int, loss: int) -> None:
-        self.corners = corners  # From a price of 0 upwards.
-        self.slope = slope
+    def __init__(self, corners: list[Corner], calls: int, puts: int, loss: int) -> None:
+        self.corners = corners  # The lowest price first.
+        self.calls = calls
+        self.puts = puts
         self.loss = loss  # The greatest of these options, or of any later expiries of them alone.
 
     def with_earlier(self, payoff: Payoff) -> Floor:
-        """With the options of an earlier expiry. Together they must not be short of calls."""
-        slope, hull = self.slope + payoff.calls, [Corner(0, self.corners[0].pays + payoff.at_zero)]
-        turns = {corner.price: corner.pays for corner in self.corners}
-        price, pays, rising, passed = 0, payoff.at_zero, -payoff.puts, 0
-        for strike in sorted(payoff.bends.keys() | turns.keys()):
-            bend = payoff.bends.get(strike, 0)
-            price, pays, rising = strike, pays + times(rising, strike - price), rising + bend
-            if strike in turns:
+        """With the options of an earlier expiry. Together they must be short of neither calls nor puts."""
+        calls, puts = self.calls + payoff.calls, self.puts + payoff.puts
+        turns = {corner.price for corner in self.corners}
+        hull: list[Corner] = []
+        price, pays, slope, passed = 0, payoff.at_zero, -payoff.puts, 0
+        for strike in sorted(turns.union(payoff.bends)):
+            bend, is_turn = payoff.bends.get(strike, 0), strike in turns
+            price, pays, slope = strike, pays + times(slope, strike - price), slope + bend
+            if is_turn:
                 passed += 1
             # A convex line can touch only where the slope rises.
-            if strike and (bend > 0 or strike in turns):
+            if is_turn or bend > 0:
                 _extend(hull, Corner(strike, pays + self._at(strike, passed)))
-        while len(hull) > 1 and hull[-1].pays - hull[-2].pays >= slope * (hull[-1].price - hull[-2].price):
+        while len(hull) > 1 and _rises_by(hull[-2], hull[-1], calls):
             hull.pop()
-        return Floor(hull, slope, max(self.loss, -min([corner.pays for corner in hull])))
+        while len(hull) > 1 and _rises_by(hull[1], hull[0], puts):
+            hull.pop(0)
+        return Floor(hull, calls, puts, max(self.loss, -min([corner.pays for corner in hull])))
 
     def _at(self, price: int, passed: int) -> int:
         """Rounded down. So many corners are at or below that price."""
+        if passed == 0:
+            return self.corners[0].pays + times(self.puts, self.corners[0].price - price)
         left = self.corners[passed - 1]
         if passed == len(self.corners):
-            return left.pays + times(self.slope, price - left.price)
+            return left.pays + times(self.calls, price - left.price)
         right = self.corners[passed]
         return left.pays + times(right.pays - left.pays, price - left.price) // (right.price - left.price)
 
 
 def calls_without_expiry(count: int, strike: int) -> Floor:
-    return Floor([Corner(0, 0), Corner(strike, 0)] if count and strike else [Corner(0, 0)], count, 0)
+    return Floor([Corner(strike, 0)], count, 0, 0)
+
+
+def _rises_by(inner: Corner, outer: Corner, slope: int) -> bool:
+    """At least so steeply, outwards."""
+    return outer.pays - inner.pays >= times(slope, abs(outer.price - inner.price))
 
 
 def _extend(hull: list[Corner], new: Corner) -> None:

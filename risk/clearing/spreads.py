@@ -52,14 +52,14 @@ class Spreads:
         return 0 if loss is None else max(flat - loss, 0)
 
     def loss(self, changes: dict[Security, int] | None = None) -> int | None:
-        """Its greatest, if those sizes were added. None if it has no bound."""
+        """Its greatest, if those sizes were added. None if a short has no cover."""
         shares, payoffs, changed_to = self._shares, self._payoffs, 0
         if changes:
             shares += changes.get(self.stock, 0)
             payoffs = _changed(payoffs, changes)
             changed_to = max([security.expiry for security in changes])
         lots, stock = shares // _LOT, self.stock
-        if _is_unbounded(payoffs, lots):
+        if _is_uncovered(payoffs, lots):
             return None
         if (self._shares // _LOT, stock.mark) != (self._lots, self._mark):
             self._floors, self._lots, self._mark = {}, self._shares // _LOT, stock.mark
@@ -93,11 +93,15 @@ def _changed(payoffs: dict[int, Payoff], changes: dict[Security, int]) -> dict[i
     return changed
 
 
-def _is_unbounded(payoffs: dict[int, Payoff], lots: int) -> bool:
-    """Whether it is short of stock, or has a short call that neither shares nor a call as late covers."""
-    cover = lots
+def _is_uncovered(payoffs: dict[int, Payoff], lots: int) -> bool:
+    """Whether it is short of stock, or has a short option with nothing that lasts as long to cover it.
+
+    A put's loss does stop at its strike, but that is nearly always more than it needs under `flat`.
+    """
+    calls, puts = lots, 0
     for expiry in sorted(payoffs, reverse=True):
-        if cover < 0:
+        if calls < 0 or puts < 0:
             break
-        cover += payoffs[expiry].calls
-    return cover < 0
+        calls += payoffs[expiry].calls
+        puts += payoffs[expiry].puts
+    return calls < 0 or puts < 0

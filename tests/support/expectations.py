@@ -16,7 +16,7 @@ MUST_BE_EXPECTED = {
     *("completed", "pended", "dropped", "settlement"),
 }
 STATES = {"bbo": "symbol", "imbalance": "symbol", "opened": "symbol", "book": "symbol", "account": "by"}
-AMOUNTS = {"price", "bid", "ask", "percent", "monitor", "net_debit", "amount"}
+AMOUNTS = {"price", "bid", "ask", "percent", "monitor", "net_debit", "amount", "buy_fee", "sell_fee"}
 
 
 def commands_in(text):

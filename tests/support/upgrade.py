@@ -35,6 +35,7 @@ CALL, PUT = "XYZ270115C00050000", "XYZ270115P00050000"
 ANSWERS = {"book", "listing", "account", "positions", "arm_state"}
 QUERIES = {"book", "listings", "account", "positions", "arm_state"}
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(E[+-]?\d+)?")
+_ADDED_COLUMNS = ("buy_fee", "sell_fee", "kind")
 
 
 def order(by, id, symbol, side, qty, price=None, **more):
@@ -270,6 +271,8 @@ class Visit:
         for kind in ("trades", "positions", "settlement"):
             rows = list(csv.DictReader(self._run("statement", kind).splitlines()))
             rows = [row | {"time": "later"} if row.get("time", "") >= end else row for row in rows]
+            # A later release may add columns, which are empty for what an earlier one stored.
+            rows = [{k: v for k, v in row.items() if v or k not in _ADDED_COLUMNS} for row in rows]
             found[kind] = sorted(rows, key=lambda row: list(row.values()))
         return found
 
