@@ -222,7 +222,6 @@ class Book:
             timer = order.timer
             if timer is not None:
                 timer.stop()
-                order.timer = None
 
     def cancel(self, order: Interest, reason: str) -> None:
         self.tape.cancelled(order, reason)

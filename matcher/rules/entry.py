@@ -53,13 +53,9 @@ def read_order(book: Book, stake: Stake, record: OrderRecord) -> Interest:
 
 
 def enter_order(book: Book, order: Interest, collar: i64) -> None:
+    if isinstance(book, Series) and book.auction is not None:
+        _end_auction_for(book, order)
     _check_order(book, order)
-    auction = _auction_ended_by(book, order, order.limit)
-    if auction is not None:
-        end_early(auction, order.owner)
-        if order.quote:
-            auction.book.arm.check_not_engaged(order.owner)
-        _check_order(book, order)
     if collar:
         order.limit = order.sign * collar
     accept(book, order)
@@ -68,7 +64,8 @@ def enter_order(book: Book, order: Interest, collar: i64) -> None:
 
 def accept(book: Book, order: Interest) -> None:
     owner, timer = order.owner, order.timer
-    owner.orders[order.id] = order
+    if owner.orders.setdefault(order.id, order) is not order:
+        raise _duplicate(book)
     order.stake.add(order)
     if order.quote:
         owner.equotes[order] = book.tape.events
@@ -79,12 +76,9 @@ def accept(book: Book, order: Interest) -> None:
 
 def check_room(book: Book, order: Interest, count: i64) -> None:
     """Its id must be free, and its owner must have room for so many more orders."""
-    owner = order.owner
-    most = owner.profile.max_open_orders
-    if 0 < most < len(owner.orders) + count and book.market.rules_version >= 2:
-        raise Refusal("max_open_orders", f"the limit is {most:,} open orders in {book.market.underlying}")
-    if order.id in owner.orders:
-        raise Refusal("duplicate_id", f"an order with this id is live in {book.market.underlying}")
+    _check_count(book, order.owner, count)
+    if order.id in order.owner.orders:
+        raise _duplicate(book)
 
 
 def check_size(order: Interest, total: i64) -> None:
@@ -151,7 +145,28 @@ def _check_order(book: Book, order: Interest) -> None:
         continuous.check(book, order)
     elif isinstance(book, Stock):
         stocks.check(book, order)
-    check_room(book, order, 1)
+    _check_count(book, order.owner, 1)
+
+
+def _check_count(book: Book, owner: Owner, more: i64) -> None:
+    most = owner.profile.max_open_orders
+    if 0 < most < len(owner.orders) + more and book.market.rules_version >= 2:
+        raise Refusal("max_open_orders", f"the limit is {most:,} open orders in {book.market.underlying}")
+
+
+def _duplicate(book: Book) -> Refusal:
+    return Refusal("duplicate_id", f"an order with this id is live in {book.market.underlying}")
+
+
+def _end_auction_for(book: Series, order: Interest) -> None:
+    """If this arrival ends it. One that is rejected does not, so it is checked both before and after."""
+    auction = _auction_ended_by(book, order, order.limit)
+    if auction is not None:
+        _check_order(book, order)
+        check_room(book, order, 1)
+        end_early(auction, order.owner)
+        if order.quote:
+            book.arm.check_not_engaged(order.owner)
 
 
 def _auction_ended_by(book: Book, order: Interest, limit: i64) -> Auction | None:

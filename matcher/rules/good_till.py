@@ -15,7 +15,9 @@ class GoodTill(Timer):
         super().__init__(book.market.underlying)
         self.deadline_ns = expires_ns
         self.book = book
-        self.order = order
+        # Not the order itself: one that is rejected would be left in a cycle that nothing collects.
+        self.owner = order.owner
+        self.id = order.id
 
     def run_out(self) -> None:
-        self.book.cancel(self.order, "expired")
+        self.book.cancel(self.owner.orders[self.id], "expired")

@@ -13,6 +13,10 @@ def buys(symbol, price=None, **more):
     return lambda n: oc.Order("H", str(n), symbol, "buy", 100, price or cents(100 + n), **more)
 
 
+def stops(n):
+    return oc.Order("H", str(n), CALL, "buy", 1, stop=cents(200 + n))
+
+
 STOCK_AWAY = oc.Away("V", "XYZ", "9.00", 100, "9.02", 100)
 CASES = {
     "a mass cancel in another book": ([], buys(CALL), oc.MassCancel("H", symbol=PUT)),
@@ -25,6 +29,22 @@ CASES = {
         [oc.Arm("H", percent=1), oc.Quote("H", PUT, "1.00", 1)],
         buys(CALL),
         oc.Order("S", "s", PUT, "sell", 1, "1.00"),
+    ),
+    "a new stop": ([], stops, oc.Order("S", "s", CALL, "buy", 1, stop="2.05")),
+    "a trade that elects one stop": (
+        [oc.Order("S", "s", CALL, "sell", 1, "2.00")],
+        stops,
+        oc.Order("B", "b", CALL, "buy", 1, "2.00"),
+    ),
+    "a sale of three slices": (
+        [],
+        lambda n: oc.Order("H", str(n), "XYZ", "buy", 999_999, "1.00", display=100),
+        oc.Order("S", "s", "XYZ", "sell", 300, "1.00", "fok"),
+    ),
+    "the expiry of one GTD order": (
+        [oc.Order("S", "s", CALL, "sell", 1, "9.00", "gtd", expires=1)],
+        buys(CALL, tif="gtd", expires=9),
+        oc.Tick(at=1),
     ),
     "a small FOK": ([], buys(CALL, "1.00"), oc.Order("S", "s", CALL, "sell", 1, "0.01", "fok")),
     "a FOK that fails": ([], buys(CALL, "1.00"), oc.Order("S", "s", CALL, "sell", 999_999, "0.01", "fok")),

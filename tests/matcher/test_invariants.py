@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import cache
 
 import pytest
-from flows import scenario
+from flows import elaborate_scenario, scenario
 from msgspec.structs import replace
 
 import opencross as oc
@@ -15,7 +15,8 @@ from opencross.matcher.book.interest import State
 from opencross.matcher.invariants import check_invariants
 from opencross.sequencer.stream.wire import SECOND
 
-SEEDS = range(60)
+SEEDS = range(70)
+PLAIN_SEEDS = 45
 
 
 class Witness:
@@ -43,12 +44,18 @@ class Witness:
             getattr(self, type_name(event), lambda *_: None)(event, command)
 
     def accepted(self, event, command):
+        if isinstance(command, oc.Paired):
+            command = oc.Order(command.by, event.id, command.symbol, command.side, command.qty, command.price)
         self.orders[event.id], self.left[event.id] = replace(command), command.qty
 
     def replaced(self, event, _):
         order = self.orders[event.id]
         self.left[event.id] += event.qty - order.qty
         order.qty, order.price = event.qty, event.price
+
+    def elected(self, event, _):
+        assert self.orders[event.id].stop is not None
+        self.orders[event.id].stop = None
 
     def cancelled(self, event, _):
         if event.id is not None:
@@ -64,6 +71,7 @@ class Witness:
             limit = quote.bid if side == "buy" else quote.ask
         else:
             limit = self.orders[id].price
+            assert self.orders[id].stop is None, "a stop traded before it was elected"
             self.left[id] -= qty
             assert self.left[id] >= 0
         assert qty > 0
@@ -72,6 +80,9 @@ class Witness:
     def trade(self, event, command):
         self.fill(event.buyer, event.buy_id, event.symbol, "buy", event.price, event.qty)
         self.fill(event.seller, event.sell_id, event.symbol, "sell", event.price, event.qty)
+        if event.kind == "auction":
+            self.seen["auction"] += 1
+            return  # It heeds neither self-trade prevention nor the away market.
         assert event.buyer != event.seller or event.buyer not in "AB", "a self-trade that was ruled out"
         taker = event.buy_id if event.taker == "buy" else event.sell_id
         sweeps = taker is not None and taker == getattr(command, "id", None) and self.orders[taker].iso
@@ -103,7 +114,7 @@ class Witness:
 @cache
 def witness(seed):
     engine, witness = Engine(), Witness()
-    for command in scenario(seed):
+    for command in (scenario if seed < PLAIN_SEEDS else elaborate_scenario)(seed):
         for outcome in engine.run(command):
             witness.outcome(None if outcome.rank else command, outcome.events)
         check_books(engine, witness)
@@ -123,6 +134,7 @@ def check_books(engine, witness):
         assert (
             order.level is not None
             or order.midpoint
+            or order.state in (State.UNELECTED, State.AUCTION)
             or (order.tif == "aoc" and order.state is State.RESPONDING)
         )
     now_ns = engine.shard.clock.now_ns
@@ -142,4 +154,6 @@ def test_the_scenarios_reach_every_rule():
     seen = sum((witness(seed).seen for seed in SEEDS), Counter())
     reasons = ["aoc", "opg", "range", "protection", "no_bid", "alo", "unopened", "self_trade", "close"]
     kinds = ["cross", "routed", "liquidity_refresh", "route_notice", "imbalance", "rejectedno_midpoint"]
+    reasons += ["expired", "auction"]
+    kinds += ["elected", "auction", "rejectedauction_running"]
     assert [kind for kind in kinds + [f"cancelled{reason}" for reason in reasons] if not seen[kind]] == []

@@ -37,7 +37,10 @@ def test_an_order_an_equote_and_a_quote_are_each_described():
     (answer,) = market.events(oc.OrdersQuery("M"))
     assert (answer.by, answer.next) == ("M", None)
     bid, ask, low, high = map(Decimal, ["1.00", "1.20", "1.05", "1.15"])
-    assert list(map(structs.astuple, answer.orders)) == [
+    assert {(each.stop, each.display, each.expires, each.legs) for each in answer.orders} == {
+        (None, None, None, ())
+    }
+    assert [structs.astuple(each)[:-4] for each in answer.orders] == [
         (None, CALL, "XYZ", "quote", "buy", bid, 10, 10, "day", "resting", bid, "market_maker", ()),
         (None, CALL, "XYZ", "quote", "sell", ask, 10, 10, "day", "resting", ask, "market_maker", ()),
         ("e", CALL, "XYZ", "equote", "buy", low, 5, 5, "day", "resting", low, "market_maker", ()),

@@ -11,6 +11,7 @@ from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import encode
 from opencross.matcher.invariants import check_invariants
 from opencross.matcher.snapshot.capture import capture
+from opencross.matcher.snapshot.records import InterestState, SeriesState, ShardState
 from opencross.matcher.snapshot.restore import restore
 from opencross.risk import snapshot as risk_snapshot
 
@@ -51,6 +52,19 @@ def test_a_restart_from_a_snapshot_changes_no_event(seed):
         for underlying in restarted.shard.underlyings.values():
             check_invariants(underlying)
         assert restarted.shard.common.faults == []
+
+
+def test_a_snapshot_from_before_stops_and_auctions_still_opens():
+    market = Market()
+    market.sell("S", 2, "1.00")
+    state = msgpack.decode(encode(capture(market.engine.shard)))
+    underlying = state["underlyings"]["XYZ"]
+    for series in underlying["series"].values():
+        del series[SeriesState.__struct_fields__.index("auction") :]
+    (order,) = underlying["owners"]["S"][0]
+    del order[InterestState.__struct_fields__.index("stop") :]
+    shard = restore([msgpack.decode(msgpack.encode(state), type=ShardState)], 0, 1)
+    assert capture(shard) == capture(market.engine.shard)
 
 
 def test_a_command_that_makes_the_shard_raise_is_rejected_and_trading_goes_on():

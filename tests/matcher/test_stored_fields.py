@@ -68,7 +68,7 @@ CLASSES = {
     ),
     "Hold": ([records.HoldState, records.TimerState], {"derived": f"{TIMER} book members responses"}),
     "Auction": ([records.AuctionState, records.TimerState], {"derived": f"{TIMER} book responses"}),
-    "GoodTill": ([records.TimerState], {"derived": f"{TIMER} book order"}),
+    "GoodTill": ([records.TimerState], {"derived": f"{TIMER} book owner id"}),
     "Stops": ([], {"derived": "buys sells"}),
     "StopSide": ([], {"derived": "nearest _orders", "passing": "traded"}),
     "Opening": ([records.OpeningState], {}),

@@ -47,5 +47,10 @@ class Market:
         return self.send(Away(venue, symbol, bid, qty * bool(bid), ask, qty * bool(ask)))
 
 
+def acts(lines):
+    """Without the acceptances and the published quotes."""
+    return [line for line in lines if not line.startswith(("accepted", "bbo"))]
+
+
 def cents(count):
     return Decimal(count).scaleb(-2)
