@@ -159,6 +159,10 @@ class Underlying:
         while True:
             if market.complex_book is not None:
                 trade_resting(market)
+            if len(market.to_review):
+                # A leg has engaged ARM, which has pulled quotes from series that are yet to open.
+                self._open_what_can()
+                continue
             elected = stops.elected(market)
             if not elected:
                 return

@@ -23,9 +23,7 @@ def check(book: Series, order: Interest) -> None:
         hold = book.hold(-order.sign)
         awaited = hold is not None and hold.kind != "range" and book.hold(order.sign) is None
         if not awaited and answered_by(book, order.sign, tif) is None:
-            raise Refusal(
-                "no_auction", "no auction, refresh pause or route timer awaits a response on this side"
-            )
+            raise Refusal("no_auction", "no refresh pause or route timer awaits a response on this side")
     elif book.trading:
         if tif == "opg":
             raise Refusal("already_open", f"{book.symbol} has opened")

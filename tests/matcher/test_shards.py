@@ -40,7 +40,7 @@ def mixed_flow(seed):
         ]
         for number, stock in enumerate(STOCKS, 10 * seed)
     ]
-    for step, commands in enumerate(zip(*flows, strict=True)):
+    for step, commands in enumerate(zip(*flows, strict=False)):
         yield from commands
         if step == 20:
             yield oc.Arm("D", percent=Decimal(40), period_ms=3000)

@@ -158,3 +158,19 @@ def test_a_lock_pulls_quotes_only_when_the_stops_are_done():
     assert acts(market.buy("B", 10, "1.10"))[2:] == [
         *("quotes_pulled M XYZ arm_engaged", "elected S s", "quotes_pulled M ABC arm_locked")
     ]
+
+
+def test_a_series_that_a_legs_arm_pull_lets_open_does_so_in_that_command():
+    later = "XYZ270219C00050000"
+    market = Market()
+    market.send(oc.Arm("M", percent=100), oc.Halt(), oc.Series(later))
+    market.quote("M", "2.10", None, symbol=later)
+    market.sell("A", 1, "2.00", later)
+    market.buy("S", 1, "1.00", later, stop="1.50")
+    market.buy("B", 1, "1.50", later)
+    market.send(oc.Resume())
+    market.sell("A", 10, "1.00", PUT, id="put")
+    market.send(oc.Complex("C", "c", [oc.Leg(CALL, "buy"), oc.Leg(PUT, "buy")], 10, "2.00"))
+    assert acts(market.quote("M", None, "1.00"))[-3:] == [
+        *("quotes_pulled M XYZ arm_engaged", f"opened {later} - 0", f"elected S s {later}")
+    ]
