@@ -30,6 +30,7 @@ from opencross.risk.clearing.account import Account
 from opencross.risk.feedback import Feedback
 from opencross.risk.pretrade.checks import NO_COLLAR
 from opencross.risk.pretrade.guards import Guards
+from opencross.risk.pretrade.tickets import Ticket
 from opencross.risk.queries import answer
 from opencross.risk.schedule import Bells
 from opencross.risk.sessions import SCHEDULE
@@ -184,7 +185,9 @@ class Risk:
             state.listings.respell(command)
             self._reject(error, command, session, number)
             return
-        has_ticket = self._guard_admitted(number)
+        ticket = self._reservations.admitted
+        if ticket is not None:
+            self._guard(ticket, number)
         lanes = self._begin(security.underlying().symbol, session, number)
         if state.collar[0]:
             out.collar(lanes, state.collar[0], state.collar[1])
@@ -192,7 +195,7 @@ class Risk:
             out.copy(reader, lanes, security.symbol)
             if reader.kind == flat.ORDER and reader.order.has_terms and reader.next():
                 out.copy(reader, lanes)
-            if has_ticket:
+            if ticket is not None and len(self._offers.used):
                 self._write_offers()
             return
         out.copy(reader, lanes)
@@ -200,14 +203,11 @@ class Risk:
             reader.next()
             out.copy(reader, lanes, state.listings.security(reader.quote.symbol).symbol)
 
-    def _guard_admitted(self, number: int) -> bool:
-        """The guards of an order go ahead of it. True if one has just been reserved for."""
-        ticket = self._reservations.admitted
-        if ticket is not None:
-            self._reservations.admitted, self._cause = None, number
-            if self.state.rules_version >= 2:
-                self._guards.admit(ticket)
-        return ticket is not None
+    def _guard(self, ticket: Ticket, number: int) -> None:
+        """The guards of an order that has just been admitted go ahead of it."""
+        self._reservations.admitted, self._cause = None, number
+        if self.state.rules_version >= 2:
+            self._guards.admit(ticket)
 
     def _write_offers(self) -> None:
         """After the command that was reserved for at them. Only a replay reads them."""
@@ -229,7 +229,8 @@ class Risk:
         if self.state.ledger.has_caps and self.state.rules_version >= 2:
             self._cause = number
             self._guards.lend_for(command)
-        self._guard_admitted(number)
+        if self._reservations.admitted is not None:
+            self._guard(self._reservations.admitted, number)
         self.write(underlying, session, number, command, events)
         self._write_offers()
         if self.state.in_hours and self._scheduled and len(self.state.listings.settings) > listed:

@@ -67,7 +67,8 @@ class Feedback:
         elif reader.kind == flat.OUTCOME:
             self._begin(reader)
         else:
-            answers = self._hear_answer(reader)
+            may_answer = self._is_first or reader.kind == flat.ACCEPTED or reader.kind == flat.REJECTED
+            answers = may_answer and self._hear_answer(reader)
             self._is_first = False
             if self._hear_event(reader) or answers:
                 self._note(reader)

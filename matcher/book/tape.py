@@ -13,7 +13,7 @@ from opencross.codec import encode
 from opencross.commands import Side, TradeKind
 from opencross.matcher.book.away import VenueQuote
 from opencross.matcher.book.fees import FeeTable
-from opencross.matcher.book.interest import BUY, UNLIMITED, Interest, State, public_units, unsigned
+from opencross.matcher.book.interest import BUY, UNLIMITED, Interest, public_units, unsigned
 
 _PUBLIC: Final[set[type]] = {
     *(events.Opened, events.Halted, events.Closed, events.Expired),
@@ -141,11 +141,7 @@ class Tape:
     def note_open_order(self, order: Interest) -> None:
         by, id, price = order.owner.name, order.id.decode(), max(public_units(order.limit), 0)
         note = OpenOrder(by, id, order.stake.symbol, order.sign == BUY, price, order.total, order.left)
-        note.origin, note.stop, note.in_auction = (
-            order.origin,
-            unsigned(order.stop),
-            order.state is State.AUCTION,
-        )
+        note.origin, note.stop = order.origin, unsigned(order.stop)
         self._out.note(RISK, encode(note))
 
 

@@ -119,8 +119,6 @@ class OpenOrder(_Note, tag=1):
     stop: int = 0
     legs: list[tuple[str, int]] = []
     """A complex order's, with a sold leg's ratio negative. It buys the underlying's `symbol`, at its net."""
-    in_auction: bool = False
-    """It is an agency or a contra order."""
 
 
 class Listed(_Note, tag=3):

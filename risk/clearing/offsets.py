@@ -37,7 +37,7 @@ class _Outcome(NamedTuple):
     cost: int
     flat: int
     spread: int | None
-    """None if the loss has no bound, or the class has no margin for spreads."""
+    """None if a short is uncovered, or the class has no margin for spreads."""
 
 
 @final

@@ -36,7 +36,7 @@ class Package:
         self._losses: dict[int, int | None] = {}  # By the rate of a debit.
 
     def loss(self, fx: Fx) -> int | None:
-        """Its greatest at expiry, held alone. None if it has no bound."""
+        """Its greatest at expiry, held alone. None if it leaves a short uncovered."""
         if fx.debit() not in self._losses:
             alone = Spreads(self.legs[0].position.security.underlying(), fx)
             self._losses = {fx.debit(): alone.loss({leg.position.security: leg.ratio for leg in self.legs})}

@@ -206,10 +206,7 @@ class Position:
         """Whether the fill of an open buy could lower the monitor, if no long offsets a short."""
         if not self.pays(True):
             return False
-        security = self.security
-        need = security.short_need(self.highest_sale)
-        if self.spreads is not None and security.is_put:
-            need = min(need, security.strike * security.shares * WHOLE)  # Its greatest loss.
+        need = self.security.short_need(self.highest_sale)
         for valuation in self.valuations:
             worth = valuation.long if self.may_be_long() else need * valuation.short_rate
             if self._buys.highest() * valuation.cash > worth:

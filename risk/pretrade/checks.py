@@ -57,8 +57,10 @@ class Checks:
         if order.equote:
             self._equote(order, security, session, number, judge)
             return NO_COLLAR
-        account = self._limited(by, security, judge)
-        if account is None:
+        if judge:
+            self._check_standing(by, security)
+        account = self.ledger.accounts.get(by)
+        if account is None or account.cap < 0:
             return NO_COLLAR
         is_market = order.price == NO_PRICE
         if is_market and judge:

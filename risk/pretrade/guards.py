@@ -115,16 +115,18 @@ class Guards:
     def _lend(self, account: Account, position: Position) -> None:
         """Raises the ceiling to what the position may need now, as far as the account can afford."""
         if not self._ledger.racing:
-            lent = account.headroom() - position.headroom
-            if lent + position.headroom_for(_wanted(position)) > _spare(account):
-                self._take_back_surplus(account)
+            for keep in (_ample, _wanted):
+                lent = account.headroom() - position.headroom
+                if lent + position.headroom_for(_wanted(position)) <= _spare(account):
+                    break
+                self._take_back_surplus(account, keep)
         ceiling = self._affordable(account, position)
         if ceiling > position.ceiling:
             self._set(account, position, ceiling)
 
     def _is_too_high(self, account: Account, position: Position) -> bool:
         """A ceiling outlasts the sells that it was for."""
-        return account.overdrawn() > 0 or position.ceiling > _most_live(position) + _margin(position)
+        return account.overdrawn() > 0 or position.ceiling > _ample(position) + _margin(position)
 
     def _affordable(self, account: Account, position: Position) -> int:
         budget = _spare(account) - account.held_headroom() + position.held_headroom
@@ -132,14 +134,15 @@ class Guards:
         if self._ledger.racing and not position.legs_sold:
             return ceiling
         # In a scenario it can be had back at once, so it harms nobody to lend more.
-        most = _most_live(position) if self._ledger.racing else _NO_CEILING
+        most = _ample(position) if self._ledger.racing else _NO_CEILING
         return max(ceiling, _highest_within(position, budget // 2, most))
 
     def _take_back(self, account: Account, most: int) -> None:
         """Until no more than this is lent."""
         racing = self._ledger.racing
-        if account.headroom() > most and not racing:
-            self._take_back_surplus(account)
+        for keep in (_ample, _wanted):
+            if not racing and account.headroom() > most:
+                self._take_back_surplus(account, keep)
         while (excess := account.headroom() - most) > 0:
             # A scenario must make the same choice after a restart.
             lent = account.with_headroom
@@ -147,10 +150,10 @@ class Guards:
             ceiling = _highest_within(position, position.headroom - excess, position.ceiling)
             self._set(account, position, ceiling)
 
-    def _take_back_surplus(self, account: Account) -> None:
+    def _take_back_surplus(self, account: Account, keep: Callable[[Position], int]) -> None:
         for position in sorted(account.with_headroom, key=_symbol):
-            if position.ceiling > _wanted(position):
-                self._set(account, position, _wanted(position))
+            if position.ceiling > keep(position):
+                self._set(account, position, keep(position))
 
     def _bar(self, account: Account) -> None:
         at_risk = account.limits_at_risk(self._ledger.racing)
@@ -209,7 +212,7 @@ def _wanted(position: Position) -> int:
     return min(2 * wanted if position.is_covered() else wanted, _NO_CEILING)
 
 
-def _most_live(position: Position) -> int:
+def _ample(position: Position) -> int:
     return min(_wanted(position) * (_LEG_DRIFT if position.legs_sold else 1), _NO_CEILING)
 
 
