@@ -9,7 +9,7 @@ from msgspec import Raw, Struct, msgpack
 from opencross._records.commands import QUERIES
 from opencross._records.messagepack import key, opening
 from opencross.codec import UNREADABLE, BadCommand, clip, command_from_msgpack, encode
-from opencross.commands import Command, Order
+from opencross.commands import Command, Expire, Order
 from opencross.frames import Frames, FrameTooLarge, frame
 from opencross.gateway.inbox import Inbox
 from opencross.gateway.node import LOGIN_WITHIN_S, GatewayNode, Transport
@@ -265,6 +265,8 @@ class NativeConversation:
             if kind is Order and not inbox.operator:
                 command.via = "native"
             if number > self._resent_to:
+                if gateway.dispatch.trouble and kind is Expire:
+                    return False  # If its refusal were lost, `Resent` could not make it good.
                 if gateway.dispatch.trouble:
                     raise Refusal("journal_full", gateway.dispatch.trouble)
                 if self._is_rate_limited and self._seat is not None:

@@ -4,10 +4,13 @@ The gateway's own refusals are not journalled. If one is lost with its connectio
 journalled, risk takes the resent command for a duplicate and drops it. Only the logs can tell the two cases
 apart: a command has had no effect if the session has read them past the point where risk dealt with it, and
 has found no answer.
+
+That does not hold for `expire`, which is answered at the end of its run. So no passing cause refuses one.
 """
 
 from typing import Final
 
+from opencross.commands import Expire
 from opencross.gateway.inbox import Inbox
 from opencross.gateway.node import GatewayNode
 from opencross.refusal import Refusal
@@ -38,7 +41,7 @@ class Resent:
     def forwarded(self, number: int, command: object) -> None:
         if number in self._answered:
             self._answered.remove(number)
-        elif number > self._settled:
+        elif number > self._settled and type(command) is not Expire:
             self._unanswered[number] = command
 
     def settled(self, read_to: int) -> int:

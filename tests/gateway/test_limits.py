@@ -2,6 +2,7 @@
 
 import random
 from contextlib import ExitStack, closing
+from datetime import date
 from decimal import Decimal
 
 import pytest
@@ -129,6 +130,38 @@ def test_a_refusal_for_a_full_journal_that_is_lost_is_made_good(world_with):
     world.settle()
     assert outcomes(client) == [(1, "not_taken"), (2, None)]
     assert resting(world) == ["taken"]
+
+
+def test_an_expire_waits_for_room_in_the_journal(world_with):
+    world = world_with()
+    operator, dispatch = world.clients["operator"], world.processes["gateway"].node.dispatch
+    operator.send(oc.Mark("XYZ", Decimal(50)))
+    operator.ask(oc.Close())
+    world.root.disk.is_full = True
+    operator.send(*[order("B", id, CALL) for id in range(50)])
+    world.run_until(lambda: dispatch.trouble, "the journal never filled")
+    hand_over(operator, oc.Expire(date(2027, 1, 15)))
+    world.root.disk.is_full = False
+    world.settle()
+    assert outcomes(operator)[-1] == (operator.sent, None)
+    assert of_type(oc.Expired, events_of(operator.reports))
+
+
+def test_an_expire_that_is_resent_during_its_run_is_not_taken_for_lost(world_with):
+    world = world_with()
+    operator = world.clients["operator"]
+    operator.send(oc.Mark("XYZ", Decimal(50)))
+    operator.ask(oc.Close())
+    # Risk does not hear the shards' answers, and so the run cannot go on.
+    world.cut_links |= {(f"matcher-{shard}", "risk") for shard in range(world.shards)}
+    hand_over(operator, oc.Expire(date(2027, 1, 15)))
+    operator.cut()
+    for _ in range(30):
+        world.run_for(100 * MS)
+    assert not operator.is_settled
+    world.cut_links.clear()
+    world.settle()
+    assert outcomes(operator)[-1] == (operator.sent, None)
 
 
 def test_a_resent_command_waits_for_the_rate_and_is_never_refused(world_with):
