@@ -117,7 +117,7 @@ def _sweep(book: Series, order: Interest, reach: i64, away: i64, terms: Terms) -
     settings, whole = book.market.settings, order.left
     while order.left > 0 and opposite.has_within(reach):
         level = opposite.levels[-1]
-        pauses = may_pause and refresh_pause.would_exhaust_a_quote(order, level, away)
+        pauses = may_pause and refresh_pause.would_exhaust_a_quote(book, order, level, away)
         if not settings.pro_rata:
             take_in_time(book, order, level)
         elif (
