@@ -78,15 +78,9 @@ class Crowd:
             (client, agent) for client, agent in enumerate(self.agents) if isinstance(agent, Maker)
         ]
         self._urgent: deque[tuple[int, Command]] = deque(maxlen=100)
-        self._cues: dict[int, Command] = {}
-        self._taken = 0
 
     def set_up(self, rate: float) -> list[Command]:
         return [command for agent in self.agents for command in agent.set_up(rate or _FLAT_OUT_RATE)]
-
-    def cue(self, count: int, command: Command) -> None:
-        """Has a client with the operator's role send this, once so many commands have gone."""
-        self._cues[count] = command
 
     def notice(self, message: FeedMessage) -> None:
         """Takes a notice from the public feed."""
@@ -100,9 +94,6 @@ class Crowd:
     def take(self, count: int) -> list[tuple[int, Command]]:
         taken: list[tuple[int, Command]] = []
         for _ in range(count):
-            if self._cues and (cue := self._cues.pop(self._taken, None)) is not None:
-                self._urgent.appendleft((list(self.roles.values()).index("operator"), cue))
-            self._taken += 1
             if self._urgent:
                 taken.append(self._urgent.popleft())
                 continue

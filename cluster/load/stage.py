@@ -44,16 +44,14 @@ class Stage(NamedTuple):
 
 
 @contextmanager
-def stage(
-    data: DataDir, clients: int, seed: int, rate: float = 0, opened: bool = True, fix: bool = False
-) -> Iterator[Stage]:
+def stage(data: DataDir, clients: int, seed: int, rate: float = 0, fix: bool = False) -> Iterator[Stage]:
     """Lists a market if there is none, makes logins, and cancels what they left in an earlier run."""
     address = data.endpoint("fix" if fix else "native")
     with _free_prefix(data) as prefix:
         with data.operator() as operator:
             listings = _listings(operator)
             if not listings:
-                _send_all(operator, own_market(date.today(), opened))
+                _send_all(operator, own_market(date.today()))
                 listings = _listings(operator)
             crowd = Crowd(listings, clients, seed, secrets.token_hex(3) + "-", prefix, fix)
             _send_all(operator, (MassCancel(name) for name in crowd.roles if data.logins.role(name)))
@@ -103,10 +101,10 @@ def on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def own_market(today: date, opened: bool = True) -> list[Command]:
+def own_market(today: date) -> list[Command]:
     """The made-up stocks, with few enough series that orders often meet."""
     listed = made_up.bare_listings(today)
-    return listed + [Open(each.symbol) for each in listed if opened and isinstance(each, Underlying)]
+    return listed + [Open(each.symbol) for each in listed if isinstance(each, Underlying)]
 
 
 @contextmanager
