@@ -19,15 +19,15 @@ class Bands:
 
     def __init__(self, board: Board) -> None:
         self._board = board
-        self._low = np.full(len(board.instruments), -math.inf)
-        self._high = np.full(len(board.instruments), math.inf)
+        # Each row's lower edge, negated, and then its upper one: one comparison finds both kinds of breach.
+        self._edges = np.full(2 * len(board.instruments), math.inf)
+        self._lower, self._upper = self._edges[::2], self._edges[1::2]
         self._values = self._before = board.values
 
     def due(self) -> list[int]:
         """The rows to quote in this step."""
         self._before, self._values = self._values, self._board.values
-        rows: list[int] = ((self._values < self._low) | (self._values > self._high)).nonzero()[0].tolist()
-        return rows
+        return [edge // 2 for edge in (self._board.signed_values > self._edges).nonzero()[0].tolist()]
 
     def quote(self, instrument: Instrument, below: float, above: float) -> tuple[int, int]:
         """A bid and an offer that far from the value, which are taken to stand from now on."""
@@ -35,10 +35,10 @@ class Bands:
         value = self._values.item(row)
         bid, ask = instrument.market(value, below, above)
         if bid:
-            self._low[row] = value - _ROOM * (value - bid)
-            self._high[row] = value + _ROOM * (ask - value)
+            self._lower[row] = _ROOM * (value - bid) - value
+            self._upper[row] = value + _ROOM * (ask - value)
         else:  # Until it is worth a bid.
-            self._low[row], self._high[row] = -math.inf, instrument.ticks.lowest
+            self._lower[row], self._upper[row] = math.inf, instrument.ticks.lowest
         return bid, ask
 
     def quote_passively(self, instrument: Instrument, below: float, above: float) -> tuple[int, int]:
@@ -55,7 +55,7 @@ class Bands:
 
     def expire(self, rows: int | list[int]) -> None:
         """Makes them due, whatever their value."""
-        self._low[rows] = math.inf
+        self._lower[rows], self._upper[rows] = -math.inf, math.inf
 
     def drop(self, rows: int | list[int]) -> None:
-        self._low[rows], self._high[rows] = -math.inf, math.inf
+        self._lower[rows] = self._upper[rows] = math.inf

@@ -46,6 +46,8 @@ class Board:
 
         places = {symbol: place for place, symbol in enumerate([*world.models, *world.symbols])}
         self._places = np.array([places[each.symbol] for each in self.instruments])
+        self._pairs = self._places.repeat(2)
+        self._scales = np.tile((-float(DOLLAR), float(DOLLAR)), len(self.instruments))
         self._owners = np.array([places[each.chain.symbol] for each in self.instruments])
         self._columns = [self.chains[symbol] for symbol in world.models]
         self._sigmas = np.array([each.volatility for each in world.models.values()]) / math.sqrt(TRADING_YEAR)
@@ -54,7 +56,7 @@ class Board:
         self._stocks = world.stocks
         self._spreads_due = 0.0
 
-        self.values = self._values()
+        self._revalue()
         self._spreads = Spreads(self.instruments, self.values.tolist(), listings)
         self._review_spreads()
 
@@ -73,7 +75,8 @@ class Board:
         if self.world.stocks is self._stocks:
             return
         before, stocks = self.values, self._stocks
-        self.values, self._stocks = self._values(), self.world.stocks
+        self._stocks = self.world.stocks
+        self._revalue()
         # A restored world's first prices are not a jump.
         if not first:
             usual = self._sigmas * (self._turbulence() * math.sqrt(elapsed))
@@ -134,9 +137,11 @@ class Board:
         self._stock_odds = list(accumulate(len(listing.series) + 1 for listing in listings))
         self._series_odds = list(accumulate(weight for weight, *_ in series))
 
-    def _values(self) -> Floats:
-        values: Floats = np.concatenate((self.world.stocks, self.world.values()))[self._places] * DOLLAR
-        return values
+    def _revalue(self) -> None:
+        in_dollars = np.concatenate((self.world.stocks, self.world.values()))
+        self.signed_values: Floats = in_dollars[self._pairs] * self._scales
+        """Each row's value negated, and then as it is."""
+        self.values: Floats = self.signed_values[1::2]
 
     def _review_spreads(self) -> None:
         world = self.world

@@ -20,6 +20,7 @@ MOST_VOLATILITY: Final = 100.0
 MOST_SHOCK: Final = 1000.0
 
 _BLOCK: Final = 512  # Steps that are drawn at once.
+_CELLS: Final = 8192  # A small market is priced many steps at once, since a call of NumPy costs so much.
 _LOWEST: Final = 0.0001
 # Without jumps no quote would ever be stale, and an informed trader would have nothing to take.
 _JUMP_CHANCE: Final = STEP / 15
@@ -43,7 +44,6 @@ class World:
     """
 
     def __init__(self, listings: Iterable[Listing], seed: int, volatility: float = 1.0) -> None:
-        self.volatility = volatility
         self.paused = False
         """While it is, the path stands still. It then goes on from the same step."""
         self.models = {listing.symbol: PriceModel(listing) for listing in listings}
@@ -64,6 +64,7 @@ class World:
         self._steps = 0
         self._block: int | None = None
         self._draws: Floats = np.empty(0)
+        self.volatility = volatility
 
     @property
     def volatility(self) -> float:
@@ -75,6 +76,7 @@ class World:
         if not 0 <= multiple <= MOST_VOLATILITY:
             raise ValueError(f"volatility is a multiple from 0 to {MOST_VOLATILITY:g}, not {multiple}")
         self._volatility = float(multiple)
+        self._plan(self.stocks[None])
 
     def advance(self, now: float) -> bool:
         """Takes the steps that are due by that many seconds from the start. Says whether any stock moved."""
@@ -85,14 +87,22 @@ class World:
         if self.paused:
             return False
         for _ in range(due):
-            self.stocks = np.minimum(np.maximum(self.stocks * self._growth(), _LOWEST), PRICE_LIMIT)
+            if self._row + 1 == len(self._path):
+                self._plan(self._steps_ahead())
+            else:
+                self._row += 1
+            self._steps += 1
+            self.stocks = self._path[self._row]
         for model, price in zip(self.models.values(), self.stocks.tolist(), strict=True):
             model.stock = price
         return self._volatility > 0
 
     def values(self) -> Floats:
         """Of each of `symbols`."""
-        return self._table.values(self.stocks[self.owners])
+        if self._path_values is None:
+            self._path_values = self._table.values(self._path[:, self.owners])
+        values: Floats = self._path_values[self._row]
+        return values
 
     def deltas(self) -> Floats:
         """How each of those values moves with its stock."""
@@ -122,17 +132,24 @@ class World:
         self.models[symbol].move(min(max(price, _LOWEST), PRICE_LIMIT))
         self.stocks = self.stocks.copy()  # An agent may be holding the last prices.
         self.stocks[self._columns[symbol]] = self.models[symbol].stock
+        self._plan(self.stocks[None])
 
-    def _growth(self) -> Floats:
-        """What the next step multiplies each stock by."""
+    def _plan(self, path: Floats) -> None:
+        """`path` has a row of prices for this step, and one for each that is to follow."""
+        self._path, self._row = path, 0
+        self._path_values: Floats | None = None
+
+    def _steps_ahead(self) -> Floats:
         block, step = divmod(self._steps, _BLOCK)
         if block != self._block:
             draws = np.array([_draws(self._seed, symbol, block) for symbol in self.models])
             self._block, self._draws = block, draws.reshape(-1, _BLOCK).T
-        self._steps += 1
+        draws = self._draws[step : step + 1 + _CELLS // (len(self.model_of) + 1)]
         sizes = self._volatility * self._sizes
-        growth: Floats = np.exp(sizes * (self._draws[step] - sizes / 2))
-        return growth
+        path = np.cumprod(np.vstack((self.stocks, np.exp(sizes * (draws - sizes / 2)))), axis=0)[1:]
+        bounded: Floats = np.clip(path, _LOWEST, PRICE_LIMIT)
+        # A stock that meets a bound goes on from there, so the later steps would be wrong.
+        return bounded if (bounded == path).all() else bounded[:1]
 
 
 def _draws(seed: int, symbol: str, block: int) -> Floats:
