@@ -18,12 +18,14 @@ from opencross.cluster.inprocess.transcript import seconds
 from opencross.cluster.research.comparison import Change, Filled, Run, compare
 from opencross.cluster.research.explain import Recorded, Witness, from_journal, from_scenario
 from opencross.cluster.research.overrides import Override
+from opencross.cluster.research.story import Story
 from opencross.codec import to_json
-from opencross.commands import Order
+from opencross.commands import Complex, Paired
 from opencross.matcher.shard import Shard
 from opencross.sequencer.stream.wire import SECOND
 
 _FLAGS: Final = ("iso", "equote", "route", "hidden", "midpoint", "alo", "ndr")
+_TERMS: Final = ("stop", "display", "min_qty", "expires")
 _YEAR_NS: Final = 365 * 86_400 * SECOND
 
 
@@ -72,7 +74,7 @@ def explain(
             click.echo(
                 to_json(
                     {
-                        "order": story.order,
+                        "order": story.command,
                         "steps": story.steps,
                         "filled": story.filled,
                         "ending": witness.ending(story),
@@ -80,7 +82,7 @@ def explain(
                 )
             )
             continue
-        click.echo(printable(_describe(story.order)) + "\n")
+        click.echo(printable(_describe(story)) + "\n")
         rows = [(str(step.place), _time(step.at_ns), f"{step.text} [{step.rule}]") for step in story.steps]
         print_table(
             ("LINE" if data is None else "POSITION", "AT", "WHAT HAPPENED [BY WHICH RULE]"), rows, ">><"
@@ -118,6 +120,9 @@ def diff(before: str, after: str, top: int, exit_code: bool, as_json: bool) -> N
             (name, f"{one:,}", f"{other:,}", f"{other - one:+,}" if one != other else "")
             for name, (one, other) in found.totals.items()
         ]
+        if any(found.fees):
+            one, other = found.fees
+            totals.append(("fees", f"{one:,f}", f"{other:,f}", f"{other - one:+,f}" if one != other else ""))
         print_table(("", "BEFORE", "AFTER", "CHANGE"), totals, "<>>>")
         _changes("SYMBOL", found.symbols, top)
         _changes("ORDER", found.orders, top)
@@ -146,10 +151,17 @@ def _changes(heading: str, changes: list[Change], top: int) -> None:
         print_table((heading, "BEFORE", "AVERAGE", "AFTER", "AVERAGE"), rows, "<>>>>")
 
 
-def _describe(order: Order) -> str:
+def _describe(story: Story) -> str:
+    order, command = story.order, story.command
     terms = [order.tif, *filter(None, [order.origin]), *(flag for flag in _FLAGS if getattr(order, flag))]
+    terms += [f"{name} {value}" for name in _TERMS if (value := getattr(order, name)) is not None]
     price = "the market" if order.price is None else order.price
     wish = f"{order.side} {order.qty:,} {order.symbol} at {price}"
+    if isinstance(command, Paired):
+        terms[0] = "agency order" if order.id == command.id else "contra order"
+    elif isinstance(command, Complex):
+        legs = ", ".join(f"{leg.side} {leg.ratio} {leg.symbol}" for leg in command.legs)
+        wish = f"{order.qty:,} of [{legs}] at a net of {price}"
     return f"{order.by}'s order {order.id}: {wish} ({', '.join(terms)})"
 
 

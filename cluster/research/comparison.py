@@ -12,8 +12,13 @@ from opencross.cluster.files.text import InputError
 from opencross.codec import UNREADABLE, clip, type_name
 from opencross.events import (
     ArmEngaged,
+    Assigned,
+    AuctionNotice,
     Cancelled,
+    Elected,
     Event,
+    Exercised,
+    Expired,
     LiquidityRefresh,
     Rejected,
     Routed,
@@ -58,6 +63,8 @@ class Comparison(Struct):
     symbols: list[Change]
     orders: list[Change]
     """The largest change of size comes first."""
+    fees: tuple[Decimal, Decimal]
+    """All that was paid, less rebates."""
 
 
 class Run:
@@ -65,6 +72,7 @@ class Run:
 
     def __init__(self, path: str, lines: Iterable[tuple[int, str]]) -> None:
         self.totals = Counter({"trades": 0, "volume": 0})
+        self.fees = Decimal(0)
         self.symbols: defaultdict[str, Fills] = defaultdict(Fills)
         self.orders: defaultdict[tuple[str, str | None, str | None, str], Fills] = defaultdict(Fills)
         for number, line in lines:
@@ -77,6 +85,9 @@ class Run:
     def _count(self, event: Event) -> None:
         if isinstance(event, Trade):
             self.totals.update(trades=1, volume=event.qty)
+            if event.kind is not None:
+                self.totals[f"{event.kind} volume"] += event.qty
+            self.fees += (event.buy_fee or 0) + (event.sell_fee or 0)
             self.symbols[event.symbol].by_price[event.price] += event.qty
             self.orders[event.symbol, event.buyer, event.buy_id, "buy"].by_price[event.price] += event.qty
             self.orders[event.symbol, event.seller, event.sell_id, "sell"].by_price[event.price] += event.qty
@@ -85,8 +96,12 @@ class Run:
             self.orders[event.symbol, event.by, event.id, event.side].by_price[event.price] += event.qty
         elif isinstance(event, Cancelled | Rejected):
             self.totals[f"{type_name(event)}: {event.reason}"] += 1
-        elif isinstance(event, LiquidityRefresh | RouteNotice | ArmEngaged):
+        elif isinstance(
+            event, LiquidityRefresh | RouteNotice | ArmEngaged | AuctionNotice | Elected | Expired
+        ):
             self.totals[type_name(event)] += 1
+        elif isinstance(event, Exercised | Assigned):
+            self.totals[f"{type_name(event)} volume"] += event.qty
 
 
 def compare(before: Run, after: Run) -> Comparison:
@@ -105,6 +120,7 @@ def compare(before: Run, after: Run) -> Comparison:
         {name: (before.totals[name], after.totals[name]) for name in names},
         sorted(symbols, key=_smaller),
         sorted(orders, key=_smaller),
+        (before.fees, after.fees),
     )
 
 

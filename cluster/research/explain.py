@@ -12,10 +12,11 @@ from opencross._records.lanes import ALL_SHARDS
 from opencross._records.rare import RULES_VERSION, Fire, Instruction, Rules
 from opencross.cluster.inprocess.engine import Engine
 from opencross.cluster.research import reasons
+from opencross.cluster.research.complex_story import ComplexStory
 from opencross.cluster.research.reasons import Told
 from opencross.cluster.research.story import Step, Story
 from opencross.codec import type_name
-from opencross.commands import Cancel, Command, Order, Replace
+from opencross.commands import Cancel, Command, Complex, Order, Paired, Replace, Side
 from opencross.events import Event, Rejected
 from opencross.matcher.shard import Shard, due_by
 from opencross.prices import to_decimal
@@ -84,11 +85,11 @@ class Witness:
     def _apply(self, entry: Entry) -> None:
         shard, command = self._shard, entry.command
         ours = (
-            isinstance(command, Order | Cancel | Replace)
-            and command.id == self._id
+            isinstance(command, Order | Paired | Complex | Cancel | Replace)
+            and (command.id == self._id or (isinstance(command, Paired) and command.contra_id == self._id))
             and self._by in (None, command.by)
         )
-        story = Story(command) if ours and isinstance(command, Order) else None
+        story = _story(command, self._id) if ours else None
         receipt = story.receipt(shard.underlyings[entry.underlying]) if story and entry.underlying else []
         self._play(entry.at_ns, entry)
         happened = self._happened()
@@ -136,3 +137,15 @@ class Witness:
 
     def _tell(self, story: Story, told: list[Told]) -> None:
         story.steps += [Step(self._place, self._shard.clock.now_ns, rule, text) for rule, text in told]
+
+
+def _story(command: Instruction, id: str) -> Story | None:
+    if isinstance(command, Paired):
+        is_agency = id == command.id
+        side: Side = "buy" if (command.side == "buy") == is_agency else "sell"
+        origin = command.origin if is_agency else command.contra_origin
+        order = Order(command.by, id, command.symbol, side, command.qty, command.price, origin=origin)
+        return Story(order, command)
+    if isinstance(command, Complex):
+        return ComplexStory(command)
+    return Story(command, command) if isinstance(command, Order) else None

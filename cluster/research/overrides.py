@@ -52,11 +52,11 @@ def split_setting(text: str) -> tuple[str, str]:
 
 
 def read_variants(text: str) -> tuple[str, list[str]]:
-    """`name=a,b` into the name and its values. A comma between brackets belongs to a value."""
+    """`name=a,b` into the name and its values. A comma between brackets or braces belongs to a value."""
     target, written = split_setting(text)
     values, depth = [""], 0
-    for piece in re.split(r"([\[\],])", written):
-        depth += (piece == "[") - (piece == "]")
+    for piece in re.split(r"([\[\]{},])", written):
+        depth += (piece in ("[", "{")) - (piece in ("]", "}"))
         if piece == "," and depth == 0:
             values.append("")
         else:
@@ -79,6 +79,8 @@ def read_override(target: str, value: object, others: Collection[str] = ()) -> O
     The `others` are further names, whose values are left for the caller to check.
     """
     underlying, _, name = target.rpartition(":")
+    if name == "lead_maker":  # A name is text, even if it would pass for a number.
+        return Override(underlying or None, name, _setting(name, value))
     if name in _SETTINGS:
         return Override(underlying or None, name, _setting(name, _plain(name, value)))
     if name in _ARM:

@@ -18,7 +18,17 @@ MIDPOINT: Final = "hidden, MPL and ALO orders, SR-NYSE-2024-41"
 ARM: Final = "ARM, SR-MIAX-2026-08"
 COLLATERAL: Final = "collateral, SR-DTC-2018-013"
 DAY: Final = "the trading day"
+STOP: Final = "stop orders"
+RESERVE: Final = "reserve orders"
+MINIMUM: Final = "minimum size"
+GOOD_TILL: Final = "good till date"
+LEAD: Final = "the lead maker's share"
+AUCTION: Final = "price-improvement auction"
+COMPLEX: Final = "complex orders"
+FEES: Final = "fees"
+EXPIRY: Final = "expiry"
 _TIME_IN_FORCE: Final = "time in force"
+_CHECKS: Final = "optional order checks"
 
 HOLDS: Final = {"pause": PAUSE, "route": ROUTE, "range": RANGE}
 REJECTIONS: Final = {
@@ -28,7 +38,9 @@ REJECTIONS: Final = {
     "no_midpoint": MIDPOINT,
     "killed": "kill switch",
     "max_open_orders": "limit on open orders",
-    **dict.fromkeys(("max_order_qty", "price_through"), "optional order checks"),
+    **dict.fromkeys(("max_order_qty", "price_through"), _CHECKS),
+    "auction_running": AUCTION,
+    "expiry_running": EXPIRY,
     **dict.fromkeys(("arm_engaged", "arm_locked"), ARM),
     **dict.fromkeys(("collateral", "debit_cap", "no_rate"), COLLATERAL),
 }
@@ -53,5 +65,8 @@ CANCELS: Final = {
     "arm_locked": (ARM, "its maker's ARM engaged too often"),
     "collateral": (COLLATERAL, "its owner's collateral does not cover it"),
     "debit_cap": (COLLATERAL, "its maker went over its net debit cap"),
+    "price_through": (_CHECKS, "when it was elected, its limit was too far through the market"),
+    "auction": (AUCTION, "others took that much of the agency order"),
+    "expired": (EXPIRY, "its series has expired"),
     "internal_error": (ENTRY, "the exchange failed on a command"),
 }

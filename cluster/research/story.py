@@ -1,6 +1,7 @@
 """One order's story: each step, read from its events and from where it stands in the book after them."""
 
-from typing import NamedTuple
+from decimal import Decimal
+from itertools import takewhile
 
 from msgspec import Struct
 
@@ -8,11 +9,22 @@ from opencross._records.commands import write_command
 from opencross._records.flat import OrderRecord, Reader, Writer
 from opencross._records.rare import Fire, Instruction
 from opencross.cluster.research import reasons
+from opencross.cluster.research.fills import Moment, deal, fee, in_auction, in_book
 from opencross.cluster.research.reasons import Told
 from opencross.cluster.research.standing import Standing, where
 from opencross.cluster.run.waiting import WAITING_FOR
-from opencross.commands import Order, Replace
-from opencross.events import Cancelled, Event, QuotesPulled, Rejected, Replaced, Routed, Trade
+from opencross.commands import Close, Complex, Halt, Order, Paired, Replace
+from opencross.events import (
+    Cancelled,
+    ComplexFill,
+    Elected,
+    Event,
+    QuotesPulled,
+    Rejected,
+    Replaced,
+    Routed,
+    Trade,
+)
 from opencross.matcher.book.book import Book
 from opencross.matcher.book.interest import (
     BUY,
@@ -26,9 +38,8 @@ from opencross.matcher.book.interest import (
 )
 from opencross.matcher.rules.entry import read_order
 from opencross.matcher.rules.protection import set_bound
-from opencross.matcher.rules.series import Hold, Series
+from opencross.matcher.rules.series import Auction, Hold, Series
 from opencross.matcher.underlying import Underlying
-from opencross.prices import to_units
 from opencross.refusal import Refusal
 
 
@@ -40,21 +51,19 @@ class Step(Struct):
     text: str
 
 
-class _Moment(NamedTuple):
-    """Just after a command or a timer."""
-
-    cause: Instruction
-    book: Book
-    live: Interest | None
-
-
 class Story:
-    def __init__(self, order: Order) -> None:
+    """Where `command` is not an `order`, `order` gives the terms of the one that is followed."""
+
+    def __init__(self, order: Order, command: Order | Paired | Complex) -> None:
         self.order = order
+        self.command = command
         self.steps: list[Step] = []
         self.filled = 0
         self.left = order.qty
         self.rejected = False
+        self._total = order.qty
+        self._slice = 0  # What a resting reserve order shows.
+        self._had_hold = False  # In its series, before the command that is being followed.
         self._sign = BUY if order.side == "buy" else SELL
         self._standing: Standing | None = None
         self._interest: Interest | None = None  # Kept, since the book forgets one that has ended.
@@ -64,15 +73,20 @@ class Story:
         """The market that it meets, and its bound. Call it before the order is applied."""
         order = self.order
         book = underlying.market.books.get(order.symbol, underlying.stock)
+        self._had_hold = _has_hold(book)
+        lasts = [(reasons.GOOD_TILL, f"it lasts until {order.expires} on the clock")] * (order.tif == "gtd")
         if not book.trading:
-            return [(reasons.ENTRY, "accepted while the book is not open")]
+            return [(reasons.ENTRY, "accepted while the book is not open"), *lasts]
         ours = _market(book.bids.shown(book.ticks)[0], book.asks.shown(book.ticks)[0])
         told = [
             (
                 reasons.ENTRY,
                 f"accepted; our market is {ours}, and away {_market(book.away.bid, book.away.ask)}",
-            )
+            ),
+            *lasts,
         ]
+        if order.stop is not None or self.command is not order:
+            return told
         try:
             # The real one may come and go within its command, so a stand-in takes its limit and bound.
             stand_in = read_order(book, Stake(Owner("", Profile()), book.symbol), _as_record(order))
@@ -91,11 +105,13 @@ class Story:
 
     def follow(self, underlying: Underlying, cause: Instruction, events: list[Event]) -> list[Told]:
         """What one command or timer did to it."""
-        owner = underlying.owners.get(self.order.by)
-        live = None if owner is None else owner.orders.get(self.order.id.encode())
-        moment = _Moment(cause, underlying.market.books.get(self.order.symbol, underlying.stock), live)
+        live, book = (
+            self._live_in(underlying),
+            underlying.market.books.get(self.order.symbol, underlying.stock),
+        )
+        moment = Moment(cause, events, book, live, self._had_hold)
         before, now = self._standing, None if live is None else Standing.of(moment.book, live)
-        told = [step for event in events if self.left and (step := self._hear(event, moment)) is not None]
+        told = [step for event in events if self.left for step in self._hear(event, moment)]
         if before is not None and now != before and (release := self._release(before, moment)):
             told.insert(0, release)
         if live is not None and now != before:
@@ -105,7 +121,8 @@ class Story:
                     (reasons.MONITOR, "with no national bid, it becomes a limit order at the lowest tick")
                 )
             told.append(where(moment.book, live, underlying.day.state))
-        self._standing, self._interest = now, live
+        self._standing, self._interest, self._had_hold = now, live, _has_hold(book)
+        self._slice = 0 if live is None or live.level is None else live.left - live.reserve
         return told
 
     def refusal(self, event: Rejected, what: str) -> Told:
@@ -120,13 +137,19 @@ class Story:
         waiting = "" if cause is None else f" Its series is waiting for {WAITING_FOR[cause]}."
         return f"It is still live, with {self.filled:,} filled and {self.left:,} left.{waiting}"
 
+    def _live_in(self, underlying: Underlying) -> Interest | None:
+        owner = underlying.owners.get(self.order.by)
+        return None if owner is None else owner.orders.get(self.order.id.encode())
+
     def _is_replace(self, cause: Instruction) -> bool:
         return isinstance(cause, Replace) and (cause.by, cause.id) == (self.order.by, self.order.id)
 
-    def _release(self, before: Standing, moment: _Moment) -> Told | None:
-        """Why it was entered again, if it was and its owner did not ask."""
+    def _release(self, before: Standing, moment: Moment) -> Told | None:
+        """Why it was entered again or its auction ended, if so and its owner did not ask."""
         cause, book, hold = moment.cause, moment.book, before.hold
         entered_again = self._interest is not None and self._interest.priority != before.priority
+        if before.auction is not None and not before.auction.is_running:
+            return _auction_over(before.auction, cause)
         if self._is_replace(cause) or not (before.trading and book.trading):
             return None
         if hold is not None and hold.sign == self._sign and not hold.is_running:
@@ -138,86 +161,83 @@ class Story:
                 return reasons.MIDPOINT, "its working price has moved, so it is entered again"
         return None
 
-    def _hear(self, event: Event, moment: _Moment) -> Told | None:
+    def _hear(self, event: Event, moment: Moment) -> list[Told]:
         order = self.order
-        mine = (order.by, order.id)
         if isinstance(event, Trade):
-            own = (event.buyer, event.buy_id) if order.side == "buy" else (event.seller, event.sell_id)
-            return self._trade(event, moment) if own == mine else None
-        if isinstance(event, Routed) and (event.by, event.id) == mine:
+            return self._trade(event, moment) if self._is_party(event) else []
+        if isinstance(event, QuotesPulled):
+            pulled = event.by == order.by and (order.id, order.symbol) in event.equotes
+            return [self._cancel(event.reason, moment.cause)] if pulled else []
+        if not isinstance(event, Routed | Replaced | Cancelled | Elected) or not self._is_ours(event):
+            return []
+        if isinstance(event, Routed):
             self.filled, self.left = self.filled + event.qty, event.left
-            return (
-                reasons.ROUTE,
-                f"routed: {event.qty:,} filled at {event.price} on {event.venue}, the best price",
-            )
-        if isinstance(event, Replaced) and (event.by, event.id) == mine:
-            self.left, live, before = event.qty - self.filled, moment.live, self._standing
-            kept = live is not None and before is not None and live.priority == before.priority
-            priority = (
-                "keeps its priority" if kept else "is a new arrival, as its price changed or its size grew"
-            )
-            return (
-                reasons.CONTINUOUS,
-                f"replaced by {event.qty:,} at {event.price or 'the market'}; it {priority}",
-            )
-        if isinstance(event, Cancelled) and (event.by, event.id) == mine:
-            return self._cancel(event.reason, moment.cause)
-        if (
-            isinstance(event, QuotesPulled)
-            and event.by == order.by
-            and (order.id, order.symbol) in event.equotes
-        ):
-            return self._cancel(event.reason, moment.cause)
-        return None
+            text = f"routed: {event.qty:,} filled at {event.price} on {event.venue}, the best price"
+            return [(reasons.ROUTE, text)]
+        if isinstance(event, Replaced):
+            return [self._replace(event, moment.live)]
+        if isinstance(event, Elected):
+            return self._election(event, moment)
+        return [self._cancel(event.reason, moment.cause)]
+
+    def _is_ours(self, event: Routed | Replaced | Cancelled | Elected | ComplexFill) -> bool:
+        return (event.by, event.id) == (self.order.by, self.order.id)
+
+    def _is_party(self, trade: Trade) -> bool:
+        return (self.order.by, self.order.id) in ((trade.buyer, trade.buy_id), (trade.seller, trade.sell_id))
+
+    def _replace(self, event: Replaced, live: Interest | None) -> Told:
+        self.left, self._total = event.qty - self.filled, event.qty
+        kept = live is not None and self._standing is not None and live.priority == self._standing.priority
+        priority = "keeps its priority" if kept else "is a new arrival, as its price changed or its size grew"
+        price = "the market" if event.price is None else event.price
+        return reasons.CONTINUOUS, f"replaced by {event.qty:,} at {price}; it {priority}"
+
+    def _election(self, event: Elected, moment: Moment) -> list[Told]:
+        order, stop = self.order, self.order.stop or Decimal(0)
+        earlier = takewhile(lambda each: each is not event, moment.events)
+        trades = [each for each in earlier if isinstance(each, Trade) and each.symbol == order.symbol]
+        reached = [
+            each for each in trades if each.kind != "complex" and self._sign * (each.price - stop) >= 0
+        ]
+        quote = "bid" if order.side == "buy" else "offer"
+        by_what = f"a trade at {reached[0].price}" if reached else f"our {quote}, which has reached {stop}"
+        told = [(reasons.STOP, f"elected by {by_what}; it goes in as a new arrival")]
+        interest = self._interest or moment.live
+        if interest is not None and interest.bound != UNLIMITED:
+            rule = reasons.RANGE if interest.ranged else reasons.PROTECTION
+            told.append((rule, f"its bound is {public_price(interest.bound)}"))
+        return told
 
     def _cancel(self, reason: str, cause: Instruction) -> Told:
-        rule, why = reasons.CANCELS[reason]
+        order, (rule, why) = self.order, reasons.CANCELS[reason]
         if reason == "user" and self._is_replace(cause):
             why = "its owner replaced it by no more than had filled"
-        elif reason in ("ioc", "fok", "no_market") and cause is self.order and self._obstacle is not None:
+        elif reason == "ioc" and order.min_qty and not self.filled:
+            rule, why = reasons.MINIMUM, f"fewer than its minimum of {order.min_qty:,} could fill at once"
+        elif reason in ("ioc", "fok", "no_market") and cause is order and self._obstacle is not None:
             rule, why = self._obstacle
+        elif reason == "expired" and isinstance(cause, Fire):
+            rule, why = reasons.GOOD_TILL, "its time has come"
+        elif reason == "aoc" and self._standing is not None and self._standing.auction is not None:
+            rule, why = reasons.AUCTION, "the auction that it answered is over"
         left, self.left = self.left, 0
         return rule, f"{left:,} cancelled ({reason}): {why}"
 
-    def _trade(self, trade: Trade, moment: _Moment) -> Told:
-        buy = self.order.side == "buy"
+    def _trade(self, trade: Trade, moment: Moment) -> list[Told]:
+        order, buy = self.order, self.order.side == "buy"
         self.filled, self.left = self.filled + trade.qty, trade.buy_left if buy else trade.sell_left
-        other, id = (trade.seller, trade.sell_id) if buy else (trade.buyer, trade.buy_id)
-        party = f"{other}'s quote" if id is None else f"{other}'s order {id}"
-        rule, how = self._allocation(trade, id, moment)
-        verb, preposition = ("bought", "from") if buy else ("sold", "to")
-        return rule, f"{verb} {trade.qty:,} at {trade.price} {preposition} {party}, {how}"
-
-    def _allocation(self, trade: Trade, contra_id: str | None, moment: _Moment) -> Told:
-        order, (cause, book, _) = self.order, moment
-        if trade.taker is None:
-            return reasons.OPENING, "at the price that paired the most contracts"
-        # An ALO that is taken in its own command has met Non-Display Remove.
-        if (
-            isinstance(cause, Order)
-            and cause.alo
-            and trade.taker != cause.side
-            and cause.id in (order.id, contra_id)
-        ):
-            return reasons.MIDPOINT, "as Non-Display Remove takes an ALO that comes to rest at its price"
-        if trade.taker == order.side:
-            unshown = (
-                order.hidden or order.midpoint or order.alo or not book.ticks.holds(to_units(trade.price))
-            )
-            rule = reasons.MIDPOINT if unshown and not book.option else reasons.CONTINUOUS
-            return rule, "taking the best price within its reach"
-        if order.tif == "aoc":
-            return reasons.RESPONSE, "as the hold ended"
-        if not book.option:
-            return "time allocation", "as first in line: by price, shown before hidden, and then time"
-        if not book.market.settings.pro_rata:
-            return "time allocation", "as first in line at the best price"
-        if order.origin == "priority_customer":
-            return "pro-rata allocation", "as priority customers go first"
-        return (
-            "pro-rata allocation",
-            f"its share by size after customers{'' if order.equote else ' and quotes'}",
-        )
+        if trade.kind == "auction":
+            rule, how = in_auction(order, trade, self._standing and self._standing.auction)
+        else:
+            rule, how = in_book(order, self._total, trade, moment)
+        told = [(rule, f"{deal(trade, buy)}, {how}"), *fee(trade, buy)]
+        if order.display and trade.taker != order.side:
+            self._slice = (self._slice or min(order.display, self.left + trade.qty)) - trade.qty
+            if self.left and not self._slice:
+                text = "its slice is used up, and the next goes behind the other shown orders at that price"
+                told.append((reasons.RESERVE, text))
+        return told
 
 
 def _as_record(order: Order) -> OrderRecord:
@@ -257,6 +277,19 @@ def _hold_over(hold: Hold, cause: Instruction, entered_again: bool) -> Told | No
     else:
         return None
     return reasons.HOLDS[hold.kind], text
+
+
+def _auction_over(auction: Auction, cause: Instruction) -> Told:
+    if isinstance(cause, Fire) and auction.deadline_ns == auction.book.market.clock.now_ns:
+        return reasons.AUCTION, "the auction runs out"
+    before = "an arrival on the agency order's side that reaches the stop or the national best price"
+    if isinstance(cause, Halt | Close):
+        before = "a halt" if isinstance(cause, Halt) else "the close"
+    return reasons.AUCTION, f"the auction ends early, just before {before}"
+
+
+def _has_hold(book: Book) -> bool:
+    return isinstance(book, Series) and (book.bid_hold or book.ask_hold) is not None
 
 
 def _market(bid: int, ask: int) -> str:

@@ -4,17 +4,23 @@ import json
 import os
 import pty
 import subprocess
+from collections import Counter
 from contextlib import suppress
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
 from expectations import commands_in
+from flows import elaborate_scenario
 from live import OPENCROSS, cli, list_market, log_in, order
 
+import opencross as oc
 from opencross import Away, Cancel, Halt, Open, Order, Quote, Replace, Series, Underlying
 from opencross.cluster.inprocess.transcript import run_here
+from opencross.cluster.research.comparison import Run, compare
 from opencross.cluster.research.explain import Witness, from_scenario
+from opencross.cluster.research.overrides import overridden, read_override, split_setting
 from opencross.matcher.shard import Shard
 
 DAY = Path(__file__).parents[2] / "examples" / "day.jsonl"
@@ -94,6 +100,72 @@ DECIDED = {
         Order("A", "x", CALL, "sell", 1),
     ],
 }
+HIGHER = "XYZ270115C00055000"
+FEES = {"firm": (Decimal("-0.10"), Decimal("0.25"))}
+QUOTED = [
+    Underlying("XYZ", allocation="pro-rata", lead_maker="L", fees=FEES),
+    *(Series(CALL), Series(HIGHER), Open()),
+    *(Quote(by, CALL, Decimal(2), 10, Decimal("2.10"), 10) for by in "ML"),
+    Quote("M", HIGHER, Decimal(1), 10, Decimal("1.10"), 10),
+]
+STOP = order("A", "x", CALL, price="2.20", stop=Decimal("2.10"))
+AGENCY = oc.Paired("A", "x", "c", CALL, "buy", 10, Decimal("2.08"))
+OTHERS = oc.Paired("B", "b", "c", CALL, "buy", 10, Decimal("2.08"))
+LATER = oc.Tick(at=Decimal(5))
+VERTICAL = [oc.Leg(CALL, "buy"), oc.Leg(HIGHER, "sell")]
+SOLD = oc.Complex("S", "s", [oc.Leg(CALL, "sell"), oc.Leg(HIGHER, "buy")], 1, Decimal("-1.02"))
+EXPIRY = [oc.Close(), oc.Mark("XYZ", Decimal(50)), oc.Expire(date(2027, 1, 15))]
+
+
+def spread(net, tif="day"):
+    return oc.Complex("A", "x", VERTICAL, 2, Decimal(net), tif)
+
+
+def response(by, id):
+    return order(by, id, CALL, "sell", 4, "2.06", tif="aoc")
+
+
+DECIDED |= {
+    "stop: for a trade at or above 2.10, or for our bid": [*QUOTED, STOP],
+    "stop: elected by a trade at 2.10": [*QUOTED, STOP, order("B", "b", CALL, price="2.10")],
+    "stop: elected by our bid": [*QUOTED[:4], STOP, order("B", "b", CALL, price="2.15")],
+    "reserve: it shows a slice of 100": [*STOCK, order("A", "x", "XYZ", qty=300, price="20.01", display=100)],
+    "reserve: its slice is used up": [
+        *STOCK,
+        order("A", "x", "XYZ", qty=300, price="20.01", display=100),
+        *(order("S", id, "XYZ", "sell", 50, "20.01") for id in "st"),
+    ],
+    "good till: its time has come": [*STOCK, order("A", "x", "XYZ", tif="gtd", expires=Decimal(2)), LATER],
+    "minimum: minimum of 21 could": [
+        *QUOTED,
+        order("A", "x", CALL, "buy", 30, "2.10", tif="ioc", min_qty=21),
+    ],
+    "the lead: bought 6 at 2.10 from L's quote": [*QUOTED, order("A", "x", CALL, "buy", 10, "2.10")],
+    "the lead: all of a small order": [*QUOTED, order("A", "x", CALL, "buy", 5, "2.10")],
+    "fees: a taker's fee of 1.25": [*QUOTED, order("A", "x", CALL, "buy", 5, "2.10")],
+    "fees: a maker's rebate of 0.1": [
+        *QUOTED,
+        order("A", "x", CALL, price="2.05"),
+        order("S", "s", CALL, "sell"),
+    ],
+    "price-improvement: 0.02 better than its stop": [*QUOTED, AGENCY, response("R", "r"), LATER],
+    "price-improvement: ends early, just before a halt": [*QUOTED, AGENCY, Halt()],
+    "price-improvement: sold 10 at 2.08 to B's order b, as its guaranteed share": [
+        *QUOTED,
+        oc.Paired("B", "b", "x", CALL, "buy", 10, Decimal("2.08")),
+        LATER,
+    ],
+    "price-improvement: as a response to the auction": [*QUOTED, OTHERS, response("A", "x")],
+    "price-improvement: the auction runs out": [*QUOTED, OTHERS, response("A", "x"), LATER],
+    "complex: 2 filled at a net of 1.10, against the legs": [*QUOTED, spread("1.10")],
+    "complex: 1 filled at a net of 1.02, against another": [*QUOTED, SOLD, spread("1.05")],
+    "complex: a price that splits the net": [*QUOTED, spread("1.05"), SOLD],
+    "complex: offer it at 1.10, and a complex order offers it at 1.02": [*QUOTED, SOLD, spread("1.00")],
+    "complex: no net within both limits has a split": [*QUOTED[:4], SOLD, spread("1.05")],
+    f"complex: since {CALL} is not open": [*QUOTED[:3], spread("1.05")],
+    "expiry: a leg has expired": [*QUOTED, spread("1.00", "gtc"), *EXPIRY],
+    "expiry: its series has expired": [*QUOTED, order("A", "x", CALL, tif="gtc"), *EXPIRY],
+}
 
 
 @pytest.mark.parametrize("expected", DECIDED)
@@ -121,6 +193,37 @@ def test_the_story_of_every_order_agrees_with_the_run(path):
         )
         assert sum(story.filled for story in witness.stories) == filled
         assert all(story.steps for story in witness.stories)
+
+
+def test_a_story_follows_any_order_through_a_mixture_of_rules():
+    scenario = list(enumerate(elaborate_scenario(3, 120)))
+    recorded, exchange = list(from_scenario(scenario)), oc.Exchange()
+    trades = [
+        each for _, command in scenario for each in exchange.send(command) if isinstance(each, oc.Trade)
+    ]
+    filled = Counter()
+    for trade in trades:
+        filled[trade.buyer, trade.buy_id] += trade.qty
+        filled[trade.seller, trade.sell_id] += trade.qty
+    assert any(trade.kind == "auction" for trade in trades)
+    for by, id in [key for key in filled if key[1]]:
+        witness = Witness(id, by, Shard())
+        for each in recorded:
+            witness.watch(each)
+        texts = [step.text.split() for story in witness.stories for step in story.steps]
+        assert sum(int(words[1]) for words in texts if words[0] in ("bought", "sold")) == filled[by, id]
+
+
+def test_diff_shows_what_a_lead_maker_and_fees_change():
+    def run(*settings):
+        overrides = [read_override(*split_setting(each)) for each in settings]
+        scenario = enumerate([*QUOTED, spread("1.10"), order("A", "y", CALL, "buy", 10, "2.10")])
+        return Run("-", enumerate(line.decode() for line in run_here(overridden(scenario, overrides))))
+
+    found = compare(run("lead_maker=", "fees={}"), run())
+    assert found.fees == (0, Decimal("3.50"))
+    assert found.totals["legged volume"] == (4, 4)
+    assert {each.by: (each.before.qty, each.after.qty) for each in found.orders} == {"L": (6, 7), "M": (6, 5)}
 
 
 def test_a_journal_is_explained_and_an_id_cannot_drive_the_terminal(cluster):

@@ -47,6 +47,12 @@ def test_arm_s_values_hold_whatever_the_maker_sent(texts, expected, own_values):
     [
         ("protection", "miax", "miax"),
         ("currency", "CAD", "CAD"),
+        ("lead_maker", "007", "007"),
+        ("lead_maker", "", ""),
+        ("auction_ms", "50", 50),
+        ("fees", '{"firm":[-0.20,0.3]}', {"firm": (D("-0.20"), D("0.3"))}),
+        ("fees", {"firm": (D("-0.20"), 1)}, {"firm": (D("-0.20"), D(1))}),
+        ("fees", "{}", {}),
         ("price_check", True, True),
         ("trade_range", 0.1, D("0.1")),
         ("trade_range", [(0, D("0.05"))], [(D(0), D("0.05"))]),
@@ -79,3 +85,8 @@ def test_a_bad_value_says_why(name, value, cause):
 def test_a_comma_between_brackets_does_not_start_a_variant():
     text = "XYZ:trade_range=0.05, [[0,0.1],[3,0.2]]"
     assert read_variants(text) == ("XYZ:trade_range", ["0.05", "[[0,0.1],[3,0.2]]"])
+
+
+def test_a_comma_in_a_fee_table_belongs_to_it():
+    table = '{"firm":[0,1],"market_maker":[0,2]}'
+    assert read_variants(f"fees={{}},{table}") == ("fees", ["{}", table])
