@@ -25,6 +25,9 @@ class StopSide:
         del self._orders[order.stop, order.arrival]
         self.nearest = self._orders.peekitem(0)[0][0] if self._orders else UNLIMITED
 
+    def first(self, count: int) -> list[Interest]:
+        return [self._orders[key] for key in self._orders.islice(stop=count)]
+
     def reached_by(self, price: i64) -> list[Interest]:
         if price < self.nearest:
             return []

@@ -93,7 +93,7 @@ def test_a_day_as_the_public_and_then_the_operator_sees_it(cluster, page):
     expect(page.locator("#arm td")).to_have_text(["MM", "", "40.0%", "105%"])
     expect(leg).to_have_text(["", "1.10", "0.90", "10", "1.00", "1.10", "6", "1.30"])
     expect(page.locator("#depth td")).to_have_text(["10", "1.00", "1.10", "6"])
-    expect(page.locator("#trades td")).to_have_text([re.compile(r"\d\d:\d\d"), "4", "1.10"])
+    expect(page.locator("#trades td")).to_have_text([re.compile(r"\d\d:\d\d"), "", "4", "1.10"])
 
     page.get_by_label("Price").fill("1.005")
     page.get_by_role("button", name="Sell").click()
@@ -107,6 +107,62 @@ def test_a_day_as_the_public_and_then_the_operator_sees_it(cluster, page):
     expect(page.locator("#chosen-state")).to_have_text("open")
     page.get_by_role("button", name="Log out").click()
     expect(page.locator("#accounts")).to_have_text("Log in to see this")
+
+
+def test_spreads_stops_auctions_fees_and_an_expiry_from_the_ticket(cluster, page):
+    low, high, later = "XYZ270115C00050000", "XYZ270115C00055000", "XYZ270219C00050000"
+    send(
+        cluster,
+        oc.Underlying("XYZ", auction_ms=1000, fees={"firm": (Decimal("-0.10"), Decimal("0.25"))}),
+        *map(oc.Series, (low, high, later)),
+        oc.Mark("XYZ", Decimal(52)),
+        oc.Open(),
+        oc.Quote("MM", low, Decimal("2.00"), 10, Decimal("2.10"), 10),
+        oc.Quote("MM", high, Decimal("1.00"), 10, Decimal("1.10"), 10),
+    )
+    page.goto(cluster.layout().console_url())
+    expect(page.locator("#fees td")).to_have_text(["firm", "-0.10", "0.25"])
+    expect(page.locator("#stops")).to_have_text("Only the operator sees these")
+    log_in(page, "operator", cluster.operator_secret())
+    answer, field = page.locator("#answer"), lambda name: page.locator(f'#ticket [name="{name}"]')
+
+    field("kind").select_option("complex")
+    page.locator(f'#chain [data-key="{low}"]').click()
+    expect(field("legs")).to_have_value(f"+1 {low}")
+    field("legs").fill(f"+1 {low}\n-1 {high}")
+    field("price").fill("1.05")
+    page.locator("#sell").click()
+    expect(page.locator("#strategies td")).to_have_text(["15 Jan 27 +50C -55C", "", "", "1.05", "1"])
+    page.locator("#cancel").click()
+    expect(page.locator("#strategies")).to_have_text("No complex order rests")
+    field("price").fill("1.10")
+    page.locator("#buy").click()
+    expect(answer).to_contain_text("filled 1 at 2.10, fee 0.25")
+    expect(answer).to_contain_text("filled 1 at a net of 1.10")
+    expect(page.locator("#trades .state")).to_have_text("legged")
+
+    field("kind").select_option("market")
+    field("stop").fill("2.50")
+    field("tif").select_option("gtd")
+    field("expires").fill("2099-01-01T12:00")
+    page.locator("#buy").click()
+    expect(page.locator("#stops td")).to_have_text(["operator", "buy 1", "2.50", "market"])
+
+    field("kind").select_option("paired")
+    field("price").fill("2.05")
+    auctions = page.locator("#auctions")
+    while "buy 1" not in auctions.inner_text():  # On a busy machine the page can miss one.
+        page.locator("#buy").click()
+        expect(answer).not_to_have_text("sending…")
+    expect(page.locator("#trades .state").first).to_have_text("auction")
+
+    page.locator("#close").click()
+    page.locator("#expire-date").fill("2027-01-15")
+    page.once("dialog", lambda dialog: dialog.accept())
+    page.locator("#expire").click()
+    expect(page.locator("#series-count")).to_have_text("1 series")
+    expect(page.locator("#chain [data-key]")).to_have_count(1)
+    expect(page.locator("#chosen")).to_have_text("XYZ")
 
 
 def test_a_hold_shows_as_not_firm_and_a_dead_process_as_down(cluster, page, monkeypatch):
@@ -154,6 +210,8 @@ def test_a_participant_sees_only_its_own_figures_and_sends_nothing(cluster):
     market = f"/api/market?class={stock}&chosen={call}&symbols={call}"
     assert [each["by"] for each in ask(cluster, "/api/overview", login)[1]["accounts"]] == ["A"]
     assert [each["by"] for each in ask(cluster, market, login)[1]["arm"]] == ["A"]
+    send(cluster, order("C", "s", call, stop=Decimal(5)))
+    assert ask(cluster, market, login)[1]["stops"] is None
     assert '"by"' not in json.dumps([ask(cluster, market), ask(cluster, "/api/overview")])
     assert [ask(cluster, "/api/command", who, '{"type":"halt"}')[0] for who in (None, login, ("A", "x"))] == [
         403,

@@ -4,7 +4,19 @@ import base64
 from http import HTTPStatus
 from typing import Any, Final, NamedTuple
 
-from opencross import Cancel, Client, Halt, Open, OpencrossError, Order, Resume
+from opencross import (
+    Cancel,
+    Client,
+    Close,
+    Complex,
+    Expire,
+    Halt,
+    Open,
+    OpencrossError,
+    Order,
+    Paired,
+    Resume,
+)
 from opencross.clients.session import split_address
 from opencross.cluster.monitor.console.window import Window
 from opencross.cluster.run.datadir import DataDir
@@ -13,7 +25,7 @@ from opencross.codec import BadCommand, command_from_json
 from opencross.sequencer.stream.wire import GATEWAY
 
 MAX_SYMBOLS: Final = 300
-_COMMANDS: Final = (Open, Halt, Resume, Order, Cancel)
+_COMMANDS: Final = (Open, Halt, Resume, Close, Expire, Order, Paired, Complex, Cancel)
 _ANSWER_S: Final = 10
 
 
@@ -70,7 +82,8 @@ class Routes:
         except BadCommand as error:
             raise Denied(HTTPStatus.BAD_REQUEST, str(error)) from None
         if not isinstance(command, _COMMANDS):
-            raise Denied(HTTPStatus.BAD_REQUEST, "the console sends open, halt, resume, order and cancel")
+            text = "the console sends open, halt, resume, close, expire, order, paired, complex and cancel"
+            raise Denied(HTTPStatus.BAD_REQUEST, text)
         tls = None if self._layout.config.tls is None else self._layout.config.tls.for_operator()
         try:
             with Client(self._gateway(), viewer.name, viewer.secret, tls=tls) as client:
@@ -94,6 +107,8 @@ class Routes:
             view["arm"] = viewer and [
                 maker for maker in view["arm"] if viewer.operator or maker["by"] == viewer.name
             ]
+            if viewer is None or not viewer.operator:
+                view["stops"] = None
         return view
 
     def _gateway(self) -> str:

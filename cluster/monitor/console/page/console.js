@@ -62,8 +62,15 @@ async function market() {
   if (underlying !== shown.underlying) return;
   drawChain();
   panels.stock(underlying, view);
-  if (chosen === shown.chosen) panels.series(chosen, view);
+  if (chosen === shown.chosen) {
+    if (!view.quotes[chosen]) return choose(underlying); // It has expired.
+    panels.series(chosen, view);
+    panels.stops(chosen, view.stops);
+  }
   panels.imbalances(view);
+  panels.auctions(view);
+  panels.strategies(view);
+  panels.fees(view);
   panels.arm(underlying, view.arm);
 }
 
@@ -125,6 +132,7 @@ byId("chain").onscroll = () => (drawChain(), chain.followScroll());
 byId("chain").onscrollend = refreshMarket;
 byId("chain-rows").dataset.empty = "Nothing is listed. Run opencross load, or start with --chain.";
 onPick("classes", showClass);
-onPick("chain", choose);
+onPick("chain", (symbol) => (choose(symbol), ticket.addLeg(symbol)));
+onPick("auctions", choose);
 onPick("imbalances", choose);
 ticket.connect(shown);

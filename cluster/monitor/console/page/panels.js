@@ -29,11 +29,14 @@ export function stock(symbol, { quotes, state, settings }) {
     [last && `last ${last}`],
     [away_bid || away_ask ? `away ${away_bid ?? "–"} × ${away_ask ?? "–"}` : "", "dim"],
   ]);
-  const { allocation, protection, ticks, currency } = settings;
-  set(byId("rules"), [`${allocation} allocation · protection ${protection} · ${ticks} ticks · ${currency}`, "dim"]);
+  const { allocation, protection, ticks, currency, lead_maker } = settings;
+  const lead = lead_maker && allocation === "pro-rata" ? ` · lead maker ${lead_maker}` : "";
+  set(byId("rules"), [`${allocation} allocation${lead} · protection ${protection} · ${ticks} ticks · ${currency}`, "dim"]);
   byId("open").disabled = state !== "closed";
   byId("halt").disabled = state !== "open";
   byId("resume").disabled = state !== "halted";
+  byId("close").disabled = state === "closed";
+  byId("expire").disabled = state !== "closed";
 }
 
 export function series(symbol, { quotes, depth: [bids, asks], trades }) {
@@ -47,8 +50,8 @@ export function series(symbol, { quotes, depth: [bids, asks], trades }) {
     return { cells: [bar(bidQty, "buying"), [bid, "bid"], [ask, "ask"], bar(askQty, "selling")] };
   });
   table("depth", levels, "Nothing is shown");
-  const tape = trades?.toReversed().map(({ at_ns, qty, price, taker }) => ({
-    cells: [[time.format(at_ns / 1e6), "text dim"], [whole(qty)], [price, SIDES[taker]]],
+  const tape = trades?.toReversed().map(({ at_ns, qty, price, taker, kind }) => ({
+    cells: [[time.format(at_ns / 1e6), "text dim"], [kind, "state"], [whole(qty)], [price, SIDES[taker]]],
   }));
   table("trades", tape, trades ? "None yet" : "Market data does not answer");
 }
@@ -60,6 +63,46 @@ export function imbalances({ imbalances, crossed }) {
     cells: [[title(symbol), "text"], [price ?? "–"], [whole(paired)], [side ? `${whole(surplus)} ${side}` : "–", SIDES[side]]],
   }));
   table("imbalances", rows, "No series is waiting to cross");
+}
+
+export function auctions({ auctions }) {
+  const rows = auctions.map(({ symbol, side, qty, price }) => ({
+    key: symbol,
+    cells: [[title(symbol), "text"], [`${side} ${whole(qty)}`, SIDES[side]], [price]],
+  }));
+  table("auctions", rows, "None is running");
+}
+
+// Such as "15 Jan 27 +50C -2×55C +60C". An expiry is named only where it changes.
+function strategy(legs) {
+  const words = legs.map(({ symbol, side, ratio }, index) => {
+    const { expiry, strike, right } = contract(symbol);
+    const when = index && expiry === contract(legs[index - 1].symbol).expiry ? "" : `${expiry} `;
+    return `${when}${side === "buy" ? "+" : "-"}${ratio > 1 ? `${ratio}×` : ""}${strike}${right}`;
+  });
+  return words.join(" ");
+}
+
+export function strategies({ strategies }) {
+  const rows = strategies.map(({ legs, bid, bid_qty, ask, ask_qty }) => ({
+    cells: [[strategy(legs), "text"], [whole(bid_qty || null)], [bid, "bid"], [ask, "ask"], [whole(ask_qty || null)]],
+  }));
+  table("strategies", rows, "No complex order rests");
+}
+
+export function stops(symbol, waiting) {
+  set(byId("stops-in"), [title(symbol)]);
+  const rows = waiting?.map(({ by, side, qty, stop, price }) => ({
+    cells: [[by, "text"], [`${side} ${whole(qty)}`, SIDES[side]], [stop], [price ?? "market"]],
+  }));
+  table("stops", rows, waiting ? "None waits" : "Only the operator sees these");
+}
+
+export function fees({ settings }) {
+  const rows = Object.entries(settings.fees).map(([origin, amounts]) => ({
+    cells: [[origin.replaceAll("_", " "), "text"], ...amounts.map((amount) => [amount, amount < 0 ? "bid" : ""])],
+  }));
+  table("fees", rows, "This class has none");
 }
 
 export function arm(symbol, makers) {
