@@ -22,6 +22,9 @@ SETTINGS = {
     "stock_maker.count": 0,
     "stock_customer.rate": 0,
     "midpoint.rate": 0,
+    "spreader.rate": 0,
+    "stopper.rate": 0,
+    "wholesaler.rate": 0,
 }
 MEANINGS = {
     "arm_engagements": "times that ARM pulled a maker's quotes",

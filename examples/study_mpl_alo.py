@@ -2,7 +2,7 @@
 
 An MPL order works unseen at the midpoint. With ALO it takes only what is a whole cent better than that, and
 otherwise waits to be taken. One trader buys and sells round lots with MPL-ALO orders, with plain MPL orders,
-and by crossing the spread. It gives each order two seconds.
+and by crossing the spread. It gives each order two seconds. The exchange charges takers, and pays makers.
 """
 
 import argparse
@@ -15,6 +15,7 @@ STOCKS = {"ALFA": 30, "BRAVO": 50, "ECHO": 80, "KILO": 120}
 HALF_SPREAD = Decimal("0.02")
 LOT = 100
 PATIENCE_S = 2.0
+REBATE, TAKER_FEE = Decimal("0.20"), Decimal("0.30")  # For 100 shares, and so in cents a share.
 REACH = Decimal("0.05")  # How far past the far side of the NBBO an order will follow the market.
 MEANINGS = {
     "ME.stocks.fill_rate": "the fraction of its shares that filled",
@@ -23,10 +24,9 @@ MEANINGS = {
     "saving": "the same for all shares, if what did not fill then paid the far side",
     "markout": "cents a filled share, at the midpoint five seconds later",
     "took": "the fraction of its filled shares that removed liquidity",
+    "fees": "cents a filled share, less rebates",
+    "net_saving": "the saving after fees, if what did not fill then paid the taker's fee too",
 }
-NO_FEES = """\
-This exchange charges no fees, so none is counted. Where a taker pays more than a maker, each cent a share of
-that gap costs a further `took` cents a filled share."""
 
 
 class Trader(oc.Agent):
@@ -83,7 +83,7 @@ def market() -> list[oc.Command]:
     commands: list[oc.Command] = []
     for symbol, price in STOCKS.items():
         quote = oc.Away("AWAY", symbol, price - HALF_SPREAD, 500, price + HALF_SPREAD, 500)
-        commands += [oc.Underlying(symbol), quote]
+        commands += [oc.Underlying(symbol, fees={"firm": (-REBATE, TAKER_FEE)}), quote]
     return commands
 
 
@@ -93,11 +93,15 @@ def measure(run: oc.Run) -> dict[str, float]:
     if not me.filled:
         raise ValueError("nothing has filled; give it more seconds")
     marked = fills.dropna(subset="markout_5s")
+    saving = float(100 * (me.improvement + me.chased) / (me.filled + me.missed))
+    fees = 100 * fills["fee"].sum()
     return {
         "improvement": float(100 * me.improvement / me.filled),
-        "saving": float(100 * (me.improvement + me.chased) / (me.filled + me.missed)),
+        "saving": saving,
         "markout": 100 * (marked["markout_5s"] * marked["qty"]).mean() / marked["qty"].mean(),
         "took": fills["qty"][fills["liquidity"] == "removed"].sum() / fills["qty"].sum(),
+        "fees": fees / me.filled,
+        "net_saving": saving - (fees + float(TAKER_FEE) * me.missed) / (me.filled + me.missed),
     }
 
 
@@ -109,4 +113,4 @@ if __name__ == "__main__":
     vary = {"ME.style": ["mpl_alo", "mpl", "cross"]}
     study = oc.study(vary, market(), agents=[Trader()], measure=measure, **vars(parser.parse_args()))
     print(study.table(*MEANINGS), end="\n\n")
-    print(*(f"{name}: {meaning}" for name, meaning in MEANINGS.items()), NO_FEES, sep="\n")
+    print(*(f"{name}: {meaning}" for name, meaning in MEANINGS.items()), sep="\n")

@@ -24,6 +24,9 @@ SETTINGS = {
     "stock_maker.count": 0,
     "stock_customer.rate": 0,
     "midpoint.rate": 0,
+    "spreader.rate": 0,
+    "stopper.rate": 0,
+    "wholesaler.rate": 0,
 }
 MEANINGS = {
     "pauses": "refresh pauses begun",

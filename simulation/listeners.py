@@ -5,7 +5,9 @@ from typing import Final
 
 from opencross import (
     AsyncFeed,
+    FeedAuctionNotice,
     FeedAway,
+    FeedBestNet,
     FeedDepth,
     FeedLiquidityRefresh,
     FeedMessage,
@@ -18,7 +20,9 @@ from opencross.feed_messages import MAX_NAMES
 from opencross.simulation.agent import Agent, Subscription
 
 # These can be had without every best quote and trade, which are most of a feed.
-_LIGHT: Final = frozenset({FeedLiquidityRefresh, FeedRouteNotice, FeedNbbo, FeedAway, FeedDepth})
+_LIGHT: Final = frozenset(
+    {FeedLiquidityRefresh, FeedRouteNotice, FeedAuctionNotice, FeedBestNet, FeedNbbo, FeedAway, FeedDepth}
+)
 
 
 class Listeners:

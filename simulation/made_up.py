@@ -9,7 +9,7 @@ from typing import Final, Literal, NamedTuple
 
 from msgspec.structs import replace
 
-from opencross.commands import Away, Command, Fx, Mark, Series, Underlying
+from opencross.commands import Away, Command, Fees, Fx, Mark, Series, Underlying
 from opencross.simulation.prices.black import time_value
 from opencross.symbols import Contract
 
@@ -34,16 +34,31 @@ _STOCKS: Final = (
     _Stock(Underlying("ECHO", "penny-all", "pro-rata", "nom", range_ms=100, route_ms=100), 420, 10, 0.22),
     _Stock(Underlying("KILO", "nickel", "time", route_ms=100, currency="CAD"), 30, 1, 0.45),
 )
+# As on a traditional pro-rata exchange: customers trade free, and makers pay for their share.
+_WITH_LEAD_MAKER: Final = "ECHO"
+_FEES: Final[Fees] = {
+    "market_maker": (Decimal("0.20"), Decimal("0.25")),
+    **dict.fromkeys(
+        ("non_priority_customer", "firm", "broker_dealer", "non_member_market_maker"),
+        (Decimal("0.45"), Decimal("0.45")),
+    ),
+}
 
 
-def listings(today: date) -> list[Command]:
-    """Four stocks, one in CAD, with away quotes. Each has closes at nine strikes in three expiries."""
+def listings(today: date, prefix: str = "") -> list[Command]:
+    """Four stocks, one in CAD, with away quotes. Each has closes at nine strikes in three expiries.
+
+    One has fees and a lead maker, whose name starts with the background market's `prefix`.
+    """
     weekly = _friday_from(today + timedelta(3))
     expiries = [weekly, *[day for day in _monthlies(today, 3) if day > weekly][:2]]
     commands: list[Command] = [Fx(_USD_PER_CAD)]
     for stock in _STOCKS:
         symbol, price = stock.settings.symbol, Decimal(stock.price)
-        commands += [replace(stock.settings), Mark(symbol, price)]
+        settings = replace(stock.settings)
+        if symbol == _WITH_LEAD_MAKER:
+            settings.lead_maker, settings.fees = f"{prefix}maker-1", dict(_FEES)
+        commands += [settings, Mark(symbol, price)]
         commands += [
             Series(each.symbol, close=_close(stock, each, today)) for each in _chain(stock, expiries, 4)
         ]
@@ -52,7 +67,7 @@ def listings(today: date) -> list[Command]:
 
 
 def bare_listings(today: date) -> list[Command]:
-    """The same stocks with seven strikes in two expiries, and no closes or quotes."""
+    """The same stocks with seven strikes in two expiries, and no closes, quotes, fees or lead maker."""
     commands: list[Command] = [Fx(_USD_PER_CAD)]
     for stock in _STOCKS:
         commands += [replace(stock.settings), Mark(stock.settings.symbol, Decimal(stock.price))]

@@ -20,6 +20,7 @@ Size = Annotated[int, Meta(ge=1, le=10_000)]
 Rate = Annotated[float, Meta(ge=0, le=10_000)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Width = Annotated[float, Meta(ge=0.1, le=20)]
+Edge = Annotated[float, Meta(ge=0, le=20)]
 Seconds = Annotated[float, Meta(ge=0.1, le=3600)]
 Milliseconds = Annotated[float, Meta(ge=0, le=10_000)]
 Reaction = Annotated[float, Meta(ge=1, le=90)]  # Within one step of the prices.
@@ -110,7 +111,38 @@ class InformedParameters(_Group, frozen=True):
 class ResponderParameters(_Group, frozen=True):
     count: Count = 1
     size: Size = 15
-    edge: Annotated[float, Meta(ge=0, le=20)] = 0.5
+    edge: Edge = 0.5
+    auction_edge: Edge = 0.2
+    latency_ms: Milliseconds = 2.0
+
+
+class SpreaderParameters(_Group, frozen=True):
+    rate: Rate = 1.0
+    size: Size = 4
+    taking: Share = 0.4
+    patience_s: Seconds = 5.0
+    latency_ms: Milliseconds = 10.0
+
+
+class ComplexMakerParameters(_Group, frozen=True):
+    count: Count = 1
+    size: Size = 10
+    edge: Edge = 0.2
+    latency_ms: Milliseconds = 2.0
+
+
+class StopperParameters(_Group, frozen=True):
+    rate: Rate = 0.5
+    size: Size = 4
+    distance: Width = 2.0
+    patience_s: Seconds = 10.0
+    latency_ms: Milliseconds = 10.0
+
+
+class WholesalerParameters(_Group, frozen=True):
+    rate: Rate = 0.5
+    size: Size = 10
+    edge: Edge = 0.7
     latency_ms: Milliseconds = 2.0
 
 
@@ -144,6 +176,10 @@ class Parameters(_Group, frozen=True):
     sweeper: SweeperParameters = SweeperParameters()
     informed: InformedParameters = InformedParameters()
     responder: ResponderParameters = ResponderParameters()
+    spreader: SpreaderParameters = SpreaderParameters()
+    complex_maker: ComplexMakerParameters = ComplexMakerParameters()
+    stopper: StopperParameters = StopperParameters()
+    wholesaler: WholesalerParameters = WholesalerParameters()
     stock_customer: StockCustomerParameters = StockCustomerParameters()
     midpoint: MidpointParameters = MidpointParameters()
 

@@ -50,6 +50,9 @@ _MARKET_OPTIONS: Final = (
     click.option(
         "--seconds", type=SECONDS, default=60, show_default=True, metavar="S", help="On the simulated clock."
     ),
+    click.option(
+        "--days", type=int, metavar="N", help="Days of --seconds each, with a close, expiry and settlement."
+    ),
     click.option("--seed", type=int, default=0, show_default=True, metavar="K", help="Fixes all chance."),
     click.option(
         "--set",

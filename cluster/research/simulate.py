@@ -28,6 +28,7 @@ from opencross.events import Rejected
 from opencross.simulation import made_up
 from opencross.simulation.agent import Agent
 from opencross.simulation.background import Background
+from opencross.simulation.days import NIGHT_S, plan_days
 from opencross.simulation.parameters import Parameters
 from opencross.simulation.prices.world import MOST_SHOCK, World
 from opencross.simulation.seating import check_seatable
@@ -43,6 +44,7 @@ Progress = Callable[[range], Iterable[int]]
 
 DEFAULT_SECONDS: Final = 60.0
 MOST_SECONDS: Final = 1_000_000
+MOST_DAYS: Final = 1000
 # The made-up market is always that of this day, so that a seed gives the same run on any other.
 _MADE_UP_ON: Final = date(2027, 1, 4)
 
@@ -88,6 +90,8 @@ class Experiment(NamedTuple):
     parameters: Parameters
     agents: list[Agent]
     shocks: list[Shock]
+    days: int | None = None
+    """With none, the market never closes."""
 
     @classmethod
     def of(
@@ -98,10 +102,13 @@ class Experiment(NamedTuple):
         settings: Mapping[str, object] | None = None,
         agents: Iterable[Agent] = (),
         shocks: Iterable[str | Sequence[object]] = (),
+        days: int | None = None,
     ) -> Self:
         """Checks all that it is given, and raises ValueError with the cause. It leaves the agents alone."""
         if not 0 < seconds <= MOST_SECONDS:
             raise ValueError(f"seconds is above 0 and at most {MOST_SECONDS:,}, not {seconds}")
+        if days is not None and not (hasattr(days, "__index__") and 1 <= days <= MOST_DAYS):
+            raise ValueError(f"days is a count from 1 to {MOST_DAYS:,}, not {clip(repr(days), 64)}")
         agents = list[Agent]([agents] if isinstance(agents, Agent) else agents)
         for index, agent in enumerate(agents):
             check_seatable(agent, {other.name for other in agents[:index]})
@@ -116,10 +123,19 @@ class Experiment(NamedTuple):
         planned = [Shock.read(each) for each in ([shocks] if isinstance(shocks, str) else shocks)]
         market = [command for _, command in overridden(enumerate(read_market(chain)), overrides)]
         _check_listed(market, overrides, planned)
+        experiment = cls(market, float(seconds), overrides, parameters, agents, planned, days)
+        length = experiment.length
+        if length > MOST_SECONDS:
+            raise ValueError(f"a run lasts at most {MOST_SECONDS:,} s in all, not {length:,.0f}")
         for shock in planned:
-            if not 0 <= shock.at < seconds:
-                raise ValueError(f"a shock at {shock.at:g} s is not within the run's {seconds:g} s")
-        return cls(market, float(seconds), overrides, parameters, agents, planned)
+            if not 0 <= shock.at < length:
+                raise ValueError(f"a shock at {shock.at:g} s is not within the run's {length:g} s")
+        return experiment
+
+    @property
+    def length(self) -> float:
+        """In seconds, nights included."""
+        return self.seconds if self.days is None else self.days * (self.seconds + NIGHT_S)
 
     def set_up(self, seed: int, record: Record | None) -> Simulator:
         """The market open and everybody seated, at 0 s. Raises ValueError if that cannot be done."""
@@ -138,13 +154,16 @@ class Experiment(NamedTuple):
             simulator.seat(agent)
         for shock in self.shocks:
             simulator.at(shock.at, partial(shock.strike, background.world))
+        if self.days is not None:
+            first = background.world.fitted_on() or _MADE_UP_ON
+            plan_days(simulator, background, first, self.days, self.seconds)
         return simulator
 
     def finish(self, simulator: Simulator, recording: Recording, progress: Progress | None = None) -> "Run":
         from opencross.simulation.statistics.run import Run  # It brings pandas.
 
-        for second in (progress or iter)(range(1, ceil(self.seconds) + 1)):
-            simulator.run(min(second, self.seconds))
+        for second in (progress or iter)(range(1, ceil(self.length) + 1)):
+            simulator.run(min(second, self.length))
         recording.end_ns = simulator.now_ns
         return Run(recording, self.agents)
 
@@ -161,14 +180,19 @@ def simulate(
     settings: Mapping[str, object] | None = None,
     agents: Iterable[Agent] = (),
     shocks: Iterable[str | Sequence[object]] = (),
+    days: int | None = None,
 ) -> "Run":
     """Runs the background market, and your `agents` in it. One seed always gives the same run.
 
     `chain` is an option chain's file, or the commands that list a market; with none, a market is made up.
     `settings` has the names of `--set`, as in `{"protection": "miax", "arm.percent": 50}`.
     A shock is `"SPY:-5@10"` or `("SPY", -5, 10)`: that stock falls 5% at 10 seconds.
+    With `days`, each lasts `seconds` and ends with a close, marks, `expire` and `settle`.
     """
-    return Experiment.of(chain, seconds=seconds, settings=settings, agents=agents, shocks=shocks).run(seed)
+    experiment = Experiment.of(
+        chain, seconds=seconds, settings=settings, agents=agents, shocks=shocks, days=days
+    )
+    return experiment.run(seed)
 
 
 def _tuned(agent: Agent, overrides: list[Override]) -> Agent:

@@ -44,6 +44,7 @@ def study(
     shocks: Iterable[str | Sequence[object]] = (),
     measure: Measure | None = None,
     jobs: int | None = None,
+    days: int | None = None,
 ) -> Study:
     """Simulates each variant on `seeds` seeds, counting from `seed`, and compares each with the first.
 
@@ -51,10 +52,8 @@ def study(
     Each run gets its own copies of `agents`. `measure` gives further statistics of a run, by name.
     `jobs` is the number of processes, by default one for each core. The rest is as in `simulate`.
     """
-    plan = Plan.of(
-        vary, seed, seeds, chain=chain, seconds=seconds, settings=settings, agents=agents, shocks=shocks
-    )
-    return plan.run(measure, jobs)
+    market = {"chain": chain, "settings": settings, "agents": agents, "shocks": shocks}
+    return Plan.of(vary, seed, seeds, seconds=seconds, days=days, **market).run(measure, jobs)
 
 
 class Plan(NamedTuple):
@@ -167,7 +166,8 @@ def _describe(chain: Chain, experiment: Experiment, seeds: range, fixed: dict[st
     else:
         market = "a made-up market" if chain is None else "the given market"
     numbers = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
-    parts = [f"{experiment.seconds:g} s of {market}, on {numbers}", label(fixed)]
+    days = "" if experiment.days is None else f"{experiment.days} x "
+    parts = [f"{days}{experiment.seconds:g} s of {market}, on {numbers}", label(fixed)]
     parts += [f"{each.symbol} moves {each.percent:+g}% at {each.at:g} s" for each in experiment.shocks]
     return "; ".join(filter(None, parts))
 

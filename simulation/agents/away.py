@@ -24,7 +24,7 @@ class Venue:
         self.number = number
         self.name = f"{FIRST_VENUE}{number + 1}" if number else FIRST_VENUE
         self.bands = Bands(board)
-        self.standing: dict[int, tuple[int, int]] = {}
+        self.standing = self.bands.standing
 
 
 class AwayVenues(Watcher):
@@ -91,7 +91,7 @@ class AwayVenues(Watcher):
         half = board.halves.item(row) * parameters.width
         if self._is_busy(row):
             half *= 1 + _WIDER * ((row + venue.number) % parameters.count)
-        bid, ask = venue.standing[row] = venue.bands.quote(instrument, half, half)
+        bid, ask = venue.bands.quote(instrument, half, half)
         size = parameters.size * _SHARES if row == instrument.chain.stock else parameters.size
         if bid:
             self.send(Away(venue.name, instrument.symbol, to_decimal(bid), size, to_decimal(ask), size))

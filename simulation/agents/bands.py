@@ -19,6 +19,8 @@ class Bands:
 
     def __init__(self, board: Board) -> None:
         self._board = board
+        self.standing: dict[int, tuple[int, int]] = {}
+        board.quotes.append(self.standing)
         # Each row's lower edge, negated, and then its upper one: one comparison finds both kinds of breach.
         self._edges = np.full(2 * len(board.instruments), math.inf)
         self._lower, self._upper = self._edges[::2], self._edges[1::2]
@@ -33,7 +35,7 @@ class Bands:
         """A bid and an offer that far from the value, which are taken to stand from now on."""
         row = instrument.row
         value = self._values.item(row)
-        bid, ask = instrument.market(value, below, above)
+        bid, ask = self.standing[row] = instrument.market(value, below, above)
         if bid:
             self._lower[row] = _ROOM * (value - bid) - value
             self._upper[row] = value + _ROOM * (ask - value)
@@ -51,7 +53,8 @@ class Bands:
         if -above <= rise <= below:
             return self.quote(instrument, below, above)
         self.expire(row)
-        return instrument.market(self._values.item(row), max(below, rise), max(above, -rise))
+        self.standing[row] = instrument.market(self._values.item(row), max(below, rise), max(above, -rise))
+        return self.standing[row]
 
     def expire(self, rows: int | list[int]) -> None:
         """Makes them due, whatever their value."""

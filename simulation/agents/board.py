@@ -3,19 +3,22 @@
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import date
 from decimal import Decimal
 from itertools import accumulate
 from typing import Final, NamedTuple
 
 import numpy as np
 
+from opencross.commands import Leg
 from opencross.events import Listing, State
 from opencross.prices import DOLLAR
 from opencross.simulation.agents.instrument import Chain, Instrument
 from opencross.simulation.agents.spreads import Spreads
 from opencross.simulation.prices.quotes import Floats
 from opencross.simulation.prices.world import STEP, TRADING_YEAR, World
+from opencross.symbols import Contract
 from opencross.ticks import Ticks
 
 _JUMP: Final = 2.0  # In standard deviations. A smaller move is no news.
@@ -43,6 +46,8 @@ class Board:
         self.by_symbol = {instrument.symbol: instrument for instrument in self.instruments}
         self.depleted: list[int] = []
         """Rows in which a routed order has used up an away venue's size."""
+        self.quotes: list[dict[int, tuple[int, int]]] = []
+        """Each maker's and each away venue's last bid and offer, by row."""
 
         places = {symbol: place for place, symbol in enumerate([*world.models, *world.symbols])}
         self._places = np.array([places[each.symbol] for each in self.instruments])
@@ -95,6 +100,20 @@ class Board:
             chain.state = state
             self._tell(chain)
 
+    def retire(self, through: date) -> None:
+        """A series that expires by then has no value from now on, so no quote in it is ever due."""
+        for series in self.instruments[len(self.chains) :]:
+            if series.symbol in self.by_symbol and Contract.parse(series.symbol).expiry <= through:
+                del self.by_symbol[series.symbol]
+                self._scales[2 * series.row : 2 * series.row + 2] = math.nan
+                self._series_weights[series.row - len(self.chains)] = 0.0
+        self._series_odds = list(accumulate(self._series_weights))
+        self._revalue()
+
+    @property
+    def has_series(self) -> bool:
+        return len(self.by_symbol) > len(self.chains)
+
     def routed(self, symbol: str) -> None:
         if symbol in self.by_symbol:
             self.depleted.append(self.by_symbol[symbol].row)
@@ -106,6 +125,15 @@ class Board:
     def pick_series(self, roll: float) -> Instrument:
         rank = bisect_left(self._series_odds, roll * self._series_odds[-1])
         return self.instruments[len(self.chains) + rank]
+
+    def package(self, legs: Iterable[Leg]) -> tuple[float, float]:
+        """Its net value, and half of the usual spread of all its legs together."""
+        value = half = 0.0
+        for leg in legs:
+            row = self.by_symbol[leg.symbol].row
+            value += self.values.item(row) * (leg.ratio if leg.side == "buy" else -leg.ratio)
+            half += self.halves.item(row) * leg.ratio
+        return value, half
 
     def passive(self, instrument: Instrument, buy: bool, halves: float) -> Decimal:
         """A limit that many usual half-spreads short of the value."""
@@ -135,7 +163,8 @@ class Board:
             chain.series.append(row)
             self.instruments.append(Instrument(symbol, row, chain, ticks))
         self._stock_odds = list(accumulate(len(listing.series) + 1 for listing in listings))
-        self._series_odds = list(accumulate(weight for weight, *_ in series))
+        self._series_weights = [weight for weight, *_ in series]
+        self._series_odds = list(accumulate(self._series_weights))
 
     def _revalue(self) -> None:
         in_dollars = np.concatenate((self.world.stocks, self.world.values()))

@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Final
 
-from opencross.commands import Cancel, MassCancel, Order
+from opencross.commands import Cancel, Complex, MassCancel, Order
 from opencross.events import Cancelled, Event, Rejected, Routed, Trade
 from opencross.simulation.agents.board import Board
 from opencross.simulation.agents.instrument import Instrument
@@ -15,6 +15,8 @@ _PAUSED_WAIT: Final = 1.0
 
 class Flow(Member):
     """A Poisson stream of `rate` orders a second."""
+
+    in_options = True
 
     def __init__(self, badge: Badge, board: Board, latency_ms: float, rate: float) -> None:
         super().__init__(badge, board, latency_ms)
@@ -47,13 +49,16 @@ class Flow(Member):
         elif type(event) is Cancelled or type(event) is Rejected:
             self._live.pop(event.id or "", None)
 
-    def place(self, instrument: Instrument, order: Order, patience: float) -> None:
+    def place(self, instrument: Instrument, order: Order | Complex, patience: float) -> None:
         """Sends it if it can trade, and cancels what is left after `patience` seconds."""
-        if instrument.chain.state == "open" and not self.board.world.paused:
+        if self.can_trade(instrument):
             self.send(order)
             if order.tif != "ioc":
-                self._live[order.id] = order.symbol
+                self._live[order.id] = instrument.symbol
                 self.after(patience, partial(self._give_up, order.id))
+
+    def can_trade(self, instrument: Instrument) -> bool:
+        return instrument.chain.state == "open" and not self.board.world.paused
 
     def exponential(self, mean: float) -> float:
         return -mean * math.log(1 - self.random.random())
@@ -62,6 +67,8 @@ class Flow(Member):
         return lot * max(round(self.exponential(mean) / lot), 1)
 
     def _arrive(self) -> None:
+        if self.in_options and not self.board.has_series:  # They have all expired.
+            return
         self.arrive(self.next_id())
         self.after(self.exponential(1 / self._rate), self._arrive)
 

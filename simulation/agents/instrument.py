@@ -1,9 +1,10 @@
 """A stock or a series, and its class, as the agents know them. Prices are in units."""
 
+import math
 from decimal import Decimal
 
 from opencross.events import Listing, State
-from opencross.prices import DOLLAR, PRICE_LIMIT, to_decimal
+from opencross.prices import CENT, DOLLAR, PRICE_LIMIT, to_decimal
 from opencross.ticks import Ticks
 
 _DEAREST = (PRICE_LIMIT - 1) * DOLLAR
@@ -48,3 +49,8 @@ class Instrument:
         ticks = self.ticks
         units = min(max(int(price), ticks.lowest), _DEAREST)
         return to_decimal(ticks.below(units + 1) if buy else ticks.above(units - 1))
+
+
+def in_pennies(buy: bool, price: float) -> Decimal:
+    """The nearest whole penny that is no worse for its owner. A net may be zero or negative."""
+    return Decimal((math.floor if buy else math.ceil)(price / CENT)).scaleb(-2)

@@ -1,8 +1,9 @@
 """What all background agents have, and what those have that watch the prices."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from opencross.commands import Side
+from opencross.commands import Leg, Side
 from opencross.events import Trade
 from opencross.simulation.agent import Agent
 from opencross.simulation.agents.board import Board, Jump
@@ -74,3 +75,8 @@ class Watcher(Member):
 
 def side_of(buy: bool) -> Side:
     return "buy" if buy else "sell"
+
+
+def reversed_legs(legs: Iterable[Leg]) -> list[Leg]:
+    """To sell a package is to buy these."""
+    return [Leg(leg.symbol, side_of(leg.side == "sell"), leg.ratio) for leg in legs]

@@ -12,6 +12,8 @@ _REACH: Final = 4.0  # How far it will follow the midpoint, in usual half-spread
 
 
 class MidpointTrader(Flow):
+    in_options = False
+
     def __init__(self, badge: Badge, board: Board, parameters: MidpointParameters) -> None:
         super().__init__(badge, board, parameters.latency_ms, parameters.rate)
         self._parameters = parameters

@@ -1,11 +1,16 @@
-"""A maker who answers refresh pauses and route notices with AOC orders, when their price pays."""
+"""A maker who answers refresh pauses, route notices and auctions with AOC orders, when their price pays."""
+
+from typing import Final
 
 from opencross.commands import Order
-from opencross.feed_messages import FeedLiquidityRefresh, FeedMessage, FeedRouteNotice
+from opencross.feed_messages import FeedAuctionNotice, FeedLiquidityRefresh, FeedMessage, FeedRouteNotice
 from opencross.prices import to_units
 from opencross.simulation.agents.board import Board
+from opencross.simulation.agents.instrument import in_pennies
 from opencross.simulation.agents.member import Badge, Member, side_of
 from opencross.simulation.parameters import ResponderParameters
+
+_NOTICES: Final = (FeedLiquidityRefresh, FeedRouteNotice, FeedAuctionNotice)
 
 
 class Responder(Member):
@@ -18,18 +23,27 @@ class Responder(Member):
         self._parameters = parameters
 
     def on_start(self) -> None:
-        self.subscribe(kinds=(FeedLiquidityRefresh, FeedRouteNotice))
+        self.subscribe(kinds=_NOTICES)
 
     def on_feed(self, message: FeedMessage) -> None:
-        series = self.board.by_symbol.get(message.symbol)
-        if series is None or not isinstance(message, FeedLiquidityRefresh | FeedRouteNotice):
+        series, parameters = self.board.by_symbol.get(message.symbol), self._parameters
+        if series is None or not isinstance(message, _NOTICES):
             return
-        buy, held_at = message.side == "sell", to_units(message.price)
-        gain = (self.board.values.item(series.row) - held_at) * (1 if buy else -1)
-        if gain >= self._parameters.edge * self.board.halves.item(series.row):
-            qty, price = min(message.qty, self._parameters.size), series.limit(buy, held_at)
-            self.send(
-                Order(
-                    self.name, self.next_id(), series.symbol, side_of(buy), qty, price, "aoc", "market_maker"
-                )
-            )
+        buy, noticed = message.side == "sell", to_units(message.price)
+        is_auction = isinstance(message, FeedAuctionNotice)
+        value = self.board.values.item(series.row)
+        edge = (parameters.auction_edge if is_auction else parameters.edge) * self.board.halves.item(
+            series.row
+        )
+        if (value - noticed) * (1 if buy else -1) < edge:
+            return
+        # An auction goes to the best price, so there it gives up all but its edge.
+        price = (
+            in_pennies(buy, value - edge if buy else value + edge)
+            if is_auction
+            else series.limit(buy, noticed)
+        )
+        qty = min(message.qty, parameters.size)
+        self.send(
+            Order(self.name, self.next_id(), series.symbol, side_of(buy), qty, price, "aoc", "market_maker")
+        )

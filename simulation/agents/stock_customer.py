@@ -13,6 +13,8 @@ _ALO: Final = 0.3  # The share of resting midpoint orders that only add liquidit
 
 
 class StockCustomer(Flow):
+    in_options = False
+
     def __init__(self, badge: Badge, board: Board, parameters: StockCustomerParameters) -> None:
         super().__init__(badge, board, parameters.latency_ms, parameters.rate)
         self._parameters = parameters

@@ -1,7 +1,8 @@
 """The path of every stock, which all background agents share."""
 
 from collections.abc import Iterable
-from math import sqrt
+from datetime import date, timedelta
+from math import exp, sqrt
 from typing import Final, TypedDict
 
 import numpy as np
@@ -12,10 +13,12 @@ from opencross.simulation.agent import stream
 from opencross.simulation.prices.model import PriceModel
 from opencross.simulation.prices.quotes import Floats
 from opencross.simulation.prices.table import Table
+from opencross.symbols import Contract
 
 STEP: Final = 0.1
 """Seconds between moves of the stocks."""
-TRADING_YEAR: Final = 252 * 6.5 * 3600
+TRADING_DAY: Final = 6.5 * 3600
+TRADING_YEAR: Final = 252 * TRADING_DAY
 MOST_VOLATILITY: Final = 100.0
 MOST_SHOCK: Final = 1000.0
 
@@ -64,6 +67,7 @@ class World:
         self._steps = 0
         self._block: int | None = None
         self._draws: Floats = np.empty(0)
+        self._path_values: Floats | None = None
         self.volatility = volatility
 
     @property
@@ -116,6 +120,30 @@ class World:
             raise ValueError(f"a shock is more than -100% and at most {MOST_SHOCK:g}%, not {percent:g}%")
         self._place(symbol, self.models[symbol].stock * (1 + percent / 100))
 
+    def fitted_on(self) -> date | None:
+        """The date that the prices of the largest class imply, if there are any options."""
+        model = max(self.models.values(), key=lambda each: len(each.series))
+        if not model.series:
+            return None
+        expiry, symbol = min((Contract.parse(symbol).expiry, symbol) for symbol in model.series)
+        return expiry - timedelta(round(self._table.days.item(self.symbols.index(symbol))))
+
+    def pass_night(self, first: date, today: date, seconds: float) -> None:
+        """Goes on to the last `seconds` before today's close, in a run whose first day was `first`.
+
+        The stocks make the rest of a day's move at once, and the options are that much older.
+        """
+        years = max(TRADING_DAY - seconds, 0) / TRADING_YEAR
+        for symbol, model in self.models.items():
+            size = self._volatility * model.volatility * sqrt(years)
+            draw = stream(self._seed, f"night/{symbol}/{today}").gauss(0, 1)
+            self._place(symbol, model.stock * exp(size * (draw - size / 2)))
+        expiries = np.array([Contract.parse(symbol).expiry.toordinal() for symbol in self.symbols])
+        before, now = (
+            np.maximum(expiries - day.toordinal(), 0) + seconds / TRADING_DAY for day in (first, today)
+        )
+        self._table.age(now / before)
+
     def state(self) -> State:
         stocks = {symbol: model.stock for symbol, model in self.models.items()}
         return State(steps=self._steps, volatility=self.volatility, paused=self.paused, stocks=stocks)
@@ -137,7 +165,7 @@ class World:
     def _plan(self, path: Floats) -> None:
         """`path` has a row of prices for this step, and one for each that is to follow."""
         self._path, self._row = path, 0
-        self._path_values: Floats | None = None
+        self._path_values = None
 
     def _steps_ahead(self) -> Floats:
         block, step = divmod(self._steps, _BLOCK)

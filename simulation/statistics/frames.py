@@ -12,12 +12,19 @@ from msgspec import structs
 from opencross.codec import to_json, type_name
 from opencross.events import Event
 from opencross.simulation.statistics.recording import Recording
-from opencross.simulation.statistics.replay import SECOND, Replay
-from opencross.simulation.statistics.rows import FillRow, OrderRow, QuoteRow, Row
+from opencross.simulation.statistics.replay import Replay
+from opencross.simulation.statistics.rows import (
+    SECOND,
+    SHARES_A_CONTRACT,
+    ExerciseRow,
+    FillRow,
+    OrderRow,
+    QuoteRow,
+    Row,
+)
 
 HORIZONS_S: Final = (1, 5, 30)
 IMPACT_S: Final = 5
-SHARES_A_CONTRACT: Final = 100
 
 _PLACES: Final = 8  # As in the cores. Rounding to them gives 0.05, and not 0.050000000000000044.
 _TEXT, _WHOLE, _FLOAT, _FLAG = "string", "Int64", "float64", "boolean"
@@ -28,9 +35,9 @@ _EVENT_COLUMNS: Final = {
     "price": _FLOAT,
     "qty": _WHOLE,
     **dict.fromkeys(("reason", "text", "buyer", "buy_id", "buy_origin"), _TEXT),
-    **dict.fromkeys(("seller", "sell_id", "sell_origin", "taker", "venue"), _TEXT),
+    **dict.fromkeys(("seller", "sell_id", "sell_origin", "taker", "venue", "kind"), _TEXT),
     **dict.fromkeys(("match", "buy_left", "sell_left", "left", "paired", "surplus"), _WHOLE),
-    **dict.fromkeys(("bid", "ask", "percent", "amount"), _FLOAT),
+    **dict.fromkeys(("bid", "ask", "percent", "amount", "buy_fee", "sell_fee"), _FLOAT),
     **dict.fromkeys(("bid_qty", "ask_qty"), _WHOLE),
     **dict.fromkeys(("bid_firm", "ask_firm", "iso"), _FLAG),
     **dict.fromkeys(("sender", "receiver", "currency"), _TEXT),
@@ -88,11 +95,35 @@ def fills_frame(replay: Replay, quotes: pd.DataFrame) -> pd.DataFrame:
     fills["price_impact"] = _gain(fills, fills["mid"], mid_after(IMPACT_S)).where(took)
     for seconds in HORIZONS_S:
         fills[f"markout_{seconds}s"] = _gain(fills, fills["price"], mid_after(seconds))
-    marks = mids.groupby("symbol")["mid"].last().combine_first(fills.groupby("symbol")["price"].last())
+    marks = _last_prices(replay, quotes, fills)
     shares = fills["qty"] * np.where(fills["market"] == "options", SHARES_A_CONTRACT, 1)
     gain = _gain(fills, fills["price"], fills["symbol"].map(marks).astype(float))
-    fills["profit"] = (gain * shares).round(_PLACES)
+    fills["profit"] = (gain * shares - fills["fee"]).round(_PLACES)
     return fills
+
+
+def exercises_frame(replay: Replay, quotes: pd.DataFrame, fills: pd.DataFrame) -> pd.DataFrame:
+    """Its profit is what a position brought, less the value at which the fills have counted it."""
+    ended = _frame(replay.holdings.ended, ExerciseRow)
+    if ended.empty:
+        return ended.assign(profit=ended["cash"])
+    marks = _last_prices(replay, quotes, fills).combine_first(pd.Series(replay.holdings.marks, dtype=float))
+    option, stock = (ended[column].map(marks).astype(float).fillna(0) for column in ("symbol", "underlying"))
+    profit = ended["cash"] + ended["shares"] * stock - ended["qty"] * SHARES_A_CONTRACT * option
+    return ended.assign(profit=profit.round(_PLACES) + 0.0)
+
+
+def positions_frame(replay: Replay) -> pd.DataFrame:
+    held = replay.holdings.positions
+    rows = sorted((by, symbol, qty) for symbol in held for by, qty in held[symbol].items() if qty)
+    dtypes = {"by": _TEXT, "symbol": _TEXT, "qty": "int64"}
+    return pd.DataFrame(rows, columns=list(dtypes)).astype(dtypes)
+
+
+def _last_prices(replay: Replay, quotes: pd.DataFrame, fills: pd.DataFrame) -> "pd.Series[float]":
+    """By symbol: its value at expiry, or else its last midpoint, or else the price of its last fill."""
+    last = quotes.groupby("symbol")["mid"].last().combine_first(fills.groupby("symbol")["price"].last())
+    return pd.Series(last.dropna().to_dict() | replay.holdings.at_expiry, dtype=float)
 
 
 def _gain(rows: pd.DataFrame, start: "pd.Series[float]", end: "pd.Series[float]") -> "pd.Series[float]":

@@ -25,6 +25,12 @@ GLOSSARY: Final = {
     "pauses": "refresh pauses begun",
     "route_notices": "route timers begun",
     "routed_contracts": "contracts filled at away venues",
+    "auctions": "price-improvement auctions begun",
+    "auction_contracts": "contracts traded in them",
+    "complex_contracts": "contracts traded as legs of complex orders",
+    "stops_elected": "stop orders elected",
+    "exercised_contracts": "contracts exercised",
+    "fees": "fees paid, less rebates, $",
     **{name: f"options: {meaning}" for name, meaning in _OF_EACH_MARKET.items()},
     **{f"stock_{name}": f"stocks: {meaning}" for name, meaning in _OF_EACH_MARKET.items()},
 }

@@ -8,14 +8,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from opencross.simulation.statistics.frames import HORIZONS_S
-from opencross.simulation.statistics.replay import SECOND, Replay
+from opencross.simulation.statistics.replay import Replay
+from opencross.simulation.statistics.rows import SECOND
 
 Figure = int | float | None
 Array = NDArray[Any]
 
 _MARKOUTS: Final = tuple(f"markout_{seconds}s" for seconds in HORIZONS_S)
 _MEANS: Final = ("slippage", "effective_spread", "price_impact", *_MARKOUTS)
-TOTALS: Final = ("orders", "ordered", "fills", "filled", "routed", "profit")
+TOTALS: Final = ("orders", "ordered", "fills", "filled", "routed", "fees", "profit")
 """These are 0 for a group that did nothing. The others are then undefined."""
 
 
@@ -46,6 +47,7 @@ def tally(orders: pd.DataFrame, fills: pd.DataFrame, keys: list[str]) -> pd.Data
         "fill_rate": _ratio(total(of_order, accepted["filled"]), counts["ordered"]),
         "time_to_fill": mean("waited"),
         **{name: mean(name) for name in _MEANS},
+        "fees": total(of_fill, fills["fee"]),
         "profit": total(of_fill, fills["profit"]),
     }
     whole = {name: values.astype(np.int64) for name, values in counts.items()}
@@ -69,6 +71,12 @@ def market_wide(
         "pauses": replay.pauses,
         "route_notices": replay.route_notices,
         "routed_contracts": int(fills["qty"][fills["liquidity"] == "routed"].sum()),
+        "auctions": replay.auctions,
+        "auction_contracts": int(trades["qty"][trades["kind"].isin(["auction"])].sum()),
+        "complex_contracts": int(trades["qty"][trades["kind"].isin(["legged", "complex"])].sum()),
+        "stops_elected": replay.elections,
+        "exercised_contracts": sum(row.qty for row in replay.holdings.ended if row.outcome == "exercised"),
+        "fees": defined(fills["fee"].sum()),
     }
     markets = {"options": "", "stocks": "stock_"}
     everybody = tally(orders, fills, ["market"]).reindex(list(markets))

@@ -2,11 +2,12 @@
 
 from typing import Final
 
-from opencross.commands import Away, Command, Order, Series
+from opencross.commands import Away, Command, Complex, Mark, Order, Paired, Series, Underlying
 from opencross.events import Event, Rejected
 
-# What the events leave out: an order's terms, the away quotes, and the class of each series.
-_KEPT: Final = frozenset({Order, Away, Series})
+# What the events leave out: an order's terms, the away quotes, each series' class, and what an exercise pays.
+_ORDERS: Final = frozenset({Order, Paired, Complex})
+_KEPT: Final = frozenset({Order, Paired, Complex, Away, Series, Underlying, Mark})
 
 
 class Recording:
@@ -27,7 +28,7 @@ class Recording:
         if command is not None:
             self.commands += 1
             kind = type(command)
-            if kind in _KEPT and (kind is Order or not events or type(events[0]) is not Rejected):
+            if kind in _KEPT and (kind in _ORDERS or not events or type(events[0]) is not Rejected):
                 messages.append(command)
         messages += events
         self.step_ns.append(at_ns)

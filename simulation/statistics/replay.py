@@ -1,17 +1,20 @@
 """Reads a recording once, in order, to learn the market as each order came and each fill was made."""
 
 from collections import Counter
-from decimal import Decimal
 from math import nan
-from typing import Final
 
-from opencross.commands import Away, Order, Series
+from opencross.commands import Away, Complex, Mark, Order, Paired, Series, Underlying
 from opencross.events import (
     Accepted,
     ArmEngaged,
+    Assigned,
+    AuctionNotice,
     Bbo,
     Cancelled,
     Closed,
+    Elected,
+    Exercised,
+    Expired,
     Halted,
     LiquidityRefresh,
     QuotesPulled,
@@ -24,15 +27,11 @@ from opencross.events import (
 from opencross.marketdata.changes import AwayQuote
 from opencross.marketdata.nbbo import Nbbo
 from opencross.prices import DOLLAR, to_units
+from opencross.simulation.statistics.blotter import Blotter
+from opencross.simulation.statistics.holdings import Holdings
 from opencross.simulation.statistics.recording import Recording
-from opencross.simulation.statistics.rows import FillRow, OrderRow, QuoteRow
+from opencross.simulation.statistics.rows import FillRow, QuoteRow, dollars
 from opencross.simulation.statistics.sessions import Sessions, market_of
-
-SECOND: Final = 1_000_000_000
-
-
-def dollars(price: Decimal | None) -> float:
-    return float(price) if price is not None and price.is_finite() else nan
 
 
 class _Prices:
@@ -46,15 +45,17 @@ class _Prices:
 class Replay:
     def __init__(self, recording: Recording) -> None:
         self.quotes: list[QuoteRow] = []
-        self.orders: list[OrderRow] = []
+        self._blotter = Blotter(lambda symbol: self._prices_of(_unpadded(symbol)).row)
+        self.orders = self._blotter.orders
         self.fills: list[FillRow] = []
         self.engagements: Counter[str] = Counter()
         self.pauses = 0
         self.route_notices = 0
+        self.auctions = 0
+        self.elections = 0
         self._sessions = Sessions()
+        self.holdings = Holdings(self._sessions.add)
         self._prices: dict[str, _Prices] = {}
-        self._live: dict[tuple[str | None, str | None, str], OrderRow] = {}  # By owner, id and symbol.
-        self._arriving: OrderRow | None = None
         self._routed: list[Routed] = []
         self._now = start = 0
         for self._now, end in zip(recording.step_ns, recording.step_ends, strict=True):
@@ -72,26 +73,19 @@ class Replay:
                 self._quote_here(message)
             case Away():
                 self._quote_away(message)
-            case Order():
-                self._arrive(message)
-            case Accepted() if self._arriving is not None:
-                self._live[message.by, message.id, message.symbol] = self._arriving
-                self._arriving = None
-            case Rejected() if self._arriving is not None:
-                self._arriving.outcome, self._arriving.reason = "rejected", message.reason
-            case Replaced() if order := self._live.get((message.by, message.id, message.symbol)):
-                order.qty, order.price = message.qty, dollars(message.price)
-            case Cancelled():
-                self._end(message.by, message.id, message.symbol, "cancelled", message.reason)
-            case QuotesPulled():
-                for id, symbol in message.equotes:
-                    self._end(message.by, id, symbol, "cancelled", message.reason)
+            case Order() | Paired() | Complex():
+                self._blotter.arrive(message, self._now)
+            case Accepted() | Rejected() | Replaced() | Cancelled() | QuotesPulled():
+                self._blotter.hear(message, self._now)
             case Trade():
                 self._fill(message, "buy", message.buyer, message.buy_id)
                 self._fill(message, "sell", message.seller, message.sell_id)
+                self.holdings.move(message.symbol, message.qty, message.buyer, message.seller)
             case Routed():
                 self._fill(message, message.side, message.by, message.id)
                 self._routed.append(message)
+                bought = message.qty if message.side == "buy" else -message.qty
+                self.holdings.move(message.symbol, bought, message.by, message.venue)
             case Series():
                 self._sessions.add(_unpadded(message.symbol), message.underlying, self._now)
             case Halted():
@@ -105,10 +99,21 @@ class Replay:
                 self.pauses += 1
             case RouteNotice():
                 self.route_notices += 1
+            case AuctionNotice():
+                self.auctions += 1
+            case Elected():
+                self.elections += 1
+            case Underlying() | Mark():
+                self.holdings.note(message)
+            case Exercised() | Assigned():
+                self.holdings.exercise(message, self._now)
+            case Expired():
+                self.holdings.expire(message, self._now)
+                self._sessions.expires(message.symbol, self._now)
 
     def _end_step(self) -> None:
         """Routing uses up away size only now, so that all of an order's fills face the same midpoint."""
-        self._arriving = None
+        self._blotter.end_step()
         while self._routed:
             fill = self._routed.pop()
             prices = self._prices_of(fill.symbol)
@@ -155,34 +160,14 @@ class Replay:
         )
         self.quotes.append(prices.row)
 
-    def _arrive(self, order: Order) -> None:
-        quote = self._prices_of(_unpadded(order.symbol)).row
-        self._arriving = OrderRow(
-            self._now,
-            quote.symbol,
-            quote.market,
-            order.by,
-            order.id,
-            order.side,
-            order.origin or ("market_maker" if order.equote else "firm"),
-            order.tif,
-            order.qty,
-            dollars(order.price),
-            quote.national_bid,
-            quote.national_ask,
-            quote.mid,
-        )
-        self.orders.append(self._arriving)
-
     def _fill(self, event: Trade | Routed, side: str, by: str | None, id: str | None) -> None:
-        quote, order = self._prices_of(event.symbol).row, self._live.get((by, id, event.symbol))
+        quote, order = self._prices_of(event.symbol).row, self._blotter.live.get((by, id, event.symbol))
         if isinstance(event, Routed):
             origin, contra, liquidity = order.origin if order else None, None, "routed"
         else:
             origins = (event.buy_origin, event.sell_origin)
             origin, contra = origins if side == "buy" else origins[::-1]
             liquidity = "cross" if event.taker is None else "removed" if event.taker == side else "added"
-        price, qty = float(event.price), event.qty
         fill = FillRow(
             self._now,
             quote.symbol,
@@ -193,24 +178,15 @@ class Replay:
             origin,
             contra,
             liquidity,
-            price,
-            qty,
+            float(event.price),
+            event.qty,
             quote.mid,
         )
+        if isinstance(event, Trade):
+            fill.kind, fill.fee = event.kind, float((event.buy_fee if side == "buy" else event.sell_fee) or 0)
         self.fills.append(fill)
-        if order is None:
-            return
-        fill.arrival_mid, fill.waited = order.mid, (self._now - order.at_ns) / SECOND
-        paid = order.average_price * order.filled if order.filled else 0.0
-        order.filled += qty
-        order.routed += qty if liquidity == "routed" else 0
-        order.average_price = (paid + price * qty) / order.filled
-        if order.filled >= order.qty:
-            self._end(by, id, event.symbol, "filled", None)
-
-    def _end(self, by: str | None, id: str | None, symbol: str, outcome: str, reason: str | None) -> None:
-        if (order := self._live.pop((by, id, symbol), None)) is not None:
-            order.outcome, order.reason, order.lifetime = outcome, reason, (self._now - order.at_ns) / SECOND
+        if order is not None:
+            self._blotter.fill(order, fill)
 
 
 def _unpadded(symbol: str) -> str:

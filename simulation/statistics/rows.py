@@ -1,8 +1,17 @@
 """A row of each table that a replay makes. Prices are floats in dollars, and NaN where there is none."""
 
+from decimal import Decimal
 from math import nan
+from typing import Final
 
 from msgspec import Struct
+
+SECOND: Final = 1_000_000_000
+SHARES_A_CONTRACT: Final = 100
+
+
+def dollars(price: Decimal | None) -> float:
+    return float(price) if price is not None and price.is_finite() else nan
 
 
 class Row(Struct, gc=False):
@@ -37,6 +46,8 @@ class OrderRow(Row):
     national_bid: float
     national_ask: float
     mid: float
+    kind: str = "order"
+    """Or `stop`, `agency`, `contra`, or `leg` for one leg of a complex order."""
     filled: int = 0
     routed: int = 0
     average_price: float = nan
@@ -61,3 +72,20 @@ class FillRow(Row):
     """Just before it."""
     arrival_mid: float = nan
     waited: float = nan
+    kind: str | None = None
+    """The trade's: `auction`, `legged`, `complex` or none."""
+    fee: float = 0.0
+
+
+class ExerciseRow(Row):
+    """An option position that ended without a trade."""
+
+    by: str
+    outcome: str
+    """`exercised`, `assigned` or `lapsed`."""
+    qty: int
+    """The position that ended, which is negative if it was short."""
+    underlying: str
+    shares: int
+    cash: float
+    """What its holder received, or paid if it is negative."""

@@ -15,7 +15,7 @@ from opencross.simulation.statistics.measures import Figure, market_wide, tally
 from opencross.simulation.statistics.recording import Recording
 from opencross.simulation.statistics.replay import Replay
 
-_FRAMES: Final = ("events", "trades", "quotes", "orders", "fills")
+_FRAMES: Final = ("events", "trades", "quotes", "orders", "fills", "exercises", "positions")
 
 
 class Run:
@@ -56,6 +56,16 @@ class Run:
         return self._fills.copy()
 
     @cached_property
+    def exercises(self) -> pd.DataFrame:
+        """Each option position that was exercised or assigned, or that lapsed."""
+        return self._exercises.copy()
+
+    @cached_property
+    def positions(self) -> pd.DataFrame:
+        """What the run's fills and exercises leave each party with, away venues included."""
+        return frames.positions_frame(self._replay)
+
+    @cached_property
     def origins(self) -> pd.DataFrame:
         """Statistics by market and origin."""
         # The output of `run` does not give the origin of a routed fill.
@@ -66,6 +76,8 @@ class Run:
         """Statistics by participant and market."""
         table, engagements = tally(self._orders, self._fills, ["by", "market"]), self._replay.engagements
         counts = [engagements[by] if market == "options" else 0 for by, market in table.index]
+        gains = self._exercises.groupby("by")["profit"].sum()
+        table["profit"] += [gains.get(by, 0.0) if market == "options" else 0.0 for by, market in table.index]
         return table.assign(arm_engagements=pd.Series(counts, table.index, "int64"))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
@@ -100,6 +112,10 @@ class Run:
     @cached_property
     def _fills(self) -> pd.DataFrame:
         return frames.fills_frame(self._replay, self._quotes)
+
+    @cached_property
+    def _exercises(self) -> pd.DataFrame:
+        return frames.exercises_frame(self._replay, self._quotes, self._fills)
 
 
 def write_parquet(tables: dict[str, pd.DataFrame], folder: str | os.PathLike[str]) -> None:

@@ -15,6 +15,7 @@ def market_of(symbol: str) -> str:
 class Sessions:
     def __init__(self) -> None:
         self._listed: dict[str, tuple[str, int]] = {}  # Each symbol's underlying, and since when.
+        self._expired_ns: dict[str, int] = {}
         self._open_since: dict[str, int] = {}
         self._ended: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
 
@@ -33,10 +34,15 @@ class Sessions:
         if underlying in self._open_since:
             self._ended[underlying].append((self._open_since.pop(underlying), at_ns))
 
+    def expires(self, symbol: str, at_ns: int) -> None:
+        self._expired_ns[symbol] = at_ns
+
     def quotable_ns(self, end_ns: int) -> dict[str, int]:
         """By market, the sum over its symbols."""
         totals = dict.fromkeys(MARKETS, 0)
         for symbol, (underlying, listed_ns) in self._listed.items():
             sessions = [*self._ended[underlying], (self._open_since.get(underlying, end_ns), end_ns)]
-            totals[market_of(symbol)] += sum(max(end - max(start, listed_ns), 0) for start, end in sessions)
+            last_ns = self._expired_ns.get(symbol, end_ns)
+            spans = (min(end, last_ns) - max(start, listed_ns) for start, end in sessions)
+            totals[market_of(symbol)] += sum(max(span, 0) for span in spans)
         return totals

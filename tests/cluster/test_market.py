@@ -116,7 +116,7 @@ def test_it_is_steered_and_goes_on_through_every_kind_of_restart(tmp_path):
     assert len(ids) == len(set(ids)) > 0
 
 
-def test_it_makes_a_market_up_and_leaves_the_opening_to_a_schedule():
+def test_it_makes_a_market_up_leaves_the_opening_to_a_schedule_and_outlives_an_expiry():
     # Its only day is three days off, so that it is closed whatever the hour.
     today = datetime.now(UTC).weekday()
     day = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")[(today + 3) % 7]
@@ -128,9 +128,19 @@ def test_it_makes_a_market_up_and_leaves_the_opening_to_a_schedule():
         supervisor.start_market(Market(settings={"maker.size": 7}))
         assert set(states(data).values()) == {"closed"}
         supervisor.restart("market")
+        restarts = data.records["market"].restarts
         ask(data, oc.Open())
         series = ask(data, oc.ListingsQuery("ALFA"))[0].series[0]
         wait_for(lambda: 7 in [each.qty for each in ask(data, oc.BookQuery(series))[0].asks])
+
+        ask(data, oc.Close())
+        expired = of_type(oc.Expired, ask(data, oc.Expire(oc.Contract.parse(series).expiry)))
+        assert series in [each.symbol for each in expired]
+        ask(data, oc.Open())
+        wait_for(lambda: market_state(data).series == 4 * 36)
+        later = ask(data, oc.ListingsQuery("ALFA"))[0].series[0]
+        wait_for(lambda: 7 in [each.qty for each in ask(data, oc.BookQuery(later))[0].asks])
+        assert data.records["market"].restarts == restarts
         with pytest.raises(ClusterError, match="there are gateway"):
             supervisor.restart("gatewy")
 

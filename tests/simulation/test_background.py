@@ -113,7 +113,10 @@ def test_every_kind_trades_and_uses_the_rules(ordinary):
 
 def test_agents_are_rejected_only_when_they_lose_a_race(ordinary):
     reasons = Counter(each.reason for each in ordinary.all(oc.Rejected))
-    assert set(reasons) <= {"unknown_order", "arm_engaged", "no_auction", "no_midpoint"}
+    assert set(reasons) <= {"unknown_order", "arm_engaged", "no_auction", "no_midpoint", "bad_price"}
+    # A customer's order may stand in the way of a stop price, and a quote may move past it.
+    assert {each.by for each in ordinary.all(oc.Rejected) if each.reason == "bad_price"} <= {"wholesaler"}
+    assert reasons["bad_price"] < len(ordinary.all(oc.Paired)) / 4
     assert reasons.total() < len(ordinary.commands) / 200
 
 

@@ -87,6 +87,8 @@ def test_the_markets_statistics(run):
             "pauses": 0,
             "route_notices": 0,
             "routed_contracts": 0,
+            **dict.fromkeys(("auctions", "auction_contracts", "complex_contracts", "stops_elected"), 0),
+            **dict.fromkeys(("exercised_contracts", "fees"), 0),
             "spread": (0.10 * 12 + 0.20 * 8 + 0.10 * 10 + 0.20 * 10) / 40,
             "two_sided": 0.5,
             "depth": (10 * 10 + 8 * 2 + 20 * 8 + 12.5 * 4 + 11.5 * 6 + 20 * 10) / 40,
@@ -130,6 +132,7 @@ def test_by_participant_and_by_origin(run):
             "markout_1s": -0.05,
             "markout_5s": (4 * 0.10 - 2 * 0.05) / 6,
             "markout_30s": 0.10,  # The sale at 24 s has no midpoint 30 s later.
+            "fees": 0,
             "profit": 40,
         }
     )

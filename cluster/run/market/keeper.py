@@ -106,7 +106,7 @@ class Keeper:
 
     async def _list_and_open(self, operator: AsyncClient) -> list[Listing]:
         if not (listings := await _listings(operator)):
-            await _send(operator, made_up.listings(date.today()))
+            await _send(operator, made_up.listings(date.today(), self._prefix))
             listings = await _listings(operator)
         while self._is_outdated:
             # A chain's quotes follow its series, and the fit needs them all.
