@@ -32,7 +32,7 @@ from opencross.cluster.run.datadir import DataDir
 with DataDir(Path(sys.argv[1])).operator() as operator:
     print(flush=True)
     start = time.perf_counter()
-    events = operator.send(Expire(date.max, sys.argv[2]))
+    events = operator.send(Expire(date.max, sys.argv[2]), timeout=600)
     print(time.perf_counter() - start, sum(isinstance(each, Expired) for each in events), len(events))
 """
 

@@ -52,12 +52,15 @@ class Account:
             self._group(position)
         return position
 
-    def drop(self, position: Position) -> None:
-        """One in an expired series, which has nothing held and nothing open."""
-        self._count()
-        self.with_headroom.pop(position, None)
-        self.revalued.pop(position, None)
-        del self.positions[position.security.symbol]
+    def drop(self, positions: list[Position]) -> None:
+        """They are in expired series, and have nothing held and nothing open."""
+        if self.cap >= 0:
+            self._count()  # So that its offsets let go of them too.
+        for position in positions:
+            self._take_out(position)
+            self.revalued.pop(position, None)
+            del self.positions[position.security.symbol]
+        self._uncounted = [each for each in self._uncounted if each.security.symbol in self.positions]
 
     def pay(self, amount: int, cad: bool) -> None:
         if cad:
@@ -206,10 +209,12 @@ class Account:
         monitor += self._cash(usd + self.deposits + self.cap, cad) + (gain if position.cad else gain * PAR)
         if monitor < 0:
             monitor += self._relief(position.spreads)
-        if monitor < 0 and position.spreads is not None:
-            more_flat = 0 if position.security.stock is None else -gain
-            relief = position.spreads.relief({position.security: qty}, more_flat)
-            monitor += relief if position.cad else relief * PAR
+        if monitor < 0 and position.spreads is not None and position.security.stock is not None:
+            scale = 1 if position.cad else PAR
+            relief = position.spreads.least_relief(position.security, qty, -gain)
+            if monitor + relief * scale < 0:
+                relief = position.spreads.relief({position.security: qty}, -gain)
+            monitor += relief * scale
         if monitor < 0:
             text = f"{filled}, the monitor would be {_amount(monitor)} further below zero than the cap"
             return Refusal("collateral", text)

@@ -71,13 +71,14 @@ class Ledger:
         """In listing order: a stock and its series, or all."""
         return list((self.securities if underlying is None else self._classes[underlying]).values())
 
-    def end_position(self, account: Account, series: Security) -> None:
-        """A flat one, in a series that has expired."""
-        position, stock = account.positions[series.symbol], series.underlying()
-        if position.basis.has_result() or position.basis.former_profit:
-            self.position(account, stock).basis.take_over(position.basis)
-        account.drop(position)
-        del self._holders[stock.symbol][position], self._holders_of[series][position]
+    def end_positions(self, account: Account, positions: list[Position]) -> None:
+        """Flat ones, in series that have expired."""
+        for position in positions:
+            stock = position.security.underlying()
+            if position.basis.has_result() or position.basis.former_profit:
+                self.position(account, stock).basis.take_over(position.basis)
+            del self._holders[stock.symbol][position], self._holders_of[position.security][position]
+        account.drop(positions)
 
     def forget(self, series: Security) -> None:
         """It has expired, and its positions have ended."""

@@ -7,8 +7,6 @@ from __future__ import annotations
 
 from typing import final
 
-from opencross.risk.clearing.money import times
-
 
 @final
 class Corner:
@@ -30,7 +28,7 @@ class Payoff:
     def add(self, is_put: bool, strike: int, qty: int) -> None:
         if is_put:
             self.puts += qty
-            self.at_zero += times(strike, qty)
+            self.at_zero += strike * qty
         else:
             self.calls += qty
         bend = self.bends.get(strike, 0) + qty
@@ -71,7 +69,7 @@ class Floor:
         price, pays, slope, passed = 0, payoff.at_zero, -payoff.puts, 0
         for strike in sorted(turns.union(payoff.bends)):
             bend, is_turn = payoff.bends.get(strike, 0), strike in turns
-            price, pays, slope = strike, pays + times(slope, strike - price), slope + bend
+            price, pays, slope = strike, pays + slope * (strike - price), slope + bend
             if is_turn:
                 passed += 1
             # A convex line can touch only where the slope rises.
@@ -86,12 +84,12 @@ class Floor:
     def _at(self, price: int, passed: int) -> int:
         """Rounded down. So many corners are at or below that price."""
         if passed == 0:
-            return self.corners[0].pays + times(self.puts, self.corners[0].price - price)
+            return self.corners[0].pays + self.puts * (self.corners[0].price - price)
         left = self.corners[passed - 1]
         if passed == len(self.corners):
-            return left.pays + times(self.calls, price - left.price)
+            return left.pays + self.calls * (price - left.price)
         right = self.corners[passed]
-        return left.pays + times(right.pays - left.pays, price - left.price) // (right.price - left.price)
+        return left.pays + (right.pays - left.pays) * (price - left.price) // (right.price - left.price)
 
 
 def calls_without_expiry(count: int, strike: int) -> Floor:
@@ -100,7 +98,7 @@ def calls_without_expiry(count: int, strike: int) -> Floor:
 
 def _rises_by(inner: Corner, outer: Corner, slope: int) -> bool:
     """At least so steeply, outwards."""
-    return outer.pays - inner.pays >= times(slope, abs(outer.price - inner.price))
+    return outer.pays - inner.pays >= slope * abs(outer.price - inner.price)
 
 
 def _extend(hull: list[Corner], new: Corner) -> None:
@@ -108,7 +106,7 @@ def _extend(hull: list[Corner], new: Corner) -> None:
     while len(hull) > 1:
         first, last = hull[-2], hull[-1]
         rise, run = last.pays - first.pays, last.price - first.price
-        if times(rise, new.price - first.price) < times(new.pays - first.pays, run):
+        if rise * (new.price - first.price) < (new.pays - first.pays) * run:
             break
         hull.pop()
     hull.append(new)

@@ -26,6 +26,7 @@ class Spreads:
         self.flat = 0  # What its options need under `flat`. The account keeps it.
         self._fx = fx
         self._shares = 0
+        self._top_strike = 0  # None that it holds is higher.
         self._payoffs: dict[int, Payoff] = {}  # By expiry.
         # From each expiry on, by the price above which the shares count. They hold for `_lots` and `_mark`.
         self._floors: dict[int, dict[int, Floor]] = {}
@@ -35,7 +36,7 @@ class Spreads:
         if security.stock is None:
             self._shares += qty
         elif qty:
-            expiry = security.expiry
+            expiry, self._top_strike = security.expiry, max(self._top_strike, security.strike)
             payoff = self._payoffs.get(expiry) or Payoff()
             payoff.add(security.is_put, security.strike, qty)
             self._payoffs[expiry] = payoff
@@ -50,6 +51,18 @@ class Spreads:
         flat = self.flat + more_flat
         loss = self.loss(changes) if flat else None
         return 0 if loss is None else max(flat - loss, 0)
+
+    def least_relief(self, option: Security, qty: int, more_flat: int) -> int:
+        """A bound on `relief` after one fill, which needs no expiry to be valued again."""
+        loss = self.loss()
+        if loss is not None and qty < 0:
+            if _is_uncovered(_changed(self._payoffs, {option: qty}), self._shares // _LOT):
+                return 0
+            # With every short covered, no price above the strikes and the mark is worse than they are.
+            top = max(self._top_strike, self.stock.mark, option.strike)
+            most = option.strike if option.is_put else top - option.strike
+            loss -= qty * most * _LOT * WHOLE * (self._fx.debit() if self.stock.cad else 1)
+        return 0 if loss is None else max(self.flat + more_flat - loss, 0)
 
     def loss(self, changes: dict[Security, int] | None = None) -> int | None:
         """Its greatest, if those sizes were added. None if a short has no cover."""

@@ -21,6 +21,7 @@ from opencross._records.lanes import ALL_SHARDS, NO_SHARD
 from opencross._records.rare import ClassState
 from opencross.refusal import Refusal
 from opencross.risk.clearing.account import Account
+from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.risk.expiry.assignment import closings
 from opencross.risk.expiry.booking import Terms, book, in_the_money
@@ -123,7 +124,7 @@ class Expiry:
             return self._announcement(run)
         if run.to_book:
             return BookRun(self._count_to_book(run))
-        return ForgetSeries(min(len(run.to_forget), STEP_SIZE)) if run.to_forget else EndRun()
+        return ForgetSeries(self._count_to_forget(run)) if run.to_forget else EndRun()
 
     def apply(self, step: Step) -> str:
         """Returns where it goes."""
@@ -204,25 +205,39 @@ class Expiry:
                 series = ledger.securities[symbol]
                 terms = run.terms[series.underlying().symbol]
                 book(ledger, series, closing, terms, run.heard_position, run.heard_ns)
-                if not series.is_listed and not account.positions[symbol].qty:
-                    self._end_position(account, series)
+            closed = [account.positions[symbol] for symbol in dict(due)]
+            self._end_positions(
+                account, [each for each in closed if not (each.qty or each.security.is_listed)]
+            )
             del own[:count]
             count -= len(due)
             if not own:
                 del run.to_book[name]
 
-    def _forget(self, run: Run, count: int) -> None:
-        for _ in range(count):
-            series = self._ledger.securities[run.to_forget.pop()]
-            self.instructions.pop(series.symbol, None)
-            for account, _ in self._ledger.holders_of(series):
-                self._end_position(account, series)
-            self._ledger.forget(series)
-            self._checks.offers.away.pop(series, None)
+    def _count_to_forget(self, run: Run) -> int:
+        count, room = 0, STEP_SIZE
+        while count < len(run.to_forget) and room > 0:
+            count += 1
+            room -= 1 + len(self._ledger.holders_of(self._ledger.securities[run.to_forget[-count]]))
+        return count
 
-    def _end_position(self, account: Account, series: Security) -> None:
-        self._checks.forget(account.name, series)
-        self._ledger.end_position(account, series)
+    def _forget(self, run: Run, count: int) -> None:
+        expired = [self._ledger.securities[run.to_forget.pop()] for _ in range(count)]
+        idle: dict[Account, list[Position]] = {}  # Of those that had nothing to close.
+        for series in expired:
+            for account, position in self._ledger.holders_of(series):
+                idle.setdefault(account, []).append(position)
+        for account, positions in idle.items():
+            self._end_positions(account, positions)
+        for series in expired:
+            self.instructions.pop(series.symbol, None)
+            self._checks.offers.away.pop(series, None)
+            self._ledger.forget(series)
+
+    def _end_positions(self, account: Account, positions: list[Position]) -> None:
+        for position in positions:
+            self._checks.forget(account.name, position.security)
+        self._ledger.end_positions(account, positions)
 
     def _end(self, run: Run, step: EndRun) -> str:
         self.run = None

@@ -174,6 +174,8 @@ def test_a_running_account_agrees_with_a_new_one_and_with_what_it_foresaw():
     for _ in range(150):
         change = random_holding(draw, [JAN, FEB, MAR], 2) | {"XYZ": draw.choice([0, 0, 0, 50])}
         before, foreseen = spreads.loss(), spreads.loss({holder.security(k): q for k, q in change.items()})
+        option, qty = holder.security(next(iter(change))), draw.choice([-2, -1, 1])
+        assert spreads.least_relief(option, qty, 10**20) <= spreads.relief({option: qty}, 10**20)
         holder.add(change)
         assert spreads.loss() == foreseen
         if before is not None and min(change.values()) >= 0:
