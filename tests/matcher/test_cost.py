@@ -17,6 +17,19 @@ def stops(n):
     return oc.Order("H", str(n), CALL, "buy", 1, stop=cents(200 + n))
 
 
+def package(by, id, net, side="buy", other=PUT):
+    return oc.Complex(
+        by, id, [oc.Leg(CALL, side), oc.Leg(other, side)], 1, cents(net if side == "buy" else -net)
+    )
+
+
+def crossed(n):
+    """Bids from 900.00 and offers from 100.00."""
+    return package("H", str(n), 90_000 + n) if n % 2 else package("H", str(n), 10_000 + n, "sell")
+
+
+STRIKES = [f"XYZ270115P{strike * 1000:08d}" for strike in range(100, 400)]
+LEGS_AWAY = [oc.Away("V", symbol, "1.00", 1, "1.10", 1) for symbol in (CALL, PUT)]
 STOCK_AWAY = oc.Away("V", "XYZ", "9.00", 100, "9.02", 100)
 CASES = {
     "a mass cancel in another book": ([], buys(CALL), oc.MassCancel("H", symbol=PUT)),
@@ -75,6 +88,22 @@ CASES = {
         ],
         buys("XYZ", "9.50", midpoint=True, alo=True),
         oc.Order("S", "s", "XYZ", "sell", 1, "9.01", "ioc"),
+    ),
+    "a quote in a series that is no complex order's leg": (
+        [oc.Series(symbol) for symbol in STRIKES],
+        lambda n: package("H", str(n), 100, other=STRIKES[n]),
+        oc.Quote("M", PUT, "1.00", 1),
+    ),
+    "a quote in a leg of crossed complex orders with no split": (
+        LEGS_AWAY,
+        crossed,
+        oc.Quote("M", PUT, "1.00", 1),
+    ),
+    "a complex order that passes over them": (LEGS_AWAY, crossed, package("B", "b", 95_000)),
+    "a leg against a long queue": (
+        [oc.Quote("M", PUT, "1.00", 1)],
+        buys(CALL, "1.00"),
+        package("S", "s", 200, "sell"),
     ),
     "an order in a series that cannot open": (
         [

@@ -69,6 +69,18 @@ CLASSES = {
     "Hold": ([records.HoldState, records.TimerState], {"derived": f"{TIMER} book members responses"}),
     "Auction": ([records.AuctionState, records.TimerState], {"derived": f"{TIMER} book responses"}),
     "GoodTill": ([records.TimerState], {"derived": f"{TIMER} book owner id"}),
+    "ComplexBook": (
+        [records.BookState],
+        {
+            "derived": f"{BOOK} symbol packages strategies by_leg",
+            "passing": "_is_to_publish to_review _changed",
+        },
+    ),
+    "Package": ([records.InterestState], {"derived": "order key"}),
+    "Leg": ([], {"kept": "book sign ratio"}),
+    "Strategy": ([], {"derived": "key bids asks published"}),
+    "Side": ([], {"derived": "legs queues"}),
+    "Queue": ([], {"derived": "net customers size packages"}),
     "Stops": ([], {"derived": "buys sells"}),
     "StopSide": ([], {"derived": "nearest _orders", "passing": "traded"}),
     "Opening": ([records.OpeningState], {}),

@@ -9,7 +9,9 @@ from opencross import (
     Away,
     Cancel,
     Close,
+    Complex,
     Halt,
+    Leg,
     MassCancel,
     Open,
     Order,
@@ -62,7 +64,8 @@ def scenario(seed, steps=400):
 
 
 def elaborate_scenario(seed, steps=400):
-    """The same with stops, reserves, expiry times, minimum sizes, a lead maker, fees and auctions."""
+    """The same with stops, reserves, expiry times, minimum sizes, a lead maker, fees, auctions and spreads."""
+    spreads, packages = random.Random(f"spreads {seed}"), []
     draw, clock, paired = random.Random(f"elaborate {seed}"), Decimal(0), None
     for number, command in enumerate(scenario(seed, steps)):
         clock = command.at or clock
@@ -82,6 +85,27 @@ def elaborate_scenario(seed, steps=400):
         elif isinstance(command, Order):
             _add_terms(draw, command, clock)
         yield command
+        if isinstance(command, Quote) and command.symbol != "XYZ":
+            for count in range(spreads.randint(1, 4)):
+                yield _spread(spreads, f"s{number}.{count}", command.bid, packages)
+
+
+def _spread(draw, id, price, packages):
+    """A complex order whose legs are worth about this price, or a change to an earlier one."""
+    if packages and draw.random() < 0.25:
+        old = draw.choice(packages[-8:])
+        net = draw.choice([None, old.price + cents(draw.randint(-5, 5))])
+        return draw.choice(
+            [Cancel(old.by, old.id, "XYZ"), Replace(old.by, old.id, "XYZ", draw.choice([2, 9]), net)]
+        )
+    sign = draw.choice([1, -1])
+    ratios = [sign * ratio for ratio in draw.choice([(1, -1), (1, 1), (2, -3)])]
+    legs = [Leg(s, "buy" if r > 0 else "sell", abs(r)) for s, r in zip((CALL, PUT), ratios, strict=True)]
+    draw.shuffle(legs)
+    qty, net = draw.choice([1, 3, 20]), sum(ratios) * price + cents(draw.randint(-6, 8))
+    tif, origin = draw.choice(["day", "gtc", "gtc", "ioc"]), draw.choice(ORIGINS)
+    packages.append(Complex(draw.choice("ABCDEF"), id, legs, qty, net, tif, origin))
+    return packages[-1]
 
 
 def _add_terms(draw, order, clock):

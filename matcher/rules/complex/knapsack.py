@@ -35,21 +35,21 @@ def least_sum(ranges: list[Range], target: int) -> int | None:
     start = _start(ranges, target)
     if sum([each.ratio * price for each, price in zip(ranges, start, strict=True)]) == target:
         return target
-    near = _around(ranges, start, 2 * max([each.ratio for each in ranges]))
+    near = _around(ranges, start, _furthest(ranges))
     reaching = _sums(near)[-1] >> (target - _lowest(near))
     return target + (reaching & -reaching).bit_length() - 1
 
 
 def prices_for(ranges: list[Range], total: int) -> list[int]:
     """For a sum that the ranges can make. Every price is about as far through its range as the others."""
-    start, distance = _start(ranges, total), 1
+    start, distance, furthest = _start(ranges, total), 1, _furthest(ranges)
     while True:
         near = _around(ranges, start, distance)
         sums, excess = _sums(near), total - _lowest(near)
         if sums[-1] >> excess & 1:
             return _trace_back(near, start, sums, excess)
-        assert distance < 2 * max([each.ratio for each in ranges])
-        distance *= 2
+        assert distance < furthest
+        distance = min(2 * distance, furthest)
 
 
 def _start(ranges: list[Range], target: int) -> list[int]:
@@ -88,15 +88,20 @@ def _trace_back(ranges: list[Range], start: list[int], sums: list[int], excess: 
     """From the last leg to the first, the price nearest its start that lets those before it make the rest."""
     prices = list(start)
     for index in range(len(ranges) - 1, -1, -1):
-        each, before, move = ranges[index], sums[index], 0
+        each, move = ranges[index], 0
+        before = sums[index].to_bytes(sums[-1].bit_length() // 8 + 1, "little")  # A shift would copy it all.
         while True:
             price = start[index] + move
             rest = excess - (price - each.low) * each.ratio
-            if each.low <= price <= each.high and rest >= 0 and before >> rest & 1:
+            if each.low <= price <= each.high and rest >= 0 and before[rest // 8] >> rest % 8 & 1:
                 break
             move = -move if move > 0 else 1 - move
         prices[index], excess = price, rest
     return prices
+
+
+def _furthest(ranges: list[Range]) -> int:
+    return 2 * max([each.ratio for each in ranges])
 
 
 def _lowest(ranges: list[Range]) -> int:
