@@ -3,9 +3,15 @@
 from decimal import Decimal
 
 import pytest
+from batches import records, units
 from market import CALL, PUT, Market
 
 import opencross as oc
+from opencross._records.commands import write_command
+from opencross._records.entries import begin_entry
+from opencross._records.flat import NOTE, Writer
+from opencross._records.rare import decode_note
+from opencross.sequencer.log.block import Block
 
 HIGH = "XYZ270115C00055000"
 HIGH_PUT = "XYZ270115P00055000"
@@ -456,3 +462,31 @@ def test_many_orders_come_in_pages():
     (second,) = market.events(oc.OrdersQuery("A", after=first.next))
     assert sorted(row.id for row in first.orders + second.orders) == sorted([*map(str, range(1100)), *"xyz"])
     assert (len(market.resting()), market.events(oc.ComplexBookQuery("XYZ"))[0].more) == (1000, True)
+
+
+def test_the_feed_is_told_of_a_best_net_once_a_command_and_only_if_it_has_changed():
+    shard = Spreads().engine.shard
+
+    def noted(*commands):
+        out, position = Writer(), shard.position + 1
+        for slot, command in enumerate(commands):
+            write_command(out, begin_entry(out, slot, "XYZ", "s", position + slot), command)
+        shard.play(Block(position, position + len(commands) - 1, 0, out.take()))
+        batches = [each.payload for each in shard.take()]
+        notes = [
+            decode_note(each.note.body) for batch in batches for each in records(batch) if each.kind == NOTE
+        ]
+        assert all(note.legs == [(CALL, "buy", 1), (HIGH, "sell", 1)] for note in notes)
+        return [(note.bid, note.bid_qty, note.ask, note.ask_qty) for note in notes]
+
+    def bid(id, qty, net, origin="firm"):
+        return oc.Complex("B", id, legs(VERTICAL), qty, Decimal(net), origin=origin)
+
+    assert noted(bid("a", 1, "2.00"), bid("b", 2, "2.00", "priority_customer"), bid("c", 4, "1.00")) == [
+        *((units(2), 1, None, 0), (units(2), 3, None, 0))
+    ]
+    assert noted(oc.Complex("S", "s", legs({HIGH: 1, CALL: -1}), 5, Decimal(-2))) == [
+        (units(1), 4, units(2), 2)
+    ]
+    assert noted(oc.Close("XYZ"))[-1:] == [(None, 0, None, 0)]
+    assert shard.underlyings["XYZ"].market.complex_book.by_leg == {}

@@ -64,7 +64,7 @@ def scenario(seed, steps=400):
 
 
 def elaborate_scenario(seed, steps=400):
-    """The same with stops, reserves, expiry times, minimum sizes, a lead maker, fees, auctions and spreads."""
+    """The same with stops, reserves, GTD, minimum sizes, a lead maker, fees, auctions and spreads."""
     spreads, packages = random.Random(f"spreads {seed}"), []
     draw, clock, paired = random.Random(f"elaborate {seed}"), Decimal(0), None
     for number, command in enumerate(scenario(seed, steps)):
