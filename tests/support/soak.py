@@ -1,4 +1,7 @@
-"""`make soak`: the fault simulation on fresh seeds, on every core. A seed that fails is printed."""
+"""`make soak`: the fault simulation, or the comparison with the reference, on fresh seeds and every core.
+
+A seed that fails is printed.
+"""
 
 import logging
 import multiprocessing
@@ -7,8 +10,10 @@ import sys
 import time
 import traceback
 from collections import Counter
+from functools import partial
 
 import click
+from reference.comparison import compare
 from simulated import simulate
 
 _AT_ONCE = 100
@@ -18,9 +23,9 @@ def simulate_day(seed):
     return simulate(seed, elaborate=seed % 2 == 1)
 
 
-def run(seed):
+def run(check, seed):
     try:
-        return seed, simulate_day(seed), ""
+        return seed, check(seed), ""
     except Exception:
         return seed, Counter(), traceback.format_exc()
 
@@ -30,9 +35,11 @@ def run(seed):
 @click.option("--seed", type=int, help="Run just this one, with the processes' log.")
 @click.option("--first", type=int, help="The seed to count up from. Default: a random one.")
 @click.option("--jobs", type=int, help="Default: one for each core.")
-def soak(seconds, seed, first, jobs):
+@click.option("--reference", is_flag=True, help="Compare with the reference exchange instead.")
+def soak(seconds, seed, first, jobs, reference):
+    check = compare if reference else simulate_day
     if seed is not None:
-        click.echo(dict(+simulate_day(seed)))
+        click.echo(dict(+check(seed)))
         return
     logging.disable()
     first = secrets.randbelow(10**12) if first is None else first
@@ -40,7 +47,7 @@ def soak(seconds, seed, first, jobs):
     with multiprocessing.Pool(jobs) as pool:
         while time.monotonic() - start < seconds:
             for each, found, failure in pool.imap_unordered(
-                run, range(first + count, first + count + _AT_ONCE)
+                partial(run, check), range(first + count, first + count + _AT_ONCE)
             ):
                 seen += Counter(set(+found))
                 if failure:
@@ -54,7 +61,7 @@ def soak(seconds, seed, first, jobs):
     for name, seeds in sorted(seen.items()):
         click.echo(f"  {name}: {seeds:,} seeds")
     if failed:
-        sys.exit("to run one again: make soak ARGS='--seed SEED'")
+        sys.exit(f"to run one again: make soak ARGS='{'--reference ' * reference}--seed SEED'")
 
 
 if __name__ == "__main__":
