@@ -11,23 +11,23 @@ from opencross._records.expiry import RunSeries
 from opencross._records.flat import OrderRecord, QuoteRecord, Reader, Writer
 from opencross._records.names import ByName
 from opencross._records.rare import Disconnected, Guard, Instruction, Pull, Restate, Rules, SetCollar
-from opencross.matcher.book.book import Book, Market, in_listing_order
+from opencross.matcher.book.book import Book, Market
 from opencross.matcher.book.clock import Clock, Timer
 from opencross.matcher.book.interest import BUY, SELL, Owner, Profile, Stake, State
 from opencross.matcher.book.tape import Tape
-from opencross.matcher.rules import continuous, stocks, stops
+from opencross.matcher.rules import continuous, stocks
+from opencross.matcher.rules.aftermath import play_out
 from opencross.matcher.rules.arm import Arm
 from opencross.matcher.rules.auction import end_auction
 from opencross.matcher.rules.complex.entry import enter_complex, replace_complex
-from opencross.matcher.rules.complex.resting import trade_resting
 from opencross.matcher.rules.day import Day
 from opencross.matcher.rules.delisting import run_series
 from opencross.matcher.rules.entry import enter_order, live_order, read_order, replace_order
 from opencross.matcher.rules.good_till import GoodTill
 from opencross.matcher.rules.imbalance import Indicator
-from opencross.matcher.rules.limits import report_open, report_unopened, restate, set_collar
+from opencross.matcher.rules.limits import report_open, restate, set_collar
 from opencross.matcher.rules.midpoint import Stock
-from opencross.matcher.rules.opening import attempt_opening, end_opening_timer
+from opencross.matcher.rules.opening import end_opening_timer
 from opencross.matcher.rules.paired import start_auction
 from opencross.matcher.rules.pulls import BOTH_SIDES, cancel_all, pull_quotes
 from opencross.matcher.rules.quotes import enter_quote, update_away
@@ -146,46 +146,13 @@ class Underlying:
 
     def _finish(self) -> None:
         """Does what follows from a command or a timer."""
+        market = self.market
         if len(self.stock.hidden):
             stocks.reprice(self.stock)
-        self._open_what_can()
-        if self.market.elaborate:
-            self._settle()
-        self.market.publish()
-
-    def _settle(self) -> None:
-        """Resting complex orders and then a round of elected stops, until no more are elected."""
-        market = self.market
-        while True:
-            if market.complex_book is not None:
-                trade_resting(market)
-            if len(market.to_review):
-                # A leg has engaged ARM, which has pulled quotes from series that are yet to open.
-                self._open_what_can()
-                continue
-            elected = stops.elected(market)
-            if not elected:
-                return
-            for order in elected:
-                stops.enter_elected(market.book_of(order), order)
-            self._open_what_can()
-
-    def _open_what_can(self) -> None:
-        market = self.market
         self.day.watch_stock()
-        while len(market.to_review):
-            books = in_listing_order(list(market.to_review))
-            market.to_review.clear()
-            for book in books:
-                self._review(book)
-            if market.guarded:
-                report_unopened(self.tape, books)
-
-    def _review(self, book: Book) -> None:
-        if isinstance(book, Series):
-            if book.opening is not None:
-                attempt_opening(book, book.opening)
-            self.indicator.watch(book)
+        if market.elaborate or len(market.to_review):
+            play_out(market, self.indicator)
+        market.publish()
 
     def _recover(self, error: Exception, cause: object) -> None:
         """A refusal is a rejection. So is a fault, since the shard would only meet it again at every replay.

@@ -121,7 +121,8 @@ def replace_order(book: Book, order: Interest, record: ReplaceRecord) -> None:
             return
     book.tape.replaced(order, total, limit, market)
     if keeps_priority:
-        book.reduce(order, cut_reserve(order, order.total - total))
+        cut = order.total - total
+        book.reduce(order, cut_reserve(order, cut) if order.reserve else cut)
         order.total = total
         return
     book.lift(order)
