@@ -10,6 +10,11 @@ from pathlib import Path
 BASE, IMAGE = "opencross-test-base", "opencross-test"
 # Most of the image's source. Making byte code of it all would take longer than the tests do.
 SELDOM = "/(numpy|scipy|pandas|pyarrow|matplotlib|mpl_toolkits|fontTools|PIL|pygments|rich|pip|setuptools)/"
+UNUSED = [
+    "*.deb",
+    "./var/lib/apt/lists/*",
+    *(f"./usr/share/{each}" for each in ("doc", "locale", "man", "zoneinfo")),
+]
 PROJECT = Path(__file__).parents[2]
 
 
@@ -39,7 +44,9 @@ def make_base():
     source = next(line.split()[1] for line in targets if line.split()[0] == release)
     with tempfile.TemporaryDirectory() as root:
         run("debootstrap", "--variant=minbase", "--include=python3,python3-venv", release, root, source)
-        run("sh", "-c", f"tar -C {root} --exclude='*.deb' -c . | docker import - {BASE}")
+        # Some engines walk through every file of an image at each step of a build.
+        unused = " ".join(f"--exclude='{pattern}'" for pattern in UNUSED)
+        run("sh", "-c", f"tar -C {root} {unused} -c . | docker import - {BASE}")
 
 
 def build():
