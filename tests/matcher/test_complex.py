@@ -1,10 +1,12 @@
 """Complex orders, clause by clause. The split has tests of its own."""
 
+import random
 from decimal import Decimal
+from itertools import product
 
 import pytest
 from batches import records, units
-from market import CALL, PUT, Market
+from market import CALL, PUT, Market, cents
 
 import opencross as oc
 from opencross._records.commands import write_command
@@ -490,3 +492,31 @@ def test_the_feed_is_told_of_a_best_net_once_a_command_and_only_if_it_has_change
     ]
     assert noted(oc.Close("XYZ"))[-1:] == [(None, 0, None, 0)]
     assert shard.underlyings["XYZ"].market.complex_book.by_leg == {}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crossed_book_uncrosses_as_trying_every_pair_would(seed):
+    draw, market, ratios = random.Random(seed), Spreads(), {CALL: 2, HIGH: -3}
+    market.send(oc.Halt())
+    market.away("1.00", "1.01")
+    market.away("0.40", "0.41", symbol=HIGH)
+    waiting = [(n, draw.choice([1, -1]), draw.randint(75, 84), draw.random() < 0.3) for n in range(60)]
+    for n, sign, net, customer in waiting:
+        enter = market.complex if sign > 0 else market.offer
+        enter(str(n), 1, cents(net), ratios, origin="priority_customer" if customer else "firm")
+    waiting.sort(key=lambda each: (-each[1] * each[2], not each[3], each[0]))
+
+    def first_pair(sign):
+        for taker, other in product(waiting, waiting):
+            if taker[1] == sign == -other[1] and other[0] < taker[0]:
+                nets = [net for net in range(other[2], taker[2] + sign, sign) if net in (77, 79, 80, 82)]
+                if nets:
+                    return [(taker, other, sign * nets[0])]
+        return []
+
+    expected = []
+    while pairs := first_pair(1) + first_pair(-1):
+        taker, other, net = min(pairs)
+        expected += [f"{taker[0]} fills 1 at {cents(net)}", f"{other[0]} fills 1 at {cents(-net)}"]
+        waiting = [each for each in waiting if each not in (taker, other)]
+    assert len(expected) > 10 and fills(market.send(oc.Resume())) == expected

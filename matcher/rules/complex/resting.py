@@ -74,6 +74,8 @@ def _takes_earlier(side: Side, opposite: Side, theirs: Splits) -> Package | None
         if not arrivals or queue.earliest() < arrivals[-1]:
             offers.append(-queue.net)
             arrivals.append(queue.earliest())
+            if queue.earliest() < side.queues[-1].earliest():
+                break  # Our best order can take this one, or else no order can take it or a worse one.
     for queue in reversed(side.queues):
         reached = bisect_right(offers, queue.net)
         if reached == 0:
