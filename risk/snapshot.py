@@ -14,7 +14,7 @@ from opencross.risk.clearing.fills import KeptFill
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
-from opencross.risk.expiry.run import Instructions, Run
+from opencross.risk.expiry.progress import Instructions, Run
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.makers import Maker, Request
 from opencross.risk.pretrade.tickets import Terms, Ticket

@@ -2,21 +2,13 @@
 
 from typing import NamedTuple
 
-from msgspec import Struct
-
 from opencross._records.expiry import Closing
+from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.fills import KeptFill
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
-
-
-class Terms(Struct, array_like=True, gc=False):
-    """A class's, as they were when its run began."""
-
-    price: int
-    """The stock's mark, or 0."""
-    american: bool
-    cash: bool
+from opencross.risk.expiry.progress import Run, Terms
 
 
 class Movement(NamedTuple):
@@ -41,17 +33,24 @@ def movements(series: Security, closing: Closing, terms: Terms) -> list[Movement
     return [Movement(series, -closing.qty, 0), Movement(series.underlying(), shares, series.strike)]
 
 
-def book(ledger: Ledger, series: Security, closing: Closing, terms: Terms, place: int, at_ns: int) -> None:
-    """`place` is the journal position at which it stands among the account's fills."""
-    account, cad = ledger.accounts[closing.by], series.underlying().cad
-    for security, qty, price in movements(series, closing, terms):
-        # Stock that is sold this way counts as sold at the mark, whatever the strike.
-        position = ledger.move(
-            account, security, qty, terms.price if security.stock is None and qty < 0 else 0
-        )
-        each = price * security.shares
-        account.pay(each * qty, cad)
-        position.basis.add(qty, each)
-        fill = KeptFill(place, at_ns, security, b"", qty, price, None, 0, None)
-        fill.how = closing.how
-        account.fills.add(fill)
+def book(ledger: Ledger, account: Account, due: list[tuple[str, Closing]], run: Run) -> list[Position]:
+    """Each closing comes with its series. Returns the positions that have thereby ended for good."""
+    ended: list[Position] = []
+    for symbol, closing in due:
+        series = ledger.securities[symbol]
+        stock = series.underlying()
+        terms = run.terms[stock.symbol]
+        for security, qty, price in movements(series, closing, terms):
+            # Stock that is sold this way counts as sold at the mark, whatever the strike.
+            position = ledger.move(
+                account, security, qty, terms.price if security is stock and qty < 0 else 0
+            )
+            each = price * security.shares
+            account.pay(each * qty, stock.cad)
+            position.basis.add(qty, each)
+            fill = KeptFill(run.heard_position, run.heard_ns, security, b"", qty, price, None, 0, None)
+            fill.how = closing.how
+            account.fills.add(fill)
+            if position.qty == 0 and not security.is_listed:
+                ended.append(position)
+    return ended

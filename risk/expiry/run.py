@@ -13,8 +13,6 @@ from datetime import date
 from itertools import islice
 from typing import Final
 
-from msgspec import Struct
-
 from opencross import commands
 from opencross._records.expiry import BookRun, Closing, EndRun, ForgetSeries, RunSeries, SeriesPart, Step
 from opencross._records.lanes import ALL_SHARDS, NO_SHARD
@@ -24,42 +22,14 @@ from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.risk.expiry.assignment import closings
-from opencross.risk.expiry.booking import Terms, book, in_the_money
+from opencross.risk.expiry.booking import book, in_the_money
+from opencross.risk.expiry.progress import Instructions, Run, Terms
 from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.listings import Listings
 from opencross.risk.sessions import SCHEDULE
 
 STEP_SIZE: Final = 250  # Series and closings.
 _MOST_UNANSWERED: Final = 4  # Steps, so that a shard's other classes never queue behind many.
-
-Instructions = dict[str, dict[str, int]]  # By series, and then by holder.
-
-
-class Run(Struct):
-    day: date
-    scope: str
-    session: str
-    number: int
-    terms: dict[str, Terms]
-    """By underlying."""
-    instructions: Instructions
-    to_announce: list[str]
-    """Series, the next last."""
-    unanswered: int
-    """How many `ClassState` notes the shards owe."""
-    is_cleared: bool = False
-    """It can no longer be refused."""
-    still_open: set[str] = set()
-    rest: list[Closing] = []
-    """Of the next series, if that has been announced in part."""
-    to_book: dict[str, list[tuple[str, Closing]]] = {}
-    """By participant, each with its series."""
-    to_forget: list[str] = []
-    heard_position: int = 0
-    heard_ns: int = 0
-
-    def expires(self, series: Security) -> bool:
-        return series.expiry <= self.day.year * 10_000 + self.day.month * 100 + self.day.day
 
 
 class Expiry:
@@ -201,14 +171,7 @@ class Expiry:
         ledger = self._ledger
         for name, own in list(islice(run.to_book.items(), count)):
             account, due = ledger.accounts[name], own[:count]
-            for symbol, closing in due:
-                series = ledger.securities[symbol]
-                terms = run.terms[series.underlying().symbol]
-                book(ledger, series, closing, terms, run.heard_position, run.heard_ns)
-            closed = [account.positions[symbol] for symbol in dict(due)]
-            self._end_positions(
-                account, [each for each in closed if not (each.qty or each.security.is_listed)]
-            )
+            self._end_positions(account, book(ledger, account, due, run))
             del own[:count]
             count -= len(due)
             if not own:
