@@ -13,7 +13,7 @@ CASES = [
     for path in sorted((Path(__file__).parent / "cases").rglob("*.jsonl"))
     if path.parent.name != "collateral" and "net_debit_cap" not in path.read_text()
 ]
-SEEDS = [*range(30), 74, 133, 275]  # The last few reach what is rare.
+SEEDS = [*range(1000, 1024), 1060, 1115, 1154, 1197]  # The last few reach what is rare.
 MUST_HAPPEN = {
     *("ISO ends a hold", "pause hold", "route hold", "range hold", "routed", "capped size"),
     *("crossed market ends a pause", "response to a hold booked", "managed order entered again"),

@@ -84,8 +84,7 @@ class Reference:
             stocks.reprice(underlying.stock)
             while True:
                 opening.open_what_can(underlying)
-                packages.trade_resting(underlying)
-                if not stops.run_round(underlying):
+                if not (packages.trade_resting(underlying) or stops.run_round(underlying)):
                     break
         if arm.pull_locked(self):
             self.finish()

@@ -180,7 +180,10 @@ def enter(order):
 
 
 def trade_resting(underlying):
+    """Says whether any did."""
+    before = len(underlying.exchange.events)
     while able := [order for order in underlying.stock.at("complex_book") if next_step(order)]:
         underlying.exchange.seen["resting complex order takes"] += 1
         leaders = [min((each for each in able if set(each.legs) == set(one.legs)), key=rank) for one in able]
         trade_all(min(leaders, key=lambda order: order.arrival))
+    return len(underlying.exchange.events) > before

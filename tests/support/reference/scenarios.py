@@ -46,7 +46,7 @@ class Scenario:
     def __init__(self, seed, model, length=150):
         self.draw, self.model, self.length = random.Random(seed), model, length
         self.centres, self.strategies, self.ids = {}, [], 0
-        self.weights = [weight * self.pick(0, 0.3, 1, 1, 1, 3) for weight in WEIGHTS.values()]
+        self.weights = [weight * self.pick(0, 0, 0.3, 1, 1, 1, 3, 8) for weight in WEIGHTS.values()]
         self.weights[0] += 3
 
     def __iter__(self):
@@ -93,14 +93,14 @@ class Scenario:
             price_check=True,
             protection_ticks=pick(0, 2, 5),
             trade_range=pick("0.01", "0.02", "0.10", [["0", "0.02"], ["1.00", "0.03"]]),
-            range_ms=pick(100, 300),
+            range_ms=pick(0, 100, 300),
             range_steps=pick(1, 2, 3),
             refresh_ms=pick(0, 100, 300),
             route_ms=pick(0, 100, 300),
             open_on=pick("bell", "bell", "quote", "trade"),
             open_venues=pick(1, 3),
             open_wait_ms=pick(0, 500),
-            return_ms=pick(100, 600),
+            return_ms=pick(100, 500, 600),
             imbalance_ms=pick(200, 1000),
             valid_width=pick("0.03", "0.10", [["0", "0.05"], ["1.00", "0.20"]]),
             open_range=pick("0", "0.02"),
@@ -116,7 +116,7 @@ class Scenario:
         for root in self.pick(["XYZ"], ["XYZ"], ["XYZ"], ["XYZ", "ABC"]):
             self.centres[root] = Decimal(self.pick("10.00", "10.00", "10.00", "1.00"))
             yield {"type": "underlying", "symbol": root} | self.settings()
-            for contract in CONTRACTS[: self.pick(1, 2, 2, 2, 3)]:
+            for contract in CONTRACTS[: self.pick(1, 2, 2, 2, 3, 4)]:
                 yield self.series(root + contract)
         for by in PEOPLE:
             if chosen := sometimes(
@@ -194,6 +194,7 @@ class Scenario:
             *("", "", "", "", "iso", "hidden", "hidden ndr", "alo", "market", "display", "display"),
             *("midpoint", "midpoint", "midpoint alo", "midpoint alo", "midpoint ndr", "display alo"),
         ).split()
+        flags += ["iso"] if "market" not in flags and self.chance(0.05) else []
         order |= dict.fromkeys(flags, True)
         if order.pop("market", False):
             del order["price"]
@@ -271,6 +272,8 @@ class Scenario:
         if len(self.strategies) < 2 or self.chance(0.05):
             books = self.draw.sample(series, self.draw.randint(2, len(series)))
             ratios = self.pick((1, 1, 1, 1), (1, 1, 1, 1), (1, 2, 1, 2), (2, 3, 2, 3), (3, 1, 2, 1))
+            if self.chance(0.15):
+                ratios = [self.draw.randint(2, 7) for _ in books]
             legs = [(book, self.pick(BUY, SELL), ratio) for book, ratio in zip(books, ratios, strict=False)]
             self.strategies.append(legs)
         way, legs = self.pick(BUY, SELL), self.pick(*self.strategies)
@@ -382,6 +385,8 @@ class Scenario:
         )
         changes = {name: value for name, value in self.settings().items() if name in names}
         yield {"type": "underlying", "symbol": self.stock().symbol} | sometimes(self.draw, 0.4, **changes)
+        if (symbol := self.stock().symbol + self.pick(*CONTRACTS)) not in self.model.books:
+            yield self.series(symbol)
         choice = self.pick("allow", "cancel_newest", "cancel_oldest")
         yield {"type": "participant", "id": self.pick(*PEOPLE), "self_trade": choice}
 
