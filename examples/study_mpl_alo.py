@@ -24,7 +24,7 @@ MEANINGS = {
     "saving": "the same for all shares, if what did not fill then paid the far side",
     "markout": "cents a filled share, at the midpoint five seconds later",
     "took": "the fraction of its filled shares that removed liquidity",
-    "fees": "cents a filled share, less rebates",
+    "fee": "cents a filled share, less rebates",
     "net_saving": "the saving after fees, if what did not fill then paid the taker's fee too",
 }
 
@@ -100,7 +100,7 @@ def measure(run: oc.Run) -> dict[str, float]:
         "saving": saving,
         "markout": 100 * (marked["markout_5s"] * marked["qty"]).mean() / marked["qty"].mean(),
         "took": fills["qty"][fills["liquidity"] == "removed"].sum() / fills["qty"].sum(),
-        "fees": fees / me.filled,
+        "fee": fees / me.filled,
         "net_saving": saving - (fees + float(TAKER_FEE) * me.missed) / (me.filled + me.missed),
     }
 
