@@ -25,6 +25,7 @@ class Witness:
     def __init__(self):
         self.orders, self.left, self.sweeps = {}, Counter(), set()
         self.quotes, self.aways, self.open, self.not_firm = {}, {}, set(), {}
+        self.legs = {}  # By complex order: the symbol, side, price and size of each fill in the present step.
         self.seen = Counter()
 
     def away(self, symbol):
@@ -62,10 +63,27 @@ class Witness:
             assert self.left.pop(event.id) == event.qty
 
     def quotes_pulled(self, event, _):
-        for id in [id for id in self.left if self.orders[id].equote and self.orders[id].by == event.by]:
-            del self.left[id]
+        for id in [id for id in self.left if self.orders[id].by == event.by]:
+            if getattr(self.orders[id], "equote", False):
+                del self.left[id]
+
+    def complex_fill(self, event, _):
+        order, fills = self.orders[event.id], self.legs.pop(event.id)
+        sizes = Counter()
+        for symbol, side, _, qty in fills:
+            sizes[symbol, side] += qty
+        assert sizes == {(leg.symbol, leg.side): leg.ratio * event.qty for leg in order.legs}, (
+            "whole packages"
+        )
+        paid = sum(price * qty * (1 if side == "buy" else -1) for _, side, price, qty in fills)
+        assert paid == event.price * event.qty <= order.price * event.qty
+        self.left[event.id] -= event.qty
+        assert self.left[event.id] == event.left >= 0
 
     def fill(self, by, id, symbol, side, price, qty):
+        if isinstance(self.orders.get(id), oc.Complex):
+            self.legs.setdefault(id, []).append((symbol, side, price, qty))
+            return
         if id is None:
             quote = self.quotes[by, symbol]
             limit = quote.bid if side == "buy" else quote.ask
@@ -85,7 +103,8 @@ class Witness:
             return  # It heeds neither self-trade prevention nor the away market.
         assert event.buyer != event.seller or event.buyer not in "AB", "a self-trade that was ruled out"
         taker = event.buy_id if event.taker == "buy" else event.sell_id
-        sweeps = taker is not None and taker == getattr(command, "id", None) and self.orders[taker].iso
+        is_new = taker is not None and taker == getattr(command, "id", None)
+        sweeps = is_new and event.kind is None and self.orders[taker].iso
         bid, ask = self.away(event.symbol)
         assert sweeps or event.taker == "sell" or event.price <= ask, "bought through the away offer"
         assert sweeps or event.taker == "buy" or event.price >= bid, "sold through the away bid"
@@ -124,6 +143,7 @@ def witness(seed):
 def check_books(engine, witness):
     underlying = engine.shard.underlyings["XYZ"]
     check_invariants(underlying)
+    assert witness.legs == {}, "a leg traded without its package"
     assert engine.shard.common.faults == engine.risk.faults == []
     live = {id.decode(): order for owner in underlying.owners.values() for id, order in owner.orders.items()}
     assert {id: order.left for id, order in live.items()} == +witness.left, "contracts are conserved"
@@ -134,6 +154,7 @@ def check_books(engine, witness):
         assert (
             order.level is not None
             or order.midpoint
+            or isinstance(witness.orders[order.id.decode()], oc.Complex)
             or order.state in (State.UNELECTED, State.AUCTION)
             or (order.tif == "aoc" and order.state is State.RESPONDING)
         )
@@ -155,5 +176,5 @@ def test_the_scenarios_reach_every_rule():
     reasons = ["aoc", "opg", "range", "protection", "no_bid", "alo", "unopened", "self_trade", "close"]
     kinds = ["cross", "routed", "liquidity_refresh", "route_notice", "imbalance", "rejectedno_midpoint"]
     reasons += ["expired", "auction"]
-    kinds += ["elected", "auction", "rejectedauction_running"]
+    kinds += ["elected", "auction", "rejectedauction_running", "complex_fill"]
     assert [kind for kind in kinds + [f"cancelled{reason}" for reason in reasons] if not seen[kind]] == []

@@ -7,6 +7,7 @@ from itertools import product
 import pytest
 
 import opencross as oc
+from opencross.cluster.cli.version import version
 from opencross.prices import DOLLAR
 from opencross.risk.clearing.ledger import Ledger
 from opencross.risk.clearing.money import PAR, WHOLE
@@ -197,6 +198,7 @@ def test_the_setting_can_change_under_a_position():
     assert monitors == [-1200, -500, -1200, -500]
 
 
+@pytest.mark.skipif("(compiled)" in version(), reason="compiled code cannot be patched")
 def test_only_what_has_changed_is_valued_again_and_only_where_flat_will_not_do(monkeypatch):
     valued, value = [], Floor.with_earlier
     monkeypatch.setattr(Floor, "with_earlier", lambda *both: valued.append(1) or value(*both))

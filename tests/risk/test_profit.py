@@ -165,9 +165,9 @@ def test_fills_say_when_and_how_and_name_no_other_party():
         oc.FillsQuery("A"), oc.FillsQuery("M"), oc.FillsQuery("A", last=1), oc.FillsQuery("A", symbol=CALL)
     )
     assert list(map(structs.astuple, own.fills)) == [
-        (1_000_000_000, "first", CALL, "buy", Decimal("1.10"), 1, "cross", 1, None),
-        (2_000_000_000, "next", CALL, "sell", Decimal("1.00"), 2, "taker", 2, None),
-        (2_200_000_000, "away", PUT, "buy", Decimal("3.00"), 4, "routed", None, "V1"),
+        (1_000_000_000, "first", CALL, "buy", Decimal("1.10"), 1, "cross", 1, None, None),
+        (2_000_000_000, "next", CALL, "sell", Decimal("1.00"), 2, "taker", 2, None, None),
+        (2_200_000_000, "away", PUT, "buy", Decimal("3.00"), 4, "routed", None, "V1", None),
     ]
     assert [(fill.id, fill.side, fill.liquidity) for fill in other.fills] == [
         (None, "sell", "cross"),

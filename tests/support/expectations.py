@@ -14,6 +14,7 @@ from opencross.codec import command_from_json
 MUST_BE_EXPECTED = {
     *("trade", "rejected", "cancelled", "routed", "liquidity_refresh", "route_notice", "arm_engaged"),
     *("completed", "pended", "dropped", "settlement"),
+    *("elected", "auction_notice", "complex_fill", "exercised", "assigned", "expired"),
 }
 STATES = {"bbo": "symbol", "imbalance": "symbol", "opened": "symbol", "book": "symbol", "account": "by"}
 AMOUNTS = {"price", "bid", "ask", "percent", "monitor", "net_debit", "amount", "buy_fee", "sell_fee"}
