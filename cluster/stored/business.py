@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from opencross import Event, Routed, Settle, Settlement, Trade
+from opencross import Event, Routed, Settlement, Trade
 from opencross._records.decoded import Outcome
 from opencross._records.decoder import Decoder
 from opencross._records.expiry import Closing, RunSeries
@@ -46,7 +46,7 @@ def business(data: DataDir) -> Iterator[tuple[int, Item]]:
                 yield day, item
             elif isinstance(item.command, RunSeries):
                 yield from ((day, each) for each in _closed(replay.state, item.command, item.at_ns))
-            elif isinstance(item.command, Settle):
+            elif ledger.day != day:  # A `settle` that was not refused.
                 yield day, ledger
                 yield from ((day, event) for event in item.events if isinstance(event, Settlement))
     # The latest fills, which risk has not yet noted in the journal.

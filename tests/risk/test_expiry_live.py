@@ -189,6 +189,9 @@ def test_a_cluster_tells_each_party_survives_a_crash_and_keeps_it_all():
             printed = cli("statement", *arguments, "--data", data.path).stdout
             return list(csv.DictReader(printed.lstrip("\ufeff").splitlines()))
 
+        # The `settle` that was refused ended no day.
+        held = [(row["day"], row["participant"], row["symbol"]) for row in statement("positions")]
+        assert len(held) == len(set(held)) > 0
         moves = statement("expiry", "--by", "P1")
         assert {row["outcome"] for row in moves} == {"exercised", "assigned", "lapsed"}
         assert len([row for row in moves if row["outcome"] != "lapsed"]) == len(own)
