@@ -83,13 +83,13 @@ def _fills(item: Item, by: str | None) -> Iterator[Row]:
         elif event.by == by:
             yield terms | {"id": event.id, "side": event.side, "liquidity": "routed", "venue": event.venue}
     if isinstance(item, Closed) and item.closing.by == by:
-        for security, qty, price in item.movements:
+        for moved in item.movements:
             yield {
                 "time": _time(item.at_ns),
-                "symbol": security.symbol,
-                "price": to_decimal(price),
-                "qty": abs(qty),
-                "side": "buy" if qty > 0 else "sell",
+                "symbol": moved.security.symbol,
+                "price": to_decimal(moved.price),
+                "qty": abs(moved.qty),
+                "side": "buy" if moved.qty > 0 else "sell",
                 "liquidity": item.closing.how,
             }
 

@@ -67,7 +67,10 @@ class LatestFills:
 def _is_before(fill: KeptFill, other: KeptFill) -> bool:
     if fill.position != other.position:
         return fill.position < other.position
-    return fill.security is not other.security and _place(fill) < _place(other)
+    if fill.at_ns != other.at_ns:
+        return fill.security is not other.security and fill.at_ns < other.at_ns
+    stock, other_stock = fill.security.underlying(), other.security.underlying()
+    return stock is not other_stock and stock.symbol < other_stock.symbol
 
 
 def _place(fill: KeptFill) -> tuple[int, int, str]:

@@ -1,22 +1,28 @@
 """What an exercise, an assignment or a lapse does to an account. None of it is checked against limits."""
 
-from typing import NamedTuple
+from typing import final
+
+from mypy_extensions import mypyc_attr
 
 from opencross._records.expiry import Closing
 from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.fills import KeptFill
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.money import times
 from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.risk.expiry.progress import Run, Terms
 
 
-class Movement(NamedTuple):
+@final
+@mypyc_attr(acyclic=True)
+class Movement:
     """As if it were a fill. A sale's `qty` is negative."""
 
-    security: Security
-    qty: int
-    price: int
+    def __init__(self, security: Security, qty: int, price: int) -> None:
+        self.security = security
+        self.qty = qty
+        self.price = price
 
 
 def in_the_money(series: Security, price: int) -> int:
@@ -40,13 +46,14 @@ def book(ledger: Ledger, account: Account, due: list[tuple[str, Closing]], run: 
         series = ledger.securities[symbol]
         stock = series.underlying()
         terms = run.terms[stock.symbol]
-        for security, qty, price in movements(series, closing, terms):
+        for movement in movements(series, closing, terms):
+            security, qty, price = movement.security, movement.qty, movement.price
             # Stock that is sold this way counts as sold at the mark, whatever the strike.
             position = ledger.move(
                 account, security, qty, terms.price if security is stock and qty < 0 else 0
             )
-            each = price * security.shares
-            account.pay(each * qty, stock.cad)
+            each = times(price, security.shares)
+            account.pay(times(each, qty), stock.cad)
             position.basis.add(qty, each)
             fill = KeptFill(run.heard_position, run.heard_ns, security, b"", qty, price, None, 0, None)
             fill.how = closing.how

@@ -10,7 +10,6 @@ that ends in the middle of a run goes on from there.
 """
 
 from datetime import date
-from itertools import islice
 from typing import Final
 
 from opencross import commands
@@ -169,7 +168,8 @@ class Expiry:
 
     def _book(self, run: Run, count: int) -> None:
         ledger = self._ledger
-        for name, own in list(islice(run.to_book.items(), count)):
+        while count:
+            name, own = next(iter(run.to_book.items()))
             account, due = ledger.accounts[name], own[:count]
             self._end_positions(account, book(ledger, account, due, run))
             del own[:count]
@@ -198,8 +198,7 @@ class Expiry:
             self._ledger.forget(series)
 
     def _end_positions(self, account: Account, positions: list[Position]) -> None:
-        for position in positions:
-            self._checks.forget(account.name, position.security)
+        self._checks.forget(account.name, positions)
         self._ledger.end_positions(account, positions)
 
     def _end(self, run: Run, step: EndRun) -> str:

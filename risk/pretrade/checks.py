@@ -11,6 +11,7 @@ from opencross.prices import NO_PRICE, to_signed_units, to_units
 from opencross.refusal import Refusal
 from opencross.risk.clearing.account import Account
 from opencross.risk.clearing.ledger import Ledger
+from opencross.risk.clearing.position import Position
 from opencross.risk.clearing.securities import Security
 from opencross.risk.pretrade.collar import collar
 from opencross.risk.pretrade.listings import Listings
@@ -170,12 +171,13 @@ class Checks:
         maker.reengage(command.underlying, request)
         self.reengaging[request] = maker
 
-    def forget(self, by: str, series: Security) -> None:
-        """It has expired, and the cancels of its orders and quotes have been heard."""
-        if by in self.reservations.tickets:
-            self.reservations.tickets[by].pop(series, None)
-        for buy in (True, False):
-            self.quoting.sides.pop((by, series.symbol, buy), None)
+    def forget(self, by: str, positions: list[Position]) -> None:
+        """Their series have expired, and the cancels of its orders and quotes have been heard."""
+        tickets, sides = self.reservations.tickets.get(by, {}), self.quoting.sides
+        for position in positions if tickets or sides else []:
+            tickets.pop(position.security, None)
+            for buy in (True, False):
+                sides.pop((by, position.security.symbol, buy), None)
 
     def pull_for(self, name: str) -> Pull | None:
         """The pull that is due, if this maker has quotes that it should not."""
