@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from opencross import commands
 from opencross._records import flat
 from opencross._records.commands import read_command
-from opencross._records.expiry import RunSeries
+from opencross._records.expiry import EndRun, RunSeries
 from opencross._records.flat import OrderRecord, QuoteRecord, Reader, Writer
 from opencross._records.names import ByName
 from opencross._records.rare import Disconnected, Guard, Instruction, Pull, Restate, Rules, SetCollar
@@ -166,7 +166,7 @@ class Underlying:
                 if book.stops is not None:
                     book.stops.forget_trades()
             for owner in self.owners.values():
-                sides = [side for quote in owner.quotes for side in (quote.bid, quote.ask)]
+                sides = [side for quote in owner.listed_quotes() for side in (quote.bid, quote.ask)]
                 for order in [*owner.orders.values(), *sides]:
                     if order.state is State.ENTERING:
                         self.market.book_of(order).cancel(order, "internal_error")
@@ -262,6 +262,10 @@ class Underlying:
             self._change_rules(command.version)
         elif isinstance(command, (commands.Expire, RunSeries)):
             self._expire(command)
+        elif isinstance(command, EndRun):
+            # Only now, since a maker's lists are as long as the chain, and a run has hundreds of steps.
+            for owner in self.owners.values():
+                owner.keep_only(self.market.books)
         else:
             self._apply_risk(command)
 

@@ -109,9 +109,13 @@ class Owner:
             stake.had &= ~(1 << what)
         return stakes
 
+    def listed_quotes(self) -> list[StandardQuote]:
+        """During an expiry run, `quotes` still has those of the series that it has delisted."""
+        return [quote for quote in self.quotes if quote.bid.stake.quote is quote]
+
     def keep_only(self, listed: Container[str]) -> None:
         """Forgets its stakes in the books that are no longer listed."""
-        self.quotes = [quote for quote in self.quotes if quote.bid.stake.symbol in listed]
+        self.quotes = self.listed_quotes()
         self.having = [[stake for stake in stakes if stake.symbol in listed] for stakes in self.having]
 
     def unlink(self) -> None:

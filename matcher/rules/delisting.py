@@ -3,7 +3,7 @@
 from opencross._records.expiry import RunSeries
 from opencross.events import Assigned, Exercised, Expired
 from opencross.matcher.book.book import Market
-from opencross.matcher.book.interest import Owner, by_arrival
+from opencross.matcher.book.interest import by_arrival
 from opencross.matcher.rules.complex.book import ComplexBook
 from opencross.matcher.rules.imbalance import Indicator
 from opencross.matcher.rules.series import Series
@@ -11,7 +11,6 @@ from opencross.prices import to_decimal
 
 
 def run_series(market: Market, indicator: Indicator, step: RunSeries) -> None:
-    owners: dict[Owner, None] = {}
     for part in step.parts:
         for closing in part.closings:
             if closing.how == "exercised":
@@ -23,10 +22,7 @@ def run_series(market: Market, indicator: Indicator, step: RunSeries) -> None:
             _delist(book, step.price)
             indicator.watch(book)
             for stake in book.stakes.values():
-                owners[stake.owner] = None
                 stake.quote = None
-    for owner in owners:
-        owner.keep_only(market.books)
 
 
 def _delist(book: Series, stock_price: int) -> None:

@@ -101,7 +101,7 @@ def _auction(auction: Auction) -> records.AuctionState:
 def _owner(market: Market, owner: Owner, arm: ArmCounter | None) -> records.OwnerState:
     return records.OwnerState(
         orders=[_order(market, order) for order in owner.orders.values()],
-        quotes=[(_interest(quote.bid), _interest(quote.ask)) for quote in owner.quotes],
+        quotes=[(_interest(quote.bid), _interest(quote.ask)) for quote in owner.listed_quotes()],
         arm=None if arm is None else _counter(arm),
     )
 

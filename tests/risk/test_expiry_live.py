@@ -140,6 +140,24 @@ def test_a_restart_at_every_step_neither_loses_nor_repeats_anything(monkeypatch,
     assert sum(each.usd for each in books(calm)[1][0]) == 0
 
 
+@pytest.mark.parametrize("checkpoints", [False, True])
+def test_a_shard_lets_go_of_expired_quotes_whatever_comes_between_the_steps(monkeypatch, checkpoints):
+    monkeypatch.setattr("opencross.risk.expiry.run.STEP_SIZE", 1)
+    series = [CALL, PUT, later := "XYZ270219C00050000"]
+    quotes = [oc.Quote("M", each, bid=Decimal(1), bid_qty=1, ask=Decimal(2), ask_qty=1) for each in series]
+    listings = [oc.Underlying("XYZ"), *map(oc.Series, series), oc.Mark("XYZ", Decimal(50))]
+    venue = venue_after([*listings, *quotes, oc.Expire(EXPIRY)])
+    assert step(venue)
+    if checkpoints:
+        venue.checkpoint()
+    assert venue.send(oc.MassCancel("M"))[0].startswith("quotes_pulled")
+    venue.send(quotes[-1])
+    finish(venue)
+    (maker,) = [each.underlyings["XYZ"].owners["M"] for each in venue.shards if "XYZ" in each.underlyings]
+    kept = [quote.bid.stake for quote in maker.quotes] + [stake for each in maker.having for stake in each]
+    assert {stake.symbol for stake in kept} == {later}
+
+
 def test_the_size_of_the_steps_changes_nothing(monkeypatch):
     scenario = list(enumerate([*day_of_trading(), oc.Expire(EXPIRY), oc.PositionsQuery(), oc.Settle()], 1))
     whole = list(run_here(scenario))
