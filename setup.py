@@ -25,7 +25,7 @@ COMPILED = {
     "sequencer/stream": "cursor follow serve submit",
     "risk": "arm checkpointer core feedback intake lockstep node queries replay shard_events state",
     "risk/clearing": "account basis fills ledger money payoff position profit securities spreads",
-    "risk/expiry": "booking",
+    "risk/expiry": "assignment booking run",
     "risk/pretrade": "checks guards listings makers offers quoting reservations tickets",
     "matcher": "event_log history node open_orders shard underlying",
     "matcher/book": "*",
