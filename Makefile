@@ -15,7 +15,7 @@ test: $(DEV)/.installed
 	$(DEV)/pytest -q -n 2 --dist loadgroup
 
 test-compiled: $(FAST)/.built $(FAST)/.dev
-	$(FAST)/pytest -q -n 2 -m 'not containers' $(ARGS)
+	$(FAST)/python -P -m pytest -q -n 2 -m 'not containers' $(ARGS)
 
 lint: $(DEV)/.installed
 	$(DEV)/ruff check .
