@@ -43,6 +43,8 @@ decimal_option = click.option(
 dates_option = click.option(
     "--dates", type=click.Choice(["mdy", "dmy"]), help="The order of a date such as 01/02/2027."
 )
+member_option = click.option("--member", metavar="NAME", help="The file to read, of a zip archive's several.")
+sheet_option = click.option("--sheet", metavar="NAME", help="The one sheet to read, of a workbook's several.")
 data_option = click.option(
     "--data",
     required=True,

@@ -80,7 +80,7 @@ def _read_listings(path: str, hints: Hints, notes: Notes) -> dict[str, _Listing]
             continue
         line = (section.header or section.rows[0]).line
         try:
-            reader = _SectionReader(section, table.delimiter, hints, notes)
+            reader = _SectionReader(section, table.mark, hints, notes)
             for row in section.rows:
                 line = row.line
                 for symbol, listing in reader.listings(row):
@@ -99,13 +99,13 @@ def _read_listings(path: str, hints: Hints, notes: Notes) -> dict[str, _Listing]
 class _SectionReader:
     """Reads the rows under one header. Raises ValueError with the cause."""
 
-    def __init__(self, section: Section, delimiter: str, hints: Hints, notes: Notes) -> None:
+    def __init__(self, section: Section, usual: Mark | None, hints: Hints, notes: Notes) -> None:
         self._legs = find_legs(section)
         self._header = section.header
         self._notes = notes
         rows = section.rows
         mark = hints.decimal or decimal_mark(self._cells(rows, "bid", "ask", "strike"))
-        mark = mark or ("point" if delimiter == "," else decimal_mark(c for row in rows for c in row.cells))
+        mark = mark or usual or decimal_mark(c for row in rows for c in row.cells)
         order = hints.dates or date_order(dict.fromkeys(self._cells(rows, "expiry")))
         self._hints = replace(hints, decimal=mark, dates=order)
         for leg in self._legs:

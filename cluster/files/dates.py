@@ -14,6 +14,7 @@ _WEEKDAY: Final = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
 _TIME: Final = re.compile(r"(?:t|,? +)[0-9]{1,2}:[0-9]{2}.*| *\(.*\)$")
 _EXCEL_EPOCH: Final = date(1899, 12, 30)
 _UNIX_EPOCH: Final = date(1970, 1, 1)
+_HOUR_MS: Final = 3_600_000
 
 
 def is_date(cell: str) -> bool:
@@ -76,8 +77,11 @@ def _from_digits(digits: str) -> date:
             return _EXCEL_EPOCH + timedelta(days=int(digits))
         case 6 | 8:
             return date(_year(digits[:-4]), int(digits[-4:-2]), int(digits[-2:]))
-        case 10 | 13:
+        case 10 | 13 | 16 | 19:
             return _UNIX_EPOCH + timedelta(seconds=int(digits[:10]))
+        case 11 | 12 if int(digits) % _HOUR_MS == 0:
+            # pandas writes a day in milliseconds, and those before September 2001 have fewer digits.
+            return _UNIX_EPOCH + timedelta(milliseconds=int(digits))
     raise ValueError(digits)
 
 

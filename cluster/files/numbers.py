@@ -24,6 +24,12 @@ _SHAPES: Final[dict[Mark, re.Pattern[str]]] = {
 }
 
 
+class Number(str):
+    """A cell that was stored as a number and not as text. Its point is a decimal point, in any file."""
+
+    __slots__ = ()
+
+
 def is_blank(cell: str) -> bool:
     """Whether the cell says that it has no value: empty, dashed, N/A and the like."""
     return _BLANK.fullmatch(_bare(cell)) is not None
@@ -71,6 +77,8 @@ def _bare(cell: str) -> str:
 
 
 def _readings(cell: str) -> dict[Mark, Decimal]:
+    if isinstance(cell, Number):
+        return dict.fromkeys(_SHAPES, Decimal(cell)) if _SHAPES["point"].fullmatch(cell) else {}
     text = _GAP.sub("", _bare(cell)).replace("\u2212", "-")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]

@@ -44,7 +44,7 @@ def read_rates(
         rows = rows[first:]
         dates = dates or date_order(row.cell(columns.date) for row in rows)
         cells = (row.cell(column) for row in rows for column in columns[1:] if column is not None)
-        mark = mark or decimal_mark(cells) or ("point" if table.delimiter == "," else None)
+        mark = mark or decimal_mark(cells) or table.mark
         rates: dict[date, float] = {}
         for row in rows:
             line = row.line

@@ -1,42 +1,41 @@
-"""Rows of cells from delimited text, whichever delimiter it was saved with."""
+"""The one path from a table, however stored, to rows of cells."""
 
-import csv
+import os
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
-from typing import Final, NamedTuple
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Final, TypeAlias
 
-from opencross.cluster.files.text import InputError, read_lines
+from opencross.cluster.files.cells import Row, Table
+from opencross.cluster.files.errors import InputError
+from opencross.cluster.files.storage.delimited import read_delimited
+from opencross.cluster.files.storage.json_text import is_json, read_json
+from opencross.cluster.files.stream import Stream, open_stream
+from opencross.cluster.files.text import opening
 
-_DELIMITERS: Final = "\t;|,"  # A tie goes to the first, since a comma may be a decimal mark.
-_SAMPLE_LINES: Final = 200
-_WRAPPED: Final = re.compile(r"""="(.*)"|"(.*)"|'(.*?)'?""")
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
+__all__ = ["Row", "Source", "Table", "column_key", "read_table"]
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+Source: TypeAlias = "str | os.PathLike[str] | Stream | DataFrame"
 
-    def cell(self, column: int | None) -> str:
-        """Empty where there is no such column: some programs drop a row's last empty cells."""
-        return self.cells[column] if column is not None and column < len(self.cells) else ""
-
-
-class Table(NamedTuple):
-    delimiter: str
-    rows: Iterator[Row]
+_WORKBOOKS: Final = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_MARKUP: Final = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
+_TAR: Final = re.compile(rb".{257}ustar[ \0]", re.DOTALL)
 
 
-def read_table(path: str) -> Table:
-    """Streams the rows that hold anything, trimmed and without their last empty cells."""
-    lines = (line for _, line in read_lines(path))
-    sample = list(islice(lines, _SAMPLE_LINES))
-    if sample and (declared := re.fullmatch(r'"?sep=([\t;|,])"?[\t;|,]*', sample[0], re.IGNORECASE)):
-        delimiter, sample[0] = declared[1], ""
-    else:
-        delimiter = _delimiter(sample)
-    return Table(delimiter, _rows(path, chain(sample, lines), delimiter))
+def read_table(source: Source, member: str | None = None, sheet: str | None = None) -> Table:
+    """Streams a file, an open stream or a DataFrame. A workbook gives each visible sheet in turn."""
+    if isinstance(source, Stream):
+        return _read(source, sheet)
+    if isinstance(source, str | os.PathLike):
+        with ExitStack() as held:
+            table = _read(held.enter_context(open_stream(os.fspath(source), member)), sheet)
+            return table._replace(rows=_closing(table.rows, held.pop_all()))
+    from opencross.cluster.files.storage.frame import read_frame
+
+    return read_frame(source)
 
 
 def column_key(name: str) -> str:
@@ -44,54 +43,25 @@ def column_key(name: str) -> str:
     return re.sub(r"(?<=.)\(.*\)$|[^a-z0-9%]", "", name.lower())
 
 
-def _delimiter(sample: list[str]) -> str:
-    def splits(delimiter: str) -> int:
-        """How many cuts it makes in the rows that agree on a width."""
-        widths = Counter(line.count(delimiter) for line in unquoted)
-        return max((cuts * rows for cuts, rows in widths.items()), default=0)
+def _read(stream: Stream, sheet: str | None) -> Table:
+    if stream.head(4) in _WORKBOOKS:
+        from opencross.cluster.files.storage.workbook import read_workbook
 
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in sample]
-    best = max(_DELIMITERS, key=splits)
-    # Three words or more, since a padded option symbol alone on its line is two.
-    if not splits(best) and sum(len(line.split()) > 2 for line in unquoted) * 2 > len(unquoted):
-        return " "
-    return best if splits(best) else ","
+        return read_workbook(stream, sheet)
+    if sheet is not None:
+        raise InputError.at(stream.path, None, "--sheet goes with a workbook, and this is not one")
+    if stream.head(4) == b"PAR1":
+        from opencross.cluster.files.storage.parquet import read_parquet
 
-
-def _rows(path: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    ended = False
-
-    def feed() -> Iterator[str]:
-        nonlocal ended
-        for line in lines:
-            yield (line.strip() if delimiter == " " else line) + "\n"
-        ended = True
-
-    reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
-    start = 1
-    try:
-        for raw in reader:
-            if ended:
-                raise InputError.at(path, start, "a quotation mark opens here and never closes")
-            if reader.line_num > start and any(_holds_rows(cell, delimiter) for cell in raw):
-                raise InputError.at(path, start, "a quotation mark opens here and swallows the next rows")
-            cells = [_trim(cell) for cell in raw]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells:
-                yield Row(start, cells)
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError.at(path, start, f"{error}; is a quotation mark left open?") from None
+        return read_parquet(stream)
+    if _TAR.match(stream.head(512)):
+        raise InputError.at(stream.path, None, "this is a tar archive; unpack it first")
+    start = opening(stream)
+    if _MARKUP.match(start):
+        raise InputError.at(stream.path, None, "this is a web page or XML; save its table as CSV or .xlsx")
+    return read_json(stream) if is_json(start) else read_delimited(stream)
 
 
-def _holds_rows(cell: str, delimiter: str) -> bool:
-    return "\n" in cell and delimiter != " " and cell.count(delimiter) > 3
-
-
-def _trim(cell: str) -> str:
-    cell = cell.replace("\u200b", "").strip()
-    # Spreadsheets keep a cell as text with ="..." or a leading apostrophe.
-    if cell.startswith(("=", "'", '"')) and (wrapped := _WRAPPED.fullmatch(cell)):
-        return wrapped[wrapped.lastindex or 0].strip()
-    return cell
+def _closing(rows: Iterator[Row], held: ExitStack) -> Iterator[Row]:
+    with held:
+        yield from rows
