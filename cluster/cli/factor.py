@@ -4,12 +4,20 @@ from datetime import datetime
 
 import click
 
-from opencross.cluster.cli.common import dates_option, decimal_option, json_option
+from opencross.cluster.cli.common import (
+    dates_option,
+    decimal_option,
+    json_option,
+    member_option,
+    sheet_option,
+)
 from opencross.cluster.files.dates import DateOrder
+from opencross.cluster.files.errors import InputError
 from opencross.cluster.files.notes import Notes
 from opencross.cluster.files.numbers import Mark
-from opencross.cluster.files.rates import Quoted, read_rates
-from opencross.cluster.files.text import InputError
+from opencross.cluster.files.rate_columns import Quoted
+from opencross.cluster.files.rates import read_rates
+from opencross.cluster.files.table import read_table
 from opencross.codec import to_json
 from opencross.risk.clearing.factor import calibrate
 
@@ -24,6 +32,8 @@ from opencross.risk.clearing.factor import calibrate
 )
 @dates_option
 @decimal_option
+@member_option
+@sheet_option
 @click.option("--plot", "picture", metavar="FILE", help="Draw the returns as PNG, SVG or PDF.")
 @json_option
 def factor(
@@ -32,12 +42,14 @@ def factor(
     quoted: Quoted | None,
     dates: DateOrder | None,
     decimal: Mark | None,
+    member: str | None,
+    sheet: str | None,
     picture: str | None,
     as_json: bool,
 ) -> None:
     """Calibrate the factor for Canadian dollars from a history of rates."""
     notes = Notes(file)
-    rates = read_rates(file, quoted, dates, decimal, notes)
+    rates = read_rates(read_table(file, member, sheet), quoted, dates, decimal, notes)
     for line in notes.lines():
         click.echo(line, err=True)
     try:

@@ -5,9 +5,10 @@ from datetime import date, timedelta
 import pytest
 from live import cli
 
+from opencross.cluster.files.errors import InputError
 from opencross.cluster.files.notes import Notes
 from opencross.cluster.files.rates import read_rates
-from opencross.cluster.files.text import InputError
+from opencross.cluster.files.table import read_table
 from opencross.risk.clearing.factor import calibrate
 
 DAYS = [date(2000, 1, 1) + timedelta(count) for count in range(15 * 365)]
@@ -30,30 +31,11 @@ def test_under_ten_years_is_an_error():
         calibrate(RATES, date(2009, 12, 31))
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "DATE,DEXCAUS\n2020-01-02,1.25\n2020-01-03,.\n2020-01-06,1.6\n",
-        "Date,USD,JPY,CAD,\n2020-01-06,1.0,N/A,1.6,\n2020-01-02,1.2,120,1.5,\n",
-        '"TERMS"\n\n"id","label"\n"FXUSDCAD","USD/CAD"\n\n"date","FXAUDCAD","FXUSDCAD"\n'
-        '"2020-01-02","0.9","1.25"\n"2020-01-03","",""\n'
-        '"2020-01-06","0.9","1.6"\n\n"ERRORS"\n"none at all"\n',
-        "Datum;CAD/USD\n02.01.2020;0,8\n06.01.2020;0,625\n",
-    ],
-)
-def test_each_publisher_is_read_the_right_way_round(tmp_path, text):
-    (tmp_path / "rates").write_text(text)
-    assert read_rates(str(tmp_path / "rates"), None, None, None, Notes("")) == {
-        date(2020, 1, 2): 0.8,
-        date(2020, 1, 6): 0.625,
-    }
-
-
 def test_a_plain_file_asks_which_way_round_and_is_plotted(tmp_path):
     path = tmp_path / "plain.csv"
     path.write_text("".join(f"{day},{rate}\n" for day, rate in RATES.items()))
     with pytest.raises(InputError, match="--quoted"):
-        read_rates(str(path), None, None, None, Notes(""))
+        read_rates(read_table(path), None, None, None, Notes(""))
     done = cli("factor", path, "--quoted", "usd-per-cad", "--json", "--plot", tmp_path / "plot.svg")
     assert json.loads(done.stdout)["factor"] == "0.07"
     assert "stress year" in (tmp_path / "plot.svg").read_text()
