@@ -9,9 +9,10 @@ from itertools import islice
 import click
 
 from opencross import Feed
-from opencross.cluster.cli.common import Amount, write_lines
-from opencross.cluster.files.pcap import Recorder, read_datagrams
-from opencross.cluster.files.text import InputError
+from opencross.cluster.cli.common import Amount, member_option, write_lines
+from opencross.cluster.files.errors import InputError, place
+from opencross.cluster.files.pcap import Recorder
+from opencross.cluster.files.stream import Stream, open_stream
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.udp_feed import UdpFeed
 from opencross.codec import to_json
@@ -31,7 +32,8 @@ from opencross.marketdata.receiver import decode_packet
 @click.option("--udp", metavar="HOST:PORT", help="Listen there for the OPRA or the ITTO feed.")
 @click.option("--interface", default="127.0.0.1", metavar="ADDRESS", help="Where to join a multicast group.")
 @click.option("--record", metavar="FILE", help="With --udp, also write the packets as a pcap.")
-@click.option("--pcap", metavar="FILE", help="Decode a capture of the OPRA or the ITTO feed.")
+@click.option("--pcap", metavar="FILE", help="Decode a pcap or pcapng capture of the OPRA or the ITTO feed.")
+@member_option
 @click.option("--seconds", type=Amount(min=0), default=math.inf, metavar="S", help="Stop after this long.")
 @click.option("--count", type=click.IntRange(min=1), metavar="N", help="Stop after this many lines.")
 def feed(
@@ -46,6 +48,7 @@ def feed(
     interface: str,
     record: str | None,
     pcap: str | None,
+    member: str | None,
     seconds: float,
     count: int | None,
 ) -> None:
@@ -60,6 +63,8 @@ def feed(
         raise click.UsageError("symbols go with --data, --depth with symbols, and --record with --udp")
     if data is None and (nbbo or away or notices):
         raise click.UsageError("--nbbo, --away and --notices go with --data")
+    if member and not pcap:
+        raise click.UsageError("--member goes with --pcap")
     with suppress(KeyboardInterrupt), ExitStack() as held:
         try:
             if data is not None:
@@ -79,7 +84,7 @@ def feed(
                 held.callback(_count_unreadable, listener)
                 messages = _live(listener.receive, seconds)
             else:
-                messages = _captured(pcap or "")
+                messages = _captured(held.enter_context(open_stream(pcap or "", member)))
         except ValueError as error:
             raise click.UsageError(str(error)) from None
         for message in islice(messages, count):
@@ -98,17 +103,20 @@ def _live(receive: Callable[[float], Sequence[object]], seconds: float) -> Itera
         yield from receive(left)
 
 
-def _captured(path: str) -> Iterator[object]:
+def _captured(stream: Stream) -> Iterator[object]:
+    from opencross.cluster.files.capture import capture_format, read_datagrams
+
+    click.echo(f"{place(stream.path)}: read as a capture ({stream.stored(capture_format(stream))})", err=True)
     decoded, skipped, first = 0, 0, ""
-    for number, payload in read_datagrams(path):
+    for number, payload in read_datagrams(stream):
         try:
-            if payload is None:
-                raise ValueError("it is not UDP")
+            if isinstance(payload, str):
+                raise ValueError(payload)
             yield from decode_packet(payload)
             decoded += 1
         except ValueError as error:
             skipped, first = skipped + 1, first or f"packet {number}: {error}"
     if skipped and not decoded:
-        raise InputError.at(path, None, first)
+        raise InputError.at(stream.path, None, first)
     if skipped:
         click.echo(f"{skipped:,} packets were skipped; the first was {first}", err=True)

@@ -10,7 +10,9 @@ import pytest
 from live import cli, list_market, order, wait_for
 
 import opencross as oc
-from opencross.cluster.files.pcap import Recorder, read_datagrams
+from opencross.cluster.files.capture import read_datagrams
+from opencross.cluster.files.pcap import Recorder
+from opencross.cluster.files.stream import open_stream
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.launch import private_cluster
 from opencross.cluster.run.udp_feed import UdpFeed
@@ -51,7 +53,8 @@ KNOWN = {
 @pytest.mark.skipif(not REAL.exists(), reason="the real packets are not here")
 @pytest.mark.parametrize("name", KNOWN)
 def test_a_real_packet_decodes_and_encodes_back(name):
-    ((_, payload),) = read_datagrams(str(REAL / f"{name}Message.pcap"))
+    with open_stream(str(REAL / f"{name}Message.pcap")) as stream:
+        ((_, payload),) = read_datagrams(stream)
     (message,), block = decode_packet(payload), opra.decode_block(payload)
     assert {key: message[key] for key in KNOWN[name]} == KNOWN[name]
     assert (
