@@ -120,6 +120,7 @@ from opencross.protocol import Report
 from opencross.symbols import Contract
 
 if TYPE_CHECKING:
+    from opencross.cluster.files.chain_api import read_chain
     from opencross.cluster.inprocess.exchange import Exchange
     from opencross.cluster.research.events import read_events
     from opencross.cluster.research.findings import Study
@@ -135,6 +136,7 @@ else:
         "Agent": "simulation.agent",
         "Exchange": "cluster.inprocess.exchange",
         "Run": "simulation.statistics.run",
+        "read_chain": "cluster.files.chain_api",
         "read_events": "cluster.research.events",
         "PriceModel": "simulation.prices.model",
         "trade": "simulation.live",
@@ -266,6 +268,7 @@ __all__ = [
     "Underlying",
     "Unlock",
     "Unreachable",
+    "read_chain",
     "read_events",
     "simulate",
     "study",

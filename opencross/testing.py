@@ -11,6 +11,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, Self, get_args
 
+import msgspec
+
 import opencross
 from opencross.clients.blocking import Client
 from opencross.clients.feed import Feed
@@ -20,6 +22,8 @@ from opencross.events import Event, Rejected
 from opencross.protocol import Role
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from opencross import Agent
 
 _MOST_DELAY_MS: Final = 60_000
@@ -56,10 +60,18 @@ class Cluster:
                 raise OpencrossError(f"{event.reason}: {event.text}")
         return events
 
-    def load_chain(self, path: str | os.PathLike[str]) -> list[str]:
-        """Lists an option chain, with its quotes as away quotes, and returns its series. It opens nothing."""
-        series: list[str] = self._ask("load_chain", os.path.abspath(path))
-        return series
+    def load_chain(self, path: "str | os.PathLike[str] | DataFrame", **options: Any) -> list[str]:
+        """Lists an option chain, with its quotes as away quotes, and returns its series. It opens nothing.
+
+        `options` are those of `opencross.read_chain`.
+        """
+        if isinstance(path, str | os.PathLike) and not options:
+            return list(self._ask("load_chain", os.path.abspath(path)))
+        try:
+            commands = opencross.read_chain(path, **options)
+        except ValueError as error:
+            raise OpencrossError(str(error)) from None
+        return list(self._ask("list_chain", [msgspec.json.encode(command).decode() for command in commands]))
 
     def start_market(self, seed: int = 0, settings: Mapping[str, object] | None = None) -> None:
         """Opens what is listed, or else a made-up market, and returns once the background agents quote it."""

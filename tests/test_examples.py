@@ -103,6 +103,11 @@ def test_the_examples_are_listed_and_copied_and_a_users_files_stay(tmp_path):
     assert "is a file" in cli("examples", tmp_path / "strategy.py", status=2).stderr
 
 
+def test_the_manuals_dataframe_is_read_as_a_chain():
+    (block,) = python_in("docs/chains.md")
+    exec(block, {})
+
+
 def manuals_strategy():
     names = {}
     exec("\n".join(python_in("docs/strategies.md")), names)

@@ -1,19 +1,22 @@
 """`opencross convert`: prints a real file as a scenario."""
 
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Callable, Iterable
 from tempfile import SpooledTemporaryFile
-from typing import Final
+from typing import Any, Final
 
 import click
 
-from opencross.cluster.cli.common import dates_option, decimal_option, write_lines
+from opencross.cluster.cli.common import (
+    dates_option,
+    decimal_option,
+    member_option,
+    sheet_option,
+    write_lines,
+)
 from opencross.cluster.files.chain import Hints, read_chain
-from opencross.cluster.files.contracts import read_stock
-from opencross.cluster.files.dates import DateOrder
+from opencross.cluster.files.contracts import read_right, read_stock
 from opencross.cluster.files.lobster import read_lobster, symbol_in_name
 from opencross.cluster.files.notes import Notes
-from opencross.cluster.files.numbers import Mark
 from opencross.cluster.files.scenario import scenario_line
 from opencross.commands import Command
 
@@ -33,22 +36,44 @@ def convert() -> None:
     """Print a real file as a scenario."""
 
 
+def _day_option(name: str, text: str) -> Callable[[Any], Any]:
+    return click.option(
+        name,
+        type=click.DateTime(["%Y-%m-%d"]),
+        metavar="YYYY-MM-DD",
+        callback=lambda _context, _option, moment: moment and moment.date(),
+        help=text,
+    )
+
+
 @convert.command()
 @click.argument("file")
 @click.option("--underlying", metavar="SYMBOL", callback=_stock, help="The stock, where the file has none.")
+@_day_option("--expiry", "The expiry, where the file has none.")
 @click.option(
-    "--expiry",
-    type=click.DateTime(["%Y-%m-%d"]),
-    metavar="YYYY-MM-DD",
-    help="The expiry, where the file has none.",
+    "--right",
+    type=click.Choice(["call", "put"]),
+    callback=lambda _context, _option, right: right and read_right(right),
+    help="The right, where the file has none.",
 )
+@_day_option("--as-of", "The day of the quotes, where expiries have no year.")
+@click.option("--strikes", type=click.Choice(["dollars", "thousandths"]), help="The unit of the strikes.")
+@click.option("--prices", type=click.Choice(["dollars", "cents"]), help="The unit of the bids and offers.")
+@click.option(
+    "--swap",
+    type=click.Choice(["rights", "sides"]),
+    multiple=True,
+    help="Take calls for puts (rights), or bids for offers (sides).",
+)
+@click.option("--unchecked", is_flag=True, help="Take an implausible chain as it is.")
 @decimal_option
 @dates_option
-def chain(
-    file: str, underlying: str | None, expiry: datetime | None, decimal: Mark | None, dates: DateOrder | None
-) -> None:
+@member_option
+@sheet_option
+def chain(file: str, **hints: Any) -> None:
     """An option chain, as listings and away quotes. FILE may be - for standard input."""
-    _print(read_chain(file, Hints(underlying, expiry.date() if expiry else None, decimal, dates)))
+    commands = read_chain(file, Hints(**hints))
+    _print(commands)
 
 
 @convert.command()

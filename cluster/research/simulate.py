@@ -8,7 +8,7 @@ from datetime import date
 from functools import partial
 from itertools import groupby
 from math import ceil
-from typing import TYPE_CHECKING, Final, NamedTuple, Self
+from typing import TYPE_CHECKING, Final, NamedTuple, Self, TypeAlias, cast
 
 from opencross.cluster.files.chain import read_chain
 from opencross.cluster.inprocess.venue import Record
@@ -36,9 +36,11 @@ from opencross.simulation.simulator import Simulator
 from opencross.simulation.statistics.recording import Recording
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from opencross.simulation.statistics.run import Run
 
-Chain = str | os.PathLike[str] | Iterable[Command] | None
+Chain: TypeAlias = "str | os.PathLike[str] | DataFrame | Iterable[Command] | None"
 Progress = Callable[[range], Iterable[int]]
 """Given the whole seconds of a run, it passes each on in turn."""
 
@@ -78,6 +80,8 @@ def read_market(chain: Chain) -> list[Command]:
         return made_up.listings(_MADE_UP_ON)
     if isinstance(chain, str | os.PathLike):
         return read_chain(os.fspath(chain))
+    if hasattr(chain, "columns"):
+        return read_chain(cast("DataFrame", chain))
     return [checked(command) for command in chain]
 
 
@@ -184,7 +188,8 @@ def simulate(
 ) -> "Run":
     """Runs the background market, and your `agents` in it. One seed always gives the same run.
 
-    `chain` is an option chain's file, or the commands that list a market; with none, a market is made up.
+    `chain` is an option chain's file or DataFrame, or the commands that list a market. With none, a market
+    is made up.
     `settings` has the names of `--set`, as in `{"protection": "miax", "arm.percent": 50}`.
     A shock is `"SPY:-5@10"` or `("SPY", -5, 10)`: that stock falls 5% at 10 seconds.
     With `days`, each lasts `seconds` and ends with a close, marks, `expire` and `settle`.

@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from opencross import Rejected, Series
+from opencross import Command, Rejected, Series
 from opencross.cluster.files.text import InputError
 from opencross.cluster.run.config import Config, Market
 from opencross.cluster.run.errors import ClusterError
@@ -18,6 +18,7 @@ from opencross.cluster.run.launch import private_supervisor
 from opencross.cluster.run.link import Link
 from opencross.cluster.run.pipeline import pipeline
 from opencross.cluster.run.supervisor import Supervisor
+from opencross.codec import command_from_json
 from opencross.errors import OpencrossError
 from opencross.protocol import Role
 
@@ -34,12 +35,17 @@ class Host:
     def load_chain(self, path: str) -> list[str]:
         from opencross.cluster.files.chain import read_chain
 
-        commands = read_chain(path)
+        return self._list(path, read_chain(path))
+
+    def list_chain(self, lines: list[str]) -> list[str]:
+        return self._list("the chain", [command_from_json(line) for line in lines])
+
+    def _list(self, name: str, commands: list[Command]) -> list[str]:
         with self._data.operator() as operator:
             events = [event for report in pipeline(operator, commands, self._data) for event in report.events]
         if rejected := [event for event in events if isinstance(event, Rejected)]:
             first = f"{rejected[0].symbol}: {rejected[0].text}"
-            raise InputError.at(path, None, f"it is loaded but for {len(rejected):,} rejections, as {first}")
+            raise InputError.at(name, None, f"it is loaded but for {len(rejected):,} rejections, as {first}")
         return [command.symbol for command in commands if isinstance(command, Series)]
 
     def start_market(self, seed: int, settings: dict[str, str]) -> None:

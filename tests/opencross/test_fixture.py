@@ -54,6 +54,17 @@ def test_a_chain_is_listed_with_its_quotes(cluster, tmp_path, monkeypatch):
     assert cluster.load_chain(tmp_path / "chain.csv") == series
 
 
+def test_a_chain_may_be_a_dataframe(cluster, capsys):
+    import pandas as pd
+
+    frame = pd.DataFrame({"expiry": ["2027-01-15"], "strike": 50, "right": "C", "bid": 1.0, "ask": 1.1})
+    assert cluster.load_chain(frame, underlying="FRM") == ["FRM270115C00050000"]
+    assert "DataFrame: read as an option chain" in capsys.readouterr().err
+    assert cluster.set_up(oc.ListingsQuery("FRM"))[0].away == [(Decimal("1.00"), Decimal("1.10"))]
+    with pytest.raises(oc.OpencrossError, match="--underlying"):
+        cluster.load_chain(frame)
+
+
 def test_a_mistake_is_named_and_the_cluster_goes_on(cluster, stock, tmp_path):
     (tmp_path / "bad.csv").write_text("symbol,bid,ask\nBAD270115C00050000,1.00,-4\n")
     client = cluster.client("KNOWN")
