@@ -53,7 +53,7 @@ def read_right(cell: str) -> Right:
 def read_stock(cell: str) -> str:
     """The symbol without what vendors put round it. Raises ValueError if it is none."""
     symbol = _DRESSING.sub("", cell.upper().removesuffix(".X") if cell.startswith("$") else cell.upper())
-    symbol = re.sub(r"(?<=[A-Z]) (?=[A-Z]$)", ".", symbol)
+    symbol = re.sub(r"(?<=[A-Z]) (?=[A-Z]$)", ".", symbol.removesuffix("."))
     if not is_stock(symbol):
         raise ValueError(f"{clip(cell, 40)!r} is not a stock symbol")
     return symbol

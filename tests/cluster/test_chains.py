@@ -204,6 +204,11 @@ def test_the_latest_date_wins_and_then_the_last_row(read):
     assert read(f"date,symbol,bid\n01/05/2027,{CALL},2.5\n")[-1].bid == Decimal("2.5")
 
 
+@pytest.mark.parametrize("stock", ["xyz.", "$XYZ.X", "^XYZ", "I:XYZ", "XYZ US Equity", "XYZ.OPT"])
+def test_a_stock_is_known_however_it_is_dressed(read, stock):
+    assert read(f"underlying,option,bid,ask\n{stock},{CALL},1.5,1.6\n{stock},{PUT},0,0.5\n") == chain()
+
+
 def test_sizes_of_zero_are_unknown_only_if_all_are(read):
     text = f"option,bid,bid_size,ask,ask_size\n{CALL},1.5,0,1.6,0\n{PUT},0,0,0.5,{{}}\n"
     assert read(text.format(0)) == chain()
