@@ -1,6 +1,7 @@
 """Finds the Canadian dollar in a table of rates, and which way round its publisher quotes it."""
 
 import re
+from itertools import accumulate
 from typing import Final, Literal, NamedTuple
 
 from opencross.cluster.files.dates import is_date
@@ -38,7 +39,7 @@ _SERIES: Final = (
 _PADDING: Final = {"adj", "close", "rate", "price", "value", "v", "h10"}  # As in Close.CAD=X or FXUSDCAD.v
 _VALUES: Final = ("rate", "close", "value", "price", "obsvalue", "cad")
 _DATES: Final = re.compile(r"(observation|obs)?date|d|day|datetime|time(period|stamp)?")
-_LEVELS: Final = {"", "price", "ticker", "attributes", "symbols"}  # What pandas calls a header's upper rows.
+_LEVELS: Final = {"price", "ticker", "attributes", "symbols"}  # What pandas calls the rows of its header.
 _SAMPLE_ROWS: Final = 200
 
 
@@ -110,18 +111,24 @@ def find_layout(above: list[Row], rows: list[Row]) -> Layout:
 
 def _headings(above: list[Row]) -> list[str]:
     """Those of the last row of several cells, joined with those over it where pandas wrote levels."""
-    wide = [row.cells for row in above if len(row.cells) > 1]
+    wide = [row.cells for row in above if sum(map(bool, row.cells)) > 1 or _is_unindexed(row)]
     if not wide:
         return []
     headings = wide.pop()
-    if wide and column_key(wide[-1][0]) in _LEVELS and column_key(headings[0]) in {*_LEVELS, "date"}:
-        upper, carried, joined = wide[-1], "", [headings[0]]
-        for column, heading in enumerate(headings[1:], 1):
-            # In a workbook, the upper heading is merged across its columns.
-            carried = (upper[column] if column < len(upper) else "") or carried
-            joined.append(f"{carried} {heading}".strip())
-        return joined
-    return headings
+    if not wide or not (_is_level(wide[-1]) and _is_level(headings)):
+        return headings
+    # In a workbook, an upper heading is merged across its columns.
+    upper = accumulate(wide[-1] + [""] * len(headings), lambda left, cell: cell or left)
+    return [f"{over} {heading}".strip() for over, heading in zip(upper, headings, strict=False)]
+
+
+def _is_unindexed(row: Row) -> bool:
+    """Whether this heads one series, beside an index that pandas had no name for."""
+    return len(row.cells) == 2 and not _DATES.fullmatch(column_key(row.cells[1]))
+
+
+def _is_level(cells: list[str]) -> bool:
+    return not cells[0] or any(column_key(cell) in _LEVELS for cell in cells)
 
 
 def _series(heading: str) -> Series | None:

@@ -124,6 +124,8 @@ def test_each_of_pandas_orients(saved, orient):
 def test_json_by_lists_by_position_and_by_date(saved):
     assert cells(saved(json.dumps(FRAME.to_dict("list")))) == CELLS
     assert cells(saved(FRAME.to_json(orient="values"))) == CELLS[1:]
+    assert cells(saved("\n".join(map(json.dumps, CELLS)))) == CELLS
+    assert cells(saved('[{"a": "}]"},\n{"a": 2}]')) == [["a"], ["}]"], ["2"]]
     for orient in ("records", "columns", "split"):
         assert cells(saved(FRAME.set_axis(range(3), axis=1).to_json(orient=orient))) == CELLS[1:]
     for orient in ("columns", "index", "split"):

@@ -23,6 +23,7 @@ _SAMPLE_RECORDS: Final = 1000
 # Not any bracket: one vendor's CSV has headings such as [STRIKE].
 _START: Final = re.compile(r"""\{\s*["'}]|\[\s*(?:[\[{"\]]|-?[0-9.]+\s*,)""")
 _TITLE: Final = re.compile(r"(?:[^\n,;\t|{\[]*\n|(?:#|//)[^\n]*\n){0,20}+\s*")
+_STRING: Final = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _GAP: Final = re.compile(r"[\s\ufeff\u200b\x1a]*")
 
 
@@ -38,7 +39,9 @@ def read_json(stream: Stream) -> Table:
     if second:
         numbered = chain([(start, first), (lines.number, second)], ((lines.number, line) for line in lines))
         records = (
-            (number, record) for number, line in numbered for record in _records(stream.path, number, line)
+            (number, record)
+            for number, line in numbered
+            for record in _records(stream.path, number, line, listed=True)
         )
         sample = list(islice(records, _SAMPLE_RECORDS))
         rows = _rows(stream.path, sample, chain(sample, records))
@@ -102,7 +105,8 @@ def _skip(pattern: re.Pattern[str], text: str, start: int = 0) -> int:
 
 def _is_whole(line: str) -> bool:
     """Whether the first line closes what it opens, as only in JSON Lines or a document of one line."""
-    opened, closed = (sum(map(line.count, brackets)) for brackets in ("{[", "}]"))
+    bare = _STRING.sub("", line)
+    opened, closed = (sum(map(bare.count, brackets)) for brackets in ("{[", "}]"))
     return opened <= closed
 
 
@@ -125,14 +129,17 @@ _DECODER: Final = json.JSONDecoder(
 )
 
 
-def _records(path: str, line: int, text: str) -> Iterator[Record]:
-    """Of one document, or of several that were joined. The text starts on that line."""
+def _records(path: str, line: int, text: str, listed: bool = False) -> Iterator[Record]:
+    """Of one document, or of several that were joined. The text starts on that line.
+
+    A `listed` document is one of many, so a list of plain values is a row and not a column.
+    """
     position = 0
     try:
         while position < len(text):
             document, position = _DECODER.raw_decode(text, position)
             position = _skip(_GAP, text, position)
-            yield from find_records(document)
+            yield from find_records([document] if listed and isinstance(document, list) else document)
     except json.JSONDecodeError as error:
         cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "the JSON is cut short" if cut else f"not valid JSON at column {error.colno}: {error.msg}"
