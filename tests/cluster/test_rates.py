@@ -46,7 +46,8 @@ FILES = {
     "Bank of Canada, Valet": json.dumps(VALET),
     "Yahoo": YAHOO.to_csv(),
     "Yahoo, by ticker": YAHOO.swaplevel(axis=1).iloc[:, ::-1].to_csv(),
-    "Yahoo, dates last": "Close,High,Price\nCAD=X,CAD=X,Ticker\n,,Date\n1.25,2,2020-01-02\n1.28,2,2020-01-06\n",
+    "Yahoo, dates last": "Close,High,Price\nCAD=X,CAD=X,Ticker\n,,Date\n"
+    "1.25,2,2020-01-02\n1.28,2,2020-01-06\n",
     "FRED, from pandas": ",DEXCAUS\n2020-01-02,1.25\n2020-01-06,1.28\n",
     "Yahoo, as JSON": YAHOO.to_json(date_format="iso"),
     "Yahoo, the other way": "Price,Adj Close,Close\nTicker,CADUSD=X,CADUSD=X\nDate,,\n"
