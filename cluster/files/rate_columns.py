@@ -118,8 +118,12 @@ def _headings(above: list[Row]) -> list[str]:
     if not wide or not (_is_level(wide[-1]) and _is_level(headings)):
         return headings
     # In a workbook, an upper heading is merged across its columns.
-    upper = accumulate(wide[-1] + [""] * len(headings), lambda left, cell: cell or left)
+    upper = accumulate(wide[-1] + [""] * len(headings), _carried)
     return [f"{over} {heading}".strip() for over, heading in zip(upper, headings, strict=False)]
+
+
+def _carried(left: str, cell: str) -> str:
+    return cell or left
 
 
 def _is_unindexed(row: Row) -> bool:
