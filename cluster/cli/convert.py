@@ -1,8 +1,7 @@
 """`opencross convert`: prints a real file as a scenario."""
 
-from collections.abc import Callable, Iterable
-from tempfile import SpooledTemporaryFile
-from typing import Any, Final
+from collections.abc import Callable
+from typing import Any
 
 import click
 
@@ -13,15 +12,10 @@ from opencross.cluster.cli.common import (
     sheet_option,
     write_lines,
 )
+from opencross.cluster.cli.flow import dbn, itch, lobster
 from opencross.cluster.files.chain import Hints, read_chain
 from opencross.cluster.files.contracts import read_right, read_stock
-from opencross.cluster.files.lobster import read_lobster, symbol_in_name
-from opencross.cluster.files.notes import Notes
-from opencross.cluster.files.scenario import scenario_line
-from opencross.commands import Command
-
-_UNNAMED: Final = "STOCK"
-_SPOOL_BYTES: Final = 64 << 20
+from opencross.cluster.files.scenario import whole_scenario
 
 
 def _stock(_context: click.Context, _option: click.Parameter, symbol: str | None) -> str | None:
@@ -72,30 +66,8 @@ def _day_option(name: str, text: str) -> Callable[[Any], Any]:
 @sheet_option
 def chain(file: str, **hints: Any) -> None:
     """An option chain, as listings and away quotes. FILE may be - for standard input."""
-    commands = read_chain(file, Hints(**hints))
-    _print(commands)
+    write_lines(whole_scenario(read_chain(file, Hints(**hints))))
 
 
-@convert.command()
-@click.argument("file")
-@click.option(
-    "--symbol", metavar="SYMBOL", callback=_stock, help="The stock. By default, from the file's name."
-)
-def lobster(file: str, symbol: str | None) -> None:
-    """A LOBSTER message file, as orders. FILE may be - for standard input."""
-    symbol = symbol or symbol_in_name(file)
-    notes = Notes(file)
-    _print(read_lobster(file, symbol or _UNNAMED, notes))
-    if symbol is None:
-        click.echo(f"The file's name gives no symbol, so it is {_UNNAMED}; --symbol sets one.", err=True)
-    for line in notes.lines():
-        click.echo(line, err=True)
-
-
-def _print(commands: Iterable[Command]) -> None:
-    """Prints all or nothing, so that a bad row cannot leave half a scenario to be run."""
-    with SpooledTemporaryFile(_SPOOL_BYTES) as spool:
-        for command in commands:
-            spool.write(f"{scenario_line(command)}\n".encode())
-        spool.seek(0)
-        write_lines(spool)
+for _command in (lobster, itch, dbn):
+    convert.add_command(_command)

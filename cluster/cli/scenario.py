@@ -9,6 +9,7 @@ from opencross.cluster.cli.common import Amount, data_option, decimal_option, sh
 from opencross.cluster.cli.progress import counted, lines_in
 from opencross.cluster.files.numbers import Mark
 from opencross.cluster.files.scenario import read_scenario
+from opencross.cluster.files.spool import Spool
 from opencross.cluster.files.text import InputError
 from opencross.cluster.inprocess.transcript import run_here
 from opencross.cluster.research.overrides import Override, overridden, read_override, split_setting, unlisted
@@ -83,7 +84,7 @@ def send(data: "DataDir", file: str, speed: float | None, decimal: Mark | None) 
     from opencross.cluster.run import scenarios
 
     # All of it is read first, so that a bad line stops it before anything has been sent.
-    numbered = list(read_scenario(file, decimal))
+    numbered = Spool(read_scenario(file, decimal))
     lines = scenarios.send(counted(numbered, "commands", lambda: len(numbered), streams=True), data, speed)
     if speed is None:
         write_lines(lines)

@@ -2,13 +2,14 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Any, Final
 
 from msgspec.structs import replace
 
 from opencross.cluster.files.numbers import Mark, is_number, read_number
+from opencross.cluster.files.spool import Spool
 from opencross.cluster.files.text import InputError, read_lines
 from opencross.codec import BadCommand, clip, command_from_json, to_json
 from opencross.commands import Command
@@ -56,6 +57,11 @@ def scenario_line(command: Command) -> str:
         return to_json(command).decode()
     kind, comma, fields = to_json(replace(command, at=None)).decode()[:-1].partition(",")
     return f'{kind},"at":{command.at:f}{comma}{fields}}}'
+
+
+def whole_scenario(commands: Iterable[Command]) -> Iterable[bytes]:
+    """The lines, all or nothing, so that a bad row cannot leave half a scenario to be run."""
+    return Spool(f"{scenario_line(command)}\n".encode() for command in commands)
 
 
 def _command(line: str, mark: Mark | None) -> Command:

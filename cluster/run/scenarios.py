@@ -51,12 +51,14 @@ def run_on_cluster(scenario: Scenario, shards: int) -> Iterator[bytes]:
 
 def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Iterator[bytes]:
     """With a `speed` it keeps the scenario's times, and also prints what befalls its names in between."""
-    lines, names, line = [0], set[str](), 0
+    lines: dict[int, int] = {}  # Of the commands still unanswered, by their numbers.
+    names, line = set[str](), 0
 
     def printed(reports: Iterable[Report]) -> Iterator[bytes]:
         nonlocal line
         for report in reports:
-            line = lines[report.number] if report.number else line
+            if report.number:
+                line = lines.pop(report.number) if report.done else lines[report.number]
             if report.number or speed is None or any(_concerns(each, names) for each in report.events):
                 yield from (event_line(event, report.at_ns, line) for event in report.events)
 
@@ -64,7 +66,7 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
     origin: tuple[Decimal, float] | None = None  # The first `at`, and when it was sent.
     with explained(data), data.operator(watch=speed is not None) as operator:
         sender = Pipeline(operator, data)
-        for number, command in scenario:
+        for sent, (number, command) in enumerate(scenario, 1):
             if speed is not None and command.at is not None:
                 origin = origin or (command.at, time.monotonic())
                 yield from printed(sender.until(origin[1] + float(command.at - origin[0]) / speed))
@@ -72,7 +74,7 @@ def send(scenario: Scenario, data: DataDir, speed: float | None = None) -> Itera
                 # Risk should judge it only once it has heard what the earlier ones did.
                 yield from printed(sender.finish())
             limited, expiring = limited or sets_limits(command), isinstance(command, Expire)
-            lines.append(number)
+            lines[sent] = number
             names.add(getattr(command, "by", ""))
             yield from printed(sender.submit(command))
         yield from printed(sender.finish())

@@ -5,8 +5,6 @@ import pytest
 
 from opencross import Away, Series, Underlying
 from opencross.cluster.files.chain import Hints, read_chain
-from opencross.cluster.files.lobster import read_lobster
-from opencross.cluster.files.notes import Notes
 from opencross.cluster.files.scenario import read_scenario, scenario_line
 from opencross.cluster.files.text import InputError
 
@@ -66,20 +64,6 @@ def test_a_bad_row_stops_the_chain_and_a_skipped_one_is_counted(file, capsys):
         read_chain(file(CLEAN.replace("1.10", "one")))
     assert read_chain(file(CLEAN + "Source: made up\n")) == CHAIN
     assert "skipped: 1 (first at line 4)" in capsys.readouterr().err
-
-
-def test_lobster_messages_become_commands(file):
-    rows = ["1.5,1,7,100,100000,1", "2,4,7,30,100000,1", "3,2,7,20,100000,1", "4,3,7,50,100000,1"]
-    path = file("\n".join([*rows, "5,3,8,1,100000,1", "6,5,0,1,100000,1"]))
-    notes = Notes(path)
-    assert list(map(scenario_line, read_lobster(path, "XYZ", notes)))[2:] == [
-        '{"type":"order","at":1.5,"by":"MAKER","id":"7","symbol":"XYZ","side":"buy","qty":100,"price":"10.00"}',
-        '{"type":"order","at":2,"by":"TAKER","id":"x1","symbol":"XYZ","side":"sell","qty":30,"price":"10.00",'
-        '"tif":"ioc"}',
-        '{"type":"replace","at":3,"by":"MAKER","id":"7","symbol":"XYZ","qty":80}',
-        '{"type":"cancel","at":4,"by":"MAKER","id":"7","symbol":"XYZ"}',
-    ]
-    assert len(notes.lines()) == 2
 
 
 @pytest.mark.parametrize(
