@@ -44,7 +44,7 @@ $(DEV)/.installed: pyproject.toml
 
 $(FAST)/.built: pyproject.toml setup.py $(SOURCE)
 	test -d .venv-compiled || $(PYTHON) -m venv .venv-compiled
-	@echo "Compiling the cores with mypyc. This takes two or three minutes."
+	@echo "Compiling the cores with mypyc. This takes a few minutes."
 	rm -rf build
 	$(FAST)/pip install -q --no-compile .
 	touch $@
