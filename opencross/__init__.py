@@ -3,10 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from opencross.clients.asynchronous import AsyncClient
 from opencross.clients.blocking import Client
 from opencross.clients.feed import Feed
-from opencross.clients.feed_async import AsyncFeed
 from opencross.commands import (
     AccountQuery,
     Arm,
@@ -120,6 +118,8 @@ from opencross.protocol import Report
 from opencross.symbols import Contract
 
 if TYPE_CHECKING:
+    from opencross.clients.asynchronous import AsyncClient
+    from opencross.clients.feed_async import AsyncFeed
     from opencross.cluster.files.chain_api import read_chain
     from opencross.cluster.inprocess.exchange import Exchange
     from opencross.cluster.research.events import read_events
@@ -131,9 +131,11 @@ if TYPE_CHECKING:
     from opencross.simulation.prices.model import PriceModel
     from opencross.simulation.statistics.run import Run
 else:
-    # These are imported on first use. They bring the cores or NumPy with them, and a client needs neither.
+    # These are imported on first use. They bring asyncio, the cores or NumPy, which slow a start.
     _HOMES = {
         "Agent": "simulation.agent",
+        "AsyncClient": "clients.asynchronous",
+        "AsyncFeed": "clients.feed_async",
         "Exchange": "cluster.inprocess.exchange",
         "Run": "simulation.statistics.run",
         "read_chain": "cluster.files.chain_api",
