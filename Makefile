@@ -39,7 +39,7 @@ clean:
 
 $(DEV)/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(DEV)/pip install -q -e '.[dev]'
+	$(DEV)/pip install -q --no-compile -e '.[dev]'
 	touch $@
 
 $(FAST)/.built: pyproject.toml setup.py $(SOURCE)
