@@ -22,15 +22,6 @@ from opencross.cluster.run.supervisor import Supervisor
 
 # Every start writes these, whatever it does to the history.
 HOUSEKEEPING = ("lock", "cluster.log", "cluster.json", "pids.json", "watch")
-LATER_SETTINGS = {
-    "lead_maker": "",
-    "small_order": 5,
-    "auction_ms": 100,
-    "style": "american",
-    "delivery": "stock",
-    "margin": "flat",
-    "fees": {},
-}
 
 
 @pytest.fixture
@@ -41,20 +32,7 @@ def data(name, tmp_path):
 
 @pytest.fixture
 def expected(name):
-    return with_later_fields(load_expected(name))
-
-
-def with_later_fields(found):
-    """What the release gave, with the fields that have been added since at the values that change nothing."""
-    if isinstance(found, list):
-        return [with_later_fields(each) for each in found]
-    if not isinstance(found, dict):
-        return found
-    if found.get("type") == "listing":
-        return found | {"settings": found["settings"] | LATER_SETTINGS}
-    if found.get("type") == "snapshot":
-        return found | {"nets": []}
-    return {name: with_later_fields(each) for name, each in found.items()}
+    return load_expected(name)
 
 
 def started(data, **changes):

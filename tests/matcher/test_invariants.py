@@ -17,6 +17,8 @@ from opencross.sequencer.stream.wire import SECOND
 
 SEEDS = range(70)
 PLAIN_SEEDS = 45
+# In one process, so that each seed is run only once.
+pytestmark = pytest.mark.xdist_group("invariants")
 
 
 class Witness:

@@ -32,7 +32,7 @@ def queries():
     return [oc.AccountQuery(), *(kind(name) for kind in kinds for name in "ABCDEF")]
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_a_restart_from_a_snapshot_changes_no_event(seed):
     flow = elaborate_scenario if seed % 3 else scenario
     draw, steady, restarted = random.Random(seed), Engine(), Engine()

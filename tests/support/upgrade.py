@@ -36,6 +36,15 @@ ANSWERS = {"book", "listing", "account", "positions", "arm_state"}
 QUERIES = {"book", "listings", "account", "positions", "arm_state"}
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(E[+-]?\d+)?")
 _ADDED_COLUMNS = ("buy_fee", "sell_fee", "kind")
+LATER_SETTINGS = {
+    "lead_maker": "",
+    "small_order": 5,
+    "auction_ms": 100,
+    "style": "american",
+    "delivery": "stock",
+    "margin": "flat",
+    "fees": {},
+}
 
 
 def order(by, id, symbol, side, qty, price=None, **more):
@@ -61,8 +70,21 @@ def by_value(found, key=""):
     return digits.rstrip("0").rstrip(".") if "." in digits else digits
 
 
+def with_later_fields(found):
+    """What the release gave, with the fields that have been added since at the values that change nothing."""
+    if isinstance(found, list):
+        return [with_later_fields(each) for each in found]
+    if not isinstance(found, dict):
+        return found
+    if found.get("type") == "listing":
+        return found | {"settings": found["settings"] | LATER_SETTINGS}
+    if found.get("type") == "snapshot":
+        return found | {"nets": []}
+    return {name: with_later_fields(each) for name, each in found.items()}
+
+
 def load_expected(name):
-    return json.loads(lzma.decompress((FIXTURES / name / "expected.json.xz").read_bytes()))
+    return with_later_fields(json.loads(lzma.decompress((FIXTURES / name / "expected.json.xz").read_bytes())))
 
 
 def read_layout(path):
