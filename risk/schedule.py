@@ -1,6 +1,10 @@
-"""The trading day: when the bells ring and when the expiry run begins, in the exchange's time zone."""
+"""The trading day: when the bells ring and when the expiry run begins, in the exchange's time zone.
 
-from collections.abc import Callable
+A session belongs to the day on which it ends, as an exchange's trade date does. So Monday's may open on
+Sunday evening, and a holiday on Monday takes that evening away too.
+"""
+
+from collections.abc import Callable, Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import count
 from typing import Final, Literal, NamedTuple, get_args
@@ -12,6 +16,7 @@ from opencross.sequencer.stream.wire import NEVER, SECOND
 
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 _WEEKDAYS: Final = get_args(Weekday)
+_DAY: Final = timedelta(days=1)
 
 
 class Evening(NamedTuple):
@@ -22,56 +27,90 @@ class Evening(NamedTuple):
     at_ns: int
 
 
-class Schedule(Struct, frozen=True, forbid_unknown_fields=True):
+class _Hours(NamedTuple):
+    """By the clock on the wall, from the midnight that begins the trading day. The eve's are negative."""
+
+    open: timedelta
+    close: timedelta
+    expire: timedelta
+
+
+class _Session(NamedTuple):
+    day: date
+    open_ns: int
+    close_ns: int
+    expire_ns: int
+
+
+class Schedule(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     open: str = "09:30"
     close: str = "16:00"
     timezone: str = "America/New_York"
     days: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri")
     holidays: tuple[date, ...] = ()
     expire: str | None = None
+    early_closes: dict[date, str] = {}
 
     def __post_init__(self) -> None:
         try:
             ZoneInfo(self.timezone)
         except (KeyError, ValueError, OSError):
             raise ValueError(f"{self.timezone!r} is not a time zone, such as America/New_York") from None
-        if _time_of_day(self.open) >= _time_of_day(self.close):
-            raise ValueError("open must be before close")
-        if self.expire is not None and _time_of_day(self.expire) <= _time_of_day(self.close):
-            raise ValueError("expire must be after close")
         if not self.days:
             raise ValueError("days must name at least one weekday")
+        usual = self._hours()
+        next_open = usual.open + _DAY
+        if usual.close == next_open and usual.expire != usual.close:
+            raise ValueError(f"round the clock, expire must be the time of the close, {self.close}")
+        if self.expire is not None and usual.close < next_open and not usual.close < usual.expire < next_open:
+            raise ValueError("expire must be after close, and before the next open")
+        for day, text in self.early_closes.items():
+            if not self._trades_on(day):
+                raise ValueError(f"{day} has an early close, but is not a trading day")
+            if not usual.open < self._hours(text).close < usual.close:
+                raise ValueError(f"the early close of {day}, {text}, must be after open and before close")
 
     def bells_around(self, now_ns: int) -> tuple[int, bool, int]:
         """The latest bell, whether it was an opening one, and the next bell."""
-        today = self._date(now_ns)
-        past = (bell for back in count() for bell in self._bells(today - timedelta(back))[::-1])
-        coming = (at_ns for ahead in count() for at_ns, _ in self._bells(today + timedelta(ahead)))
-        latest_ns, opens = next(bell for bell in past if bell[0] <= now_ns)
-        return latest_ns, opens, next(at_ns for at_ns in coming if at_ns > now_ns)
+        latest = next(each for each in self._sessions(now_ns, -_DAY) if each.open_ns <= now_ns)
+        if now_ns < latest.close_ns:
+            return latest.open_ns, True, latest.close_ns
+        coming = next(each for each in self._sessions(now_ns, _DAY) if each.open_ns > now_ns)
+        return latest.close_ns, False, coming.open_ns
 
     def evening_after(self, after_ns: int) -> Evening | None:
         """The first. None if the schedule runs no expiry."""
         if self.expire is None:
             return None
-        days = (self._date(after_ns) + timedelta(ahead) for ahead in count())
-        evenings = (
-            Evening(day, self._moment(day, self.close), self._moment(day, self.expire))
-            for day in days
-            if self._bells(day)
+        session = next(each for each in self._sessions(after_ns, _DAY) if each.expire_ns > after_ns)
+        return Evening(session.day, session.close_ns, session.expire_ns)
+
+    def _trades_on(self, day: date) -> bool:
+        return _WEEKDAYS[day.weekday()] in self.days and day not in self.holidays
+
+    def _hours(self, early_close: str | None = None) -> _Hours:
+        close = _time_of_day(self.close) or _DAY  # A close at midnight ends its day.
+        open_ = _first_from(close - _DAY, self.open)
+        expire = _first_from(close, self.close if self.expire is None else self.expire)
+        return _Hours(open_, close if early_close is None else _first_from(open_, early_close), expire)
+
+    def _sessions(self, at_ns: int, step: timedelta) -> Iterator[_Session]:
+        """Forwards or backwards without end. It starts early: a session spills into the days beside it."""
+        today = datetime.fromtimestamp(at_ns // SECOND, ZoneInfo(self.timezone)).date()
+        days = (today + steps * step for steps in count(-2))
+        sessions = (self._session(day) for day in days if self._trades_on(day))
+        # The hour that daylight saving skips can swallow a short one.
+        return (each for each in sessions if each.open_ns < each.close_ns)
+
+    def _session(self, day: date) -> _Session:
+        hours = self._hours(self.early_closes.get(day))
+        midnight = datetime.combine(day, time(), ZoneInfo(self.timezone))
+        open_ns, close_ns, expire_ns, next_open_ns = (
+            int((midnight + since).timestamp()) * SECOND for since in (*hours, hours.open + _DAY)
         )
-        return next(evening for evening in evenings if evening.at_ns > after_ns)
-
-    def _date(self, at_ns: int) -> date:
-        return datetime.fromtimestamp(at_ns // SECOND, ZoneInfo(self.timezone)).date()
-
-    def _moment(self, day: date, text: str) -> int:
-        return int(datetime.combine(day, _time_of_day(text), ZoneInfo(self.timezone)).timestamp()) * SECOND
-
-    def _bells(self, day: date) -> list[tuple[int, bool]]:
-        if _WEEKDAYS[day.weekday()] not in self.days or day in self.holidays:
-            return []
-        return [(self._moment(day, self.open), True), (self._moment(day, self.close), False)]
+        # Each is journalled under its time, so those that coincide are put a nanosecond apart, in order.
+        close_ns = min(close_ns, next_open_ns - 2)
+        return _Session(day, open_ns, close_ns, min(max(expire_ns, close_ns + 1), next_open_ns - 1))
 
 
 class Bells:
@@ -106,8 +145,16 @@ class Bells:
         return self._unrung if self._unrung is not None and self._unrung.at_ns <= self._clock() else None
 
 
-def _time_of_day(text: str) -> time:
+def _first_from(start: timedelta, text: str) -> timedelta:
+    """When the clock first shows that time, at `start` or later."""
+    return start + (_time_of_day(text) - start) % _DAY
+
+
+def _time_of_day(text: str) -> timedelta:
+    if text in ("24:00", "24:00:00"):
+        return timedelta()
     try:
-        return datetime.strptime(text, "%H:%M:%S" if text.count(":") == 2 else "%H:%M").time()
+        shown = datetime.strptime(text, "%H:%M:%S" if text.count(":") == 2 else "%H:%M")
     except ValueError:
         raise ValueError(f"{text!r} is not a time of day, such as 09:30") from None
+    return timedelta(hours=shown.hour, minutes=shown.minute, seconds=shown.second)

@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, Final, get_args
@@ -117,21 +117,31 @@ def _place_files(table: dict[str, Any], folder: Path) -> None:
 
 def _respell(schedule: dict[str, Any]) -> None:
     """Times, weekdays and dates, as people write them."""
-    for key in ("open", "close"):
-        if isinstance(schedule.get(key), time):
-            schedule[key] = schedule[key].isoformat()
+    for key in schedule.keys() & {"open", "close", "expire"}:
+        schedule[key] = _time(schedule[key])
     if isinstance(days := schedule.get("days"), list):
         schedule["days"] = [_weekday(day) for day in days]
     if isinstance(holidays := schedule.get("holidays"), list):
-        written = [day.date() if isinstance(day, datetime) else day for day in holidays]
-        order = date_order(str(day) for day in written)
-        try:
-            schedule["holidays"] = [
-                day if isinstance(day, date) else read_date(str(day), order) for day in written
-            ]
-        except ValueError as error:
-            cause = re.sub("give --dates.*", "write it as year-month-day", str(error))
-            raise _BadKey("schedule.holidays", f"schedule.holidays: {cause}") from None
+        schedule["holidays"] = _dates("schedule.holidays", holidays)
+    if isinstance(closes := schedule.get("early_closes"), dict):
+        key = "schedule.early_closes"
+        schedule["early_closes"] = dict(zip(_dates(key, closes), map(_time, closes.values()), strict=True))
+        if len(schedule["early_closes"]) < len(closes):
+            raise _BadKey(key, f"{key}: a date is given twice")
+
+
+def _time(written: object) -> object:
+    return written.isoformat() if isinstance(written, time) else written
+
+
+def _dates(key: str, days: Iterable[object]) -> list[date]:
+    written = [day.date() if isinstance(day, datetime) else day for day in days]
+    order = date_order(str(day) for day in written)
+    try:
+        return [day if isinstance(day, date) else read_date(str(day), order) for day in written]
+    except ValueError as error:
+        cause = re.sub("give --dates.*", "write it as year-month-day", str(error))
+        raise _BadKey(key, f"{key}: {cause}") from None
 
 
 def _weekday(written: object) -> str:
