@@ -25,6 +25,8 @@ from opencross.sequencer.stream.wire import (
     Message,
     Network,
     Peer,
+    Samples,
+    Symbols,
     Time,
     size_of,
 )
@@ -84,11 +86,13 @@ class GatewayNode:
         token: Callable[[], str],
         limits: Limits | None = None,
     ) -> None:
+        self.network = network
         self.limits = limits or Limits()
         self.seats = Seats(self.limits)
         self.authenticate = authenticate
         self.token = token
         self.before_sending: Callable[[int], int | None] | None = None  # May say when to call again.
+        self.hear_market_data: Callable[[Samples | Symbols], None] | None = None
         self.dispatch = Dispatch(network, shards, self.limits.replays_per_login)
         self.trouble = Trouble()
         self.when_time_is_known: list[
@@ -196,6 +200,8 @@ class GatewayNode:
             waiting, self.when_time_is_known = self.when_time_is_known, []
             for carry_on in waiting:
                 carry_on()
+        elif isinstance(message, (Samples, Symbols)) and self.hear_market_data is not None:
+            self.hear_market_data(message)
 
     def step(self, now_ns: int) -> int:
         self.seats.now_ns = now_ns

@@ -17,6 +17,7 @@ from opencross.marketdata.depth import DepthDesk
 from opencross.marketdata.history import HISTORY_BYTES, History
 from opencross.marketdata.quotes import QuoteDesk
 from opencross.marketdata.requests import Desk, read_request
+from opencross.marketdata.samples import Sampler
 from opencross.marketdata.source import Source
 from opencross.marketdata.ticker import Ticker
 from opencross.marketdata.udp import Broadcaster
@@ -24,6 +25,8 @@ from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.stream.wire import (
     MS,
     SECOND,
+    AskSamples,
+    AskSymbols,
     Blocks,
     Depth,
     Health,
@@ -64,6 +67,7 @@ class MarketDataNode:
         }
         self._history = History(history_bytes)
         self._desk = Desk(self._history, len(checkpoints), run)
+        self._sampler = Sampler(self._desk, self._history)
         self._quotes = QuoteDesk(len(checkpoints), run)
         self._publish = publish
         self._run = run
@@ -77,6 +81,12 @@ class MarketDataNode:
         if isinstance(message, Look):
             tickers = [each.board.tickers.get(message.chosen) for each in self._sources.values()]
             self._network.send(peer, Seen([trade for each in tickers if each for trade in each.trades()]))
+        elif isinstance(message, AskSamples):
+            for each in self._sources.values():
+                self._flush(each)
+            self._network.send(peer, self._sampler.samples(message))
+        elif isinstance(message, AskSymbols):
+            self._network.send(peer, self._sampler.symbols(message))
         source = self._sources.get(peer)
         if source is None:
             return

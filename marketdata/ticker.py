@@ -49,6 +49,10 @@ class Ticker:
     def trades(self) -> list[FeedTrade]:
         return [msgpack.decode(each, type=FeedTrade) for each in self.packed_trades]
 
+    def may_have_dropped(self, count: int) -> bool:
+        """Whether a trade just before its latest `count` can have been forgotten."""
+        return count >= _TRADES_KEPT
+
     def snapshot(self) -> FeedSnapshot:
         trade = msgpack.decode(self.packed_sale, type=FeedTrade) if self.packed_sale else None
         nets = list(islice(reversed(self.nets.values()), _SNAPSHOT_NETS))

@@ -246,7 +246,11 @@ class Underlying:
         elif isinstance(command, commands.MassCancel):
             only = None if command.symbol is None else self.book(command.symbol)
             self._cancel_all(
-                command.by, "user", only, {"buy": BUY, "sell": SELL, None: BOTH_SIDES}[command.side]
+                command.by,
+                "user",
+                only,
+                {"buy": BUY, "sell": SELL, None: BOTH_SIDES}[command.side],
+                command.quotes_only,
             )
         elif isinstance(command, Disconnected) and command.by is not None:
             self._cancel_all(command.by, "disconnect", None, BOTH_SIDES)
@@ -309,9 +313,11 @@ class Underlying:
             if command.id in self.owners:
                 report_open(self.market, self.owners[command.id], untested=False)
 
-    def _cancel_all(self, name: str, reason: str, only: Book | None, sign: i64) -> None:
+    def _cancel_all(
+        self, name: str, reason: str, only: Book | None, sign: i64, quotes_only: bool = False
+    ) -> None:
         if name in self.owners:
-            cancel_all(self.market, self.owners[name], reason, only, sign)
+            cancel_all(self.market, self.owners[name], reason, only, sign, quotes_only)
 
     def _list(self, command: commands.Series) -> None:
         if command.symbol not in self.market.books:

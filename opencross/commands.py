@@ -223,6 +223,8 @@ class MassCancel(_Command, tag="mass_cancel"):
     underlying: Name | None = None
     symbol: Name | None = None
     side: Side | None = None
+    quotes_only: bool = False
+    """It takes Standard quotes and eQuotes, and leaves orders alone."""
 
 
 class Quote(_Command, tag="quote"):

@@ -10,6 +10,8 @@ from typing import Final
 from opencross.gateway.fix.counterparty import Counterparty, Venue
 from opencross.gateway.fix.drop_copy import DropCopy
 from opencross.gateway.fix.line import Line
+from opencross.gateway.fix.public.relay import Relay
+from opencross.gateway.fix.quoting import Quoter
 from opencross.gateway.fix.record import Record
 from opencross.gateway.fix.session import NotYet, Refused
 from opencross.gateway.fix.store import Store
@@ -37,7 +39,8 @@ class Acceptor:
         self._gateway = gateway
         self._store = store
         self._credentials = credentials
-        self._venue = Venue(store, gateway, clock, lambda party: self._stirred.setdefault(party))
+        self._relay = Relay(gateway)
+        self._venue = Venue(store, gateway, self._relay, clock, lambda party: self._stirred.setdefault(party))
         self._parties: dict[str, Counterparty] = {}
         self._is_loaded = False  # Until the gateway has found the journal, and while the store fails.
         self._lines: dict[Line, None] = {}
@@ -54,6 +57,10 @@ class Acceptor:
 
     def commit(self, now_ns: int) -> int:
         """Call it in every turn of the gateway. Returns when it next needs one."""
+        wake_ns = self._relay.step(now_ns)
+        return min(wake_ns, self._commit(now_ns))
+
+    def _commit(self, now_ns: int) -> int:
         is_starting = not self._is_loaded and self._gateway.dispatch.ready and now_ns >= self._retry_ns
         if is_starting:
             self._load()
@@ -111,7 +118,7 @@ class Acceptor:
         self._is_loaded, self._retry_ns = False, NEVER if store.is_damaged else now_ns + _RETRY_NS
 
     def _add(self, name: str, record: Record) -> Counterparty:
-        party = self._parties[name] = (DropCopy if record.drop_copy else Trader)(name, record, self._venue)
+        party = self._parties[name] = (DropCopy if record.drop_copy else Quoter)(name, record, self._venue)
         if isinstance(trader := self._parties.get(record.participant), Trader):
             parties = self._parties.values()
             trader.copies = [

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Final, NamedTuple
 
 from opencross.codec import encode
-from opencross.commands import Command
+from opencross.commands import Command, OrdersQuery
 from opencross.gateway.fix.executions import execution_report
 from opencross.gateway.fix.fills import Fill, Steps
 from opencross.gateway.fix.orders import FixOrder
 from opencross.gateway.fix.outbox import POSS_RESEND, Outbox
+from opencross.gateway.fix.public.relay import Relay
 from opencross.gateway.fix.record import Record
+from opencross.gateway.fix.screening import business_reject
 from opencross.gateway.fix.session import FixSession, Sent
 from opencross.gateway.fix.store import Store
 from opencross.gateway.fix.wire import Field, Message
@@ -18,6 +20,7 @@ from opencross.gateway.inbox import JOURNAL, Inbox
 from opencross.gateway.node import GatewayNode
 from opencross.gateway.seats import Seat
 from opencross.protocol import Report
+from opencross.refusal import Refusal
 
 _EVENTS_AT_ONCE: Final = 200
 
@@ -29,6 +32,7 @@ class Venue(NamedTuple):
 
     store: Store
     gateway: GatewayNode
+    relay: Relay
     clock: Callable[[], int]
     stir: Callable[["Counterparty"], None]
     """Asks for a turn. Only those that have something to do or to save get one."""
@@ -137,6 +141,7 @@ class Counterparty:
             self.gateway.disconnected(self.record.participant)
         if self.seat is not None:
             self.seat.leave()
+        self.venue.relay.forget(self.name)
         self.outbox.session = self.seat = None
 
     # What the gateway asks of it.
@@ -191,7 +196,10 @@ class Counterparty:
     def forward(self) -> None:
         """The turn's commands, once it is committed."""
         for number, command in self.outgoing:
-            self.gateway.forward(self.inbox.session, number, command)
+            if isinstance(command, OrdersQuery):
+                self.gateway.inquire(self.inbox, number, command)
+            else:
+                self.gateway.forward(self.inbox.session, number, command)
         if self.outgoing and self.outbox.session is None:
             # They come after the news that it has gone, and must not escape a cancel on disconnect.
             self.gateway.connected(self.record.participant)
@@ -218,6 +226,10 @@ class Counterparty:
     def send(self, kind: str, fields: list[Field]) -> None:
         self.outbox.send(kind, fields)
         self.changed()
+
+    def turn_down(self, message: Message, id_tag: int, refusal: Refusal) -> None:
+        """By a BusinessMessageReject, for a request whose own answer cannot say no."""
+        self.send("j", business_reject(message, id_tag, refusal))
 
     def announce(self, text: str) -> None:
         """As News, and in the log."""

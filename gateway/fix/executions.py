@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import Final
 
 from opencross.gateway.fix.fills import Fill
+from opencross.gateway.fix.instruments import describe
 from opencross.gateway.fix.orders import NEW, OF_PACKAGE, SELLS_PACKAGE, FixLeg, FixOrder
 from opencross.gateway.fix.wire import FIX42, Field, timestamp
 from opencross.sequencer.stream.wire import SECOND
@@ -48,17 +49,7 @@ def _instrument(version: str, order: FixOrder) -> list[Field]:
     if not order.by_fields:
         is_package = order.part == OF_PACKAGE and version != FIX42
         return [(55, order.spelling or order.symbol), (167, "MLEG" if is_package else "")]
-    root, expiry, right, strike = Contract.parse(order.symbol)
-    common = [
-        (55, root),
-        (167, "OPT"),
-        (200, f"{expiry:%Y%m}"),
-        (201, str(int(right == "C"))),
-        (202, _number(strike.normalize())),
-    ]
-    return common + (
-        [(205, str(expiry.day))] if version == FIX42 else [(541, f"{expiry:%Y%m%d}"), (461, f"O{right}XXXX")]
-    )
+    return describe(version, order.symbol, by_root=True)
 
 
 def _conditions(order: FixOrder) -> list[Field]:

@@ -2,12 +2,17 @@
 
 from typing import Final
 
+from opencross.gateway.fix.instruments import INSTRUMENT
 from opencross.gateway.fix.wire import USER_DEFINED, Field, Message
 
 LEGS: Final = 555
 SIDES: Final = 552
+RELATED: Final = 146
+QUOTE_SETS: Final = 296
+QUOTE_ENTRIES: Final = 295
+Groups = dict[int, tuple[int, set[int]]]
 # By a group's count: the field that starts each entry, and the others. A nested group is known by its count.
-GROUPS: Final[dict[int, tuple[int, set[int]]]] = {
+GROUPS: Final[Groups] = {
     LEGS: (
         600,
         {
@@ -41,6 +46,19 @@ GROUPS: Final[dict[int, tuple[int, set[int]]]] = {
     948: (949, {950, 951, 952}),
     952: (953, {954}),
 }
+_SECURITY: Final = INSTRUMENT | {106, 107, 207, 223, *range(348, 352), 454, 460, 470, 471, 472, 543, 711, 336}
+_UNDERLYING: Final = {*range(305, 318), *range(362, 366), 435, 436, 462, 463, 542}
+_QUOTE: Final = {*range(132, 136), *range(188, 194), *range(631, 635), 15, 40, 60, 62, 64, 625, 642, 643}
+# These differ from one type of message to another.
+_OF_TYPE: Final[dict[str, Groups]] = {
+    "V": GROUPS | {267: (269, set()), RELATED: (55, _SECURITY)},
+    "Z": GROUPS | {QUOTE_ENTRIES: (55, _SECURITY)},
+    "i": GROUPS
+    | {
+        QUOTE_SETS: (302, {*_UNDERLYING, 304, 367, 893, QUOTE_ENTRIES}),
+        QUOTE_ENTRIES: (299, (_SECURITY - _UNDERLYING) | _QUOTE),
+    },
+}
 
 
 class BadGroup(ValueError):
@@ -52,13 +70,16 @@ class BadGroup(ValueError):
         self.tag = tag
 
 
-def split(message: Message, count: int) -> tuple[Message, list[Message]]:
-    """The fields outside the group that has this count, and the group's entries. It checks every group."""
-    fields, at = message.fields, 0
+def split(message: Message, count: int, kind: str = "") -> tuple[Message, list[Message]]:
+    """The fields outside the group that has this count, and the group's entries. It checks every group.
+
+    An entry can be split in its turn, given the `kind` of message that it came from.
+    """
+    fields, at, groups = message.fields, 0, _OF_TYPE.get(kind or message.type, GROUPS)
     outside: list[Field] = []
     entries: list[list[Field]] = []
     while at < len(fields):
-        found, end = _read_group(fields, at) if fields[at][0] in GROUPS else ([], at + 1)
+        found, end = _read_group(fields, at, groups) if fields[at][0] in groups else ([], at + 1)
         if fields[at][0] == count:
             outside.append(fields[at])
             entries += found
@@ -68,10 +89,10 @@ def split(message: Message, count: int) -> tuple[Message, list[Message]]:
     return Message(outside), [Message(entry) for entry in entries]
 
 
-def _read_group(fields: list[Field], start: int) -> tuple[list[list[Field]], int]:
+def _read_group(fields: list[Field], start: int, groups: Groups) -> tuple[list[list[Field]], int]:
     """Its entries, with their nested groups in them, and where it ends."""
     count = fields[start][0]
-    first, others = GROUPS[count]
+    first, others = groups[count]
     entries: list[list[Field]] = []
     seen: set[int] = set()
     at = start + 1
@@ -87,7 +108,7 @@ def _read_group(fields: list[Field], start: int) -> tuple[list[list[Field]], int
         elif tag in seen and tag in others:
             raise BadGroup(13, "Tag appears more than once", tag)
         seen.add(tag)
-        end = _read_group(fields, at)[1] if tag in GROUPS else at + 1
+        end = _read_group(fields, at, groups)[1] if tag in groups else at + 1
         entries[-1] += fields[at:end]
         at = end
     if len(entries) != Message([fields[start]]).number(count):

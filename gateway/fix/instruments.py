@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Final
 
-from opencross.gateway.fix.wire import Message
+from opencross.gateway.fix.wire import FIX42, Field, Message
 from opencross.refusal import Refusal
 from opencross.symbols import Contract
 
@@ -36,7 +36,7 @@ class LegInstrument(Message):
 
 def read_symbol(message: Message) -> str:
     """A stock; or an option by its OSI symbol, or by root, maturity, put or call, and strike."""
-    symbol = _unpadded(short(message.get(55), "Symbol"))
+    symbol = unpadded(short(message.get(55), "Symbol"))
     if len(symbol) <= _OSI_TAIL and _names_an_option(message):
         symbol = _from_fields(message, symbol)
     check_instrument(message, symbol, by_root=True)
@@ -47,6 +47,26 @@ def spelling_of(message: Message, symbol: str) -> tuple[str, bool]:
     """The Symbol as the client wrote it, if that was padded; and whether it named an option by fields."""
     by_fields = len(message.get(55)) <= _OSI_TAIL < len(symbol)
     return "" if by_fields or message.get(55) == symbol else message.get(55), by_fields
+
+
+def describe(version: str, symbol: str, by_root: bool = False) -> list[Field]:
+    """All that its symbol says of it, in the standard's order, which an engine may insist on in a group."""
+    if len(symbol) <= _OSI_TAIL:
+        return [(55, symbol), (167, "CS")]
+    root, expiry, right, strike = Contract.parse(symbol)
+    kind = [
+        (55, root if by_root else symbol),
+        (461, "" if version == FIX42 else f"O{right}XXXX"),
+        (167, "OPT"),
+    ]
+    day = (205, str(expiry.day)) if version == FIX42 else (541, f"{expiry:%Y%m%d}")
+    return [
+        *kind,
+        (200, f"{expiry:%Y%m}"),
+        day,
+        (201, str(int(right == "C"))),
+        (202, f"{strike.normalize():f}"),
+    ]
 
 
 def root_of(symbol: str) -> str:
@@ -70,13 +90,13 @@ def check_instrument(message: Message, symbol: str, by_root: bool) -> None:
     try:
         contract = Contract.parse(symbol)
     except ValueError:
-        if len(symbol) > _OSI_TAIL and _unpadded(message.get(55)) == symbol:
+        if len(symbol) > _OSI_TAIL and unpadded(message.get(55)) == symbol:
             return  # The exchange lists no such thing, and will say so.
         contract = None
     names = {symbol, contract.root} if contract and (by_root or _names_an_option(message)) else {symbol}
     agrees = {
-        55: _unpadded(message.get(55)) in names,
-        48: _unpadded(message.get(48)) == symbol,
+        55: unpadded(message.get(55)) in names,
+        48: unpadded(message.get(48)) == symbol,
         22: message.get(22) == "8",
         **dict.fromkeys(_OF_UNDERLYINGS, False),
         **(_as_stock(message, symbol) if contract is None else _as_option(message, contract)),
@@ -97,7 +117,7 @@ def _as_sent(message: Message, tag: int) -> int:
     return message.TAGS[tag] if isinstance(message, LegInstrument) else tag
 
 
-def _unpadded(symbol: str) -> str:
+def unpadded(symbol: str) -> str:
     return symbol[:-_OSI_TAIL].rstrip() + symbol[-_OSI_TAIL:]
 
 

@@ -35,3 +35,7 @@ class Record(Struct):
     """What the client now sends again, the exchange may have acted on before a restore."""
     unheard: int = 0
     """How many pieces of reports are stored, and have yet to be dealt with."""
+    has_quoted: bool = False
+    """It is told what becomes of the participant's Standard quotes."""
+    status_query: int = 0
+    """The number of its latest query for a mass status."""

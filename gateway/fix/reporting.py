@@ -22,8 +22,10 @@ from opencross.gateway.fix.orders import (
     UNDISCLOSED,
     FixOrder,
 )
+from opencross.gateway.fix.quotes import Quoting
 from opencross.gateway.fix.record import Record
 from opencross.gateway.fix.requests import ALL
+from opencross.gateway.fix.screening import explained
 from opencross.gateway.fix.wire import FIX42, Field
 from opencross.protocol import Report
 from opencross.refusal import Refusal
@@ -52,7 +54,8 @@ class Request(Struct):
     """Of a mass cancel, the fields that its answer repeats."""
     is_answered: bool = False
     legs: list[str] = []
-    """The series of a package that it brings or changes."""
+    """The series of a package that it brings or changes, or of its quotes."""
+    quoting: Quoting | None = None
 
     @property
     def symbols(self) -> list[str]:
@@ -78,6 +81,9 @@ class Reporter(Counterparty):
 
     def hear(self, report: Report) -> None:
         request = self.store.get(self.name, "request", report.number, Request) if report.number else None
+        if request is not None and request.quoting is not None:
+            self.hear_quoting(request, request.quoting, report)
+            return
         self.is_silent = request is None and report.at_ns <= self.record.told_to_ns
         unanswered = None if request is None or request.is_answered else request
         for event in report.events:
@@ -102,6 +108,9 @@ class Reporter(Counterparty):
 
     def hear_forgotten(self, event: events.Event, number: int) -> None:
         """It follows from a command of this session that the store does not know."""
+        raise NotImplementedError
+
+    def hear_quoting(self, request: Request, quoting: Quoting, report: Report) -> None:
         raise NotImplementedError
 
     def send(self, kind: str, fields: list[Field]) -> None:
@@ -131,7 +140,7 @@ class Reporter(Counterparty):
 
     def reject(self, order: FixOrder, refusal: Refusal, happened: str, *more: Field) -> None:
         self.report(
-            order, happened, 0, [(103, _ORD_REJ_REASONS.get(refusal.reason, "0")), _text(refusal), *more]
+            order, happened, 0, [(103, _ORD_REJ_REASONS.get(refusal.reason, "0")), explained(refusal), *more]
         )
 
     def reject_change(
@@ -143,7 +152,7 @@ class Reporter(Counterparty):
         }.get(refusal.reason, "2")
         ids = [(37, NO_ORDER if order is None else order.order_id), (11, cl_ord_id), (41, original)]
         status = REJECTED if order is None else order.status
-        self.send("9", [*ids, (39, status), (434, "1" if cancel else "2"), (102, why), _text(refusal)])
+        self.send("9", [*ids, (39, status), (434, "1" if cancel else "2"), (102, why), explained(refusal)])
 
     def answer_mass_cancel(self, request: Request, refusal: Refusal | None) -> None:
         cl_ord_id, kind = request.cl_ord_id, request.mass_type
@@ -152,7 +161,7 @@ class Reporter(Counterparty):
             response = (
                 [(531, kind)]
                 if refusal is None
-                else [(531, "0"), (532, _why_not(kind, refusal)), _text(refusal)]
+                else [(531, "0"), (532, _why_not(kind, refusal)), explained(refusal)]
             )
             self.send("r", [(11, cl_ord_id), (37, cl_ord_id), (530, kind), *response, *request.echo])
         elif refusal is not None:
@@ -235,10 +244,6 @@ class Reporter(Counterparty):
     def _expect(self, fill: Fill, order: FixOrder) -> None:
         for copy in [] if self.is_silent else self.copies:
             copy.expect(fill, order)
-
-
-def _text(refusal: Refusal) -> Field:
-    return 58, f"{refusal.reason}: {refusal.text}"
 
 
 def _why_not(kind: str, refusal: Refusal) -> str:

@@ -7,7 +7,7 @@ import re
 from typing import Final
 
 from opencross.gateway.fix.validation import HEADER, TRAILER
-from opencross.gateway.fix.wire import OUR_COMP_ID, USER_DEFINED, Message
+from opencross.gateway.fix.wire import OUR_COMP_ID, USER_DEFINED, Field, Message
 from opencross.refusal import Refusal
 
 # They cannot change what trades, at what price, or when.
@@ -42,3 +42,12 @@ def refuse_others(message: Message, read: set[int]) -> None:
                 raise Refusal("unsupported", f"tag {tag} is not supported with the value {value[:40]}")
         elif not (tag in HEADER or tag in HARMLESS or tag in TRAILER or tag >= USER_DEFINED):
             raise Refusal("unsupported", f"tag {tag} is not supported, and could change what is meant")
+
+
+def explained(refusal: Refusal) -> Field:
+    return 58, f"{refusal.reason}: {refusal.text}"
+
+
+def business_reject(message: Message, id_tag: int, refusal: Refusal) -> list[Field]:
+    about = [(45, message.get(34)), (372, message.type), (379, message.get(id_tag))]
+    return [*about, (380, "0"), explained(refusal)]

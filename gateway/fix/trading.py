@@ -4,32 +4,29 @@ from typing import Final
 
 from msgspec.structs import replace
 
-from opencross.commands import Cancel, Command, MassCancel, Replace
+from opencross.commands import Arm, Cancel, Command, MassCancel, Reengage, Replace
 from opencross.gateway.fix.counterparty import Venue
-from opencross.gateway.fix.cross import read_cross, sides_of
 from opencross.gateway.fix.executions import STATUS
-from opencross.gateway.fix.instruments import NO_SYMBOL, short
-from opencross.gateway.fix.multileg import check_package_names, read_multileg, read_multileg_replace
-from opencross.gateway.fix.orders import NO_ORDER, OF_PACKAGE, PENDING, REJECTED, UNDISCLOSED, FixOrder
+from opencross.gateway.fix.instruments import short
+from opencross.gateway.fix.kinds import ANY_SIDE, check_describes, parts_of, read_change, read_new, stranger
+from opencross.gateway.fix.mass_status import MassStatus
+from opencross.gateway.fix.orders import PENDING, REJECTED, FixOrder
+from opencross.gateway.fix.public.viewer import PUBLIC
 from opencross.gateway.fix.record import Record
 from opencross.gateway.fix.recovery import Recoverer
 from opencross.gateway.fix.reporting import Request
 from opencross.gateway.fix.requests import (
     ALL,
-    as_known,
-    check_names,
     read_mass_cancel,
-    read_order,
-    read_replace,
 )
 from opencross.gateway.fix.wire import FIX42, Message
 from opencross.gateway.permissions import check_permitted
+from opencross.protocol import Report
 from opencross.refusal import Refusal
 from opencross.sequencer.stream.wire import NEVER
 
 MOST_HELD: Final = 1000  # With more, the connection is not read.
 _MOST_MASS_CANCELS: Final = 100  # That are remembered, to know one that is sent again.
-_SIDES: Final = set("123456789")
 _NEW: Final = ("D", "AB", "s")
 _CHANGES: Final = ("F", "G", "AC")
 
@@ -45,12 +42,16 @@ class Trader(Recoverer):
         # Risk drops those that it has already.
         self.outgoing += [(each.number, each.command) for each in self.store.all(name, "request", Request)]
         self._held = dict(self.store.first(name, "held", Request, NEVER))
+        self._mass_status = MassStatus(self)
+
+    @property
+    def is_waiting(self) -> bool:
+        return super().is_waiting or self._mass_status.is_waiting
 
     def received(self, message: Message) -> None:
         kind = message.type
         is_repeat = "Y" in (message.get(97), message.get(43))
-        if message.get(43) != "Y":
-            self.record.has_trailed = False  # Whatever is sent again comes before anything new.
+        self._note_if_new(message)
         if kind == "q" or (kind, message.get(41)) == ("F", ALL):
             self._mass_cancel(message, is_repeat)
         elif kind in (*_NEW, *_CHANGES) and is_repeat and (known := self._known(message)):
@@ -62,8 +63,22 @@ class Trader(Recoverer):
             self._change(message)
         elif kind == "H":
             self._status(message)
+        elif kind == "AF":
+            self._mass_status.request(message)
+        elif kind in PUBLIC and self.outbox.session is not None:
+            self.venue.relay.request(self.outbox.session, message)
         else:
             super().received(message)
+
+    def hear(self, report: Report) -> None:
+        if report.number and report.number == self.record.status_query:
+            self._mass_status.hear(report)
+        else:
+            super().hear(report)
+
+    def logged_off(self) -> None:
+        super().logged_off()
+        self._mass_status.abandon()
 
     def reset(self) -> None:
         """A new day: the ClOrdIDs of finished orders may be used again."""
@@ -78,19 +93,23 @@ class Trader(Recoverer):
             self._release()
         if self.outbox.session is not None:
             self.outbox.session.pause_reading(len(self._held) >= MOST_HELD)
-        return self.blotter.sweep() or more
+        return self.blotter.sweep() | self._mass_status.turn() | more
+
+    def _note_if_new(self, message: Message) -> None:
+        if message.get(43) != "Y":
+            self.record.has_trailed = False  # Whatever is sent again comes before anything new.
 
     def _new(self, message: Message) -> None:
         try:
-            for part in _parts(message):
+            for part in parts_of(message):
                 self._check_unused(part)
-            command, orders = _read_new(message, self.record.participant)
+            command, orders = read_new(message, self.record.participant)
             self._admit(command)
         except Refusal as refusal:
-            for part in _parts(message):
+            for part in parts_of(message):
                 # The answer to a duplicate gives the state of the order that has the ClOrdID.
                 known = self.blotter.find(part.get(11))
-                order = replace(known, cl_ord_id=part.get(11)) if known else _stranger(part)
+                order = replace(known, cl_ord_id=part.get(11)) if known else stranger(part)
                 self.reject(order, refusal, REJECTED)
             return
         request = Request(0, orders[0].id, command, legs=orders[0].leg_symbols)
@@ -108,8 +127,8 @@ class Trader(Recoverer):
                 text = "no such order" if order is None else "too late: the order is done"
                 raise Refusal("unknown_order", text)
             self._check_unused(message)
-            _check_names(message, order)
-            command = _read_change(message, by, order)
+            check_describes(message, order)
+            command = read_change(message, by, order)
             self._admit(command)
         except Refusal as refusal:
             self.reject_change(order, message.get(11), message.get(41), message.type == "F", refusal)
@@ -127,23 +146,20 @@ class Trader(Recoverer):
         try:
             if order is None:
                 raise Refusal("unknown_order", "no such order")
-            _check_names(message, order)
+            check_describes(message, order)
         except Refusal as refusal:
             if order is None:
-                self.reject(_stranger(message), refusal, STATUS, asked)
+                self.reject(stranger(message), refusal, STATUS, asked)
             else:
                 # A report of "rejected" under this ClOrdID would say that the order is dead.
-                text = f"{refusal.reason}: {refusal.text}"
-                self.send(
-                    "j", [(45, message.get(34)), (372, "H"), (379, message.get(11)), (380, "0"), (58, text)]
-                )
+                self.turn_down(message, 11, refusal)
         else:
             self.report(order, STATUS, 0, [asked])
 
     def _mass_cancel(self, message: Message, is_repeat: bool) -> None:
         cl_ord_id, kind = message.get(11), message.get(530) if message.type == "q" else ""
         echo = [(tag, message.get(tag)) for tag in (55, 311) if message.has(tag)]
-        echo += [(54, message.get(54))] if message.get(54) in _SIDES else []
+        echo += [(54, message.get(54))] if message.get(54) in ANY_SIDE else []
         request = Request(0, cl_ord_id, MassCancel(self.record.participant), kind, echo)
         recent = self.store.get(self.name, "mass", "", list[str]) or []
         try:
@@ -159,7 +175,7 @@ class Trader(Recoverer):
         (self._hold if self._held else self._forward)(request)
 
     def _known(self, message: Message) -> list[FixOrder]:
-        return [order for part in _parts(message) if (order := self.blotter.find(part.get(11)))]
+        return [order for part in parts_of(message) if (order := self.blotter.find(part.get(11)))]
 
     def _find(self, message: Message, tag: int) -> FixOrder | None:
         return self.blotter.find(message.get(tag)) or self.blotter.find_by_order_id(message.get(37))
@@ -194,17 +210,17 @@ class Trader(Recoverer):
         self.store.put(self.name, "held", self.record.serial, request)
 
     def _release(self) -> None:
-        """Requests keep their order within a symbol, and no mass cancel passes a new order."""
+        """Requests keep their order within a symbol, and none for a whole class passes an order or quote."""
         waiting: set[str] = set()
         has_order = False
         for key, request in list(self._held.items()):
-            if isinstance(request.command, MassCancel):
+            if isinstance(request.command, MassCancel | Arm | Reengage):
                 if has_order:
                     return
                 self._forward(request)
             elif waiting.intersection(request.symbols) or not self._send_if_due(request):
                 waiting.update(request.symbols)
-                has_order = has_order or bool(request.new_ids)
+                has_order = has_order or bool(request.new_ids) or request.quoting is not None
                 continue
             del self._held[key]
             self.store.remove(self.name, "held", key)
@@ -213,7 +229,9 @@ class Trader(Recoverer):
         command = request.command
         ids = [command.id] if isinstance(command, Cancel | Replace) else request.new_ids
         orders = [order for id in ids if (order := self.blotter.order(id))]
-        if not isinstance(command, Cancel | Replace):
+        if request.quoting is not None:
+            self._forward(request)
+        elif not isinstance(command, Cancel | Replace):
             if orders and orders[0].status == PENDING:
                 self._place(request, orders)
                 for order in orders:
@@ -226,42 +244,3 @@ class Trader(Recoverer):
         else:
             return False
         return True
-
-
-def _parts(message: Message) -> list[Message]:
-    """One for each ClOrdID in it."""
-    return sides_of(message) if message.type == "s" else [message]
-
-
-def _read_new(message: Message, by: str) -> tuple[Command, list[FixOrder]]:
-    if message.type == "s":
-        return read_cross(message, by)
-    if message.type == "AB":
-        package, order = read_multileg(message, by)
-        return package, [order]
-    command = read_order(message, by)
-    return command, [as_known(message, command)]
-
-
-def _read_change(message: Message, by: str, order: FixOrder) -> Cancel | Replace:
-    if message.type == "F":
-        return Cancel(by, order.id, order.symbol)
-    if (message.type == "AC") != (order.part == OF_PACKAGE):
-        raise Refusal("bad_order", "MsgType AC replaces a multileg order, and G any other")
-    return (read_multileg_replace if message.type == "AC" else read_replace)(message, by, order)
-
-
-def _check_names(message: Message, order: FixOrder) -> None:
-    (check_package_names if order.part == OF_PACKAGE else check_names)(message, order)
-    if message.get(37) not in ("", NO_ORDER, order.order_id):
-        raise Refusal("bad_order", f"the order's OrderID is {order.order_id}")
-
-
-def _stranger(message: Message) -> FixOrder:
-    """Stands for an order that we do not have, in a report that says so."""
-    part = OF_PACKAGE if message.type == "AB" else ""
-    side = message.get(54) if part or message.get(54) in _SIDES else UNDISCLOSED
-    symbol, qty = message.get(55) or NO_SYMBOL, max(message.number(38), 0)
-    order = FixOrder("", NO_ORDER, message.get(11), symbol, side, qty, status=REJECTED, part=part)
-    order.account, order.cross_id = message.get(1), message.get(548)
-    return order

@@ -7,7 +7,16 @@ say, and the body of a message that we do not serve is not looked at.
 import re
 from typing import Final, NamedTuple
 
-from opencross.gateway.fix.groups import GROUPS, LEGS, SIDES, BadGroup, split
+from opencross.gateway.fix.groups import (
+    GROUPS,
+    LEGS,
+    QUOTE_ENTRIES,
+    QUOTE_SETS,
+    RELATED,
+    SIDES,
+    BadGroup,
+    split,
+)
 from opencross.gateway.fix.wire import FIX42, USER_DEFINED, Field, Message, read_timestamp
 
 SESSION_TYPES: Final = frozenset("012345A")
@@ -44,18 +53,38 @@ _REQUIRED: Final = {
     "s": (548, 549, 550, SIDES, 55, 40),
     "AB": (11, 54, LEGS, 40),
     "AC": (11, 41, 54, LEGS),
+    "AF": (584, 585),
+    "S": (117, 55),
+    "i": (117, QUOTE_SETS),
+    "Z": (117, 298),
+    "UA": (117,),
+    "UR": (117, 311),
+    "V": (262, 263),
+    "c": (320, 321),
+    "e": (324, 263),
+    "g": (335, 263),
+    "x": (320, 559),
 }
 # The group that is read in each of these, and what each of its entries needs.
-_READ_GROUP: Final = {"s": (SIDES, (11,)), "AB": (LEGS, ()), "AC": (LEGS, ())}
+_READ_GROUP: Final = {
+    "s": (SIDES, (11,)),
+    "AB": (LEGS, ()),
+    "AC": (LEGS, ()),
+    "i": (QUOTE_SETS, (QUOTE_ENTRIES,)),
+    "Z": (QUOTE_ENTRIES, ()),
+    "V": (RELATED, ()),
+}
 _TYPES_42: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-m]|U.+")
 _TYPES_44: Final = re.compile(r"[0-9A-HJ-NP-TV-Za-z]|A[A-Z]|B[A-H]|U.+")
 _WHOLE: Final = re.compile(r"[0-9]{1,18}")
-_DECIMAL: Final = re.compile(r"-?([0-9]{1,18}(\.[0-9]{0,18})?|\.[0-9]{1,18})")
+DECIMAL: Final = re.compile(r"-?([0-9]{1,18}(\.[0-9]{0,18})?|\.[0-9]{1,18})")
 _FORMATS: Final = {
     **dict.fromkeys((7, 16, 34, 36, 45, 78, 108, 201, 204, 205, 386, 453, 454, 711, 789, 1090), _WHOLE),
     **dict.fromkeys((549, 550, SIDES, LEGS, 563, 1358), _WHOLE),
-    **dict.fromkeys((38, 44, 99, 110, 111, 202, 210, 231, 612, 614, 623, 687), _DECIMAL),
-    **dict.fromkeys((43, 97, 123, 141, 9001, 9002), re.compile("[YN]")),
+    **dict.fromkeys((264, 265, 267, 304, 9004, QUOTE_ENTRIES, QUOTE_SETS, RELATED), _WHOLE),
+    **dict.fromkeys((132, 133, 134, 135, 293, 294, 9003), DECIMAL),
+    **dict.fromkeys((38, 44, 99, 110, 111, 202, 210, 231, 612, 614, 623, 687), DECIMAL),
+    **dict.fromkeys((43, 97, 123, 141, 266, 9001, 9002), re.compile("[YN]")),
 }
 _TIMES: Final = {52, 60, 122, 126}
 _DATES: Final = {432}
@@ -64,6 +93,8 @@ _VALUES: Final = {
     40: set("123456789ABCDEFGHIJKLMP"),
     54: set("123456789ABCDEFG"),
     59: set("01234567"),
+    263: set("012"),
+    301: set("012"),
     549: set("1234"),
     550: set("012"),
     SIDES: set("12"),
@@ -87,6 +118,8 @@ _SINGLE: Final = {
     *(1, 7, 11, 16, 18, 22, 36, 37, 38, 40, 41, 44, 47, 48, 54, 55, 59, 96, 98, 108, 110, 111, 123, 141, 167),
     *(200, 201, 202, 204, 205, 210, 231, 311, 461, 528, 530, 541, 554, 789, 790, 1090, 9001, 9002),
     *(99, 126, 432, 548, 549, 550, SIDES, LEGS, 563),
+    *(117, 132, 133, 134, 135, 293, 294, 298, 301, 537, QUOTE_ENTRIES, QUOTE_SETS, 9003, 9004, 9005),
+    *(262, 263, 264, 265, 266, 267, RELATED, 320, 321, 324, 335, 559, 584, 585),
 }
 
 

@@ -28,7 +28,9 @@ def pull_quotes(market: Market, owner: Owner, reason: str) -> None:
     _pull(market, owner, reason, list(owner.equotes), _quoted(owner, None, BUY) + _quoted(owner, None, SELL))
 
 
-def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sign: i64) -> None:
+def cancel_all(
+    market: Market, owner: Owner, reason: str, only: Book | None, sign: i64, quotes_only: bool
+) -> None:
     """Its quotes and then its orders: all of them, or those in one book or on one side.
 
     Complex orders go with the stock's, if no side is named. It passes over a running auction's two orders.
@@ -41,12 +43,12 @@ def cancel_all(market: Market, owner: Owner, reason: str, only: Book | None, sig
             for stake in _stakes(owner, only, BUYS if each == BUY else SELLS):
                 orders += stake.orders(each)
     packages = market.complex_book
-    if packages is not None and sign == BOTH_SIDES and (only is None or not only.option):
+    if packages is not None and not quotes_only and sign == BOTH_SIDES and (only is None or not only.option):
         orders += packages.stakes[owner.name].live() if owner.name in packages.stakes else []
     equotes = sorted([order for order in orders if order.quote], key=owner.equotes.__getitem__)
     _pull(market, owner, reason, equotes, sides)
     for order in by_arrival(orders):
-        if order.state is State.AUCTION:
+        if order.state is State.AUCTION or (quotes_only and not order.quote):
             order.stake.has(BUYS if order.sign == BUY else SELLS)
         elif order.left:
             market.book_of(order).cancel(order, reason)

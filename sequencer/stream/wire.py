@@ -5,6 +5,7 @@ from typing import Any, Final, Literal, Protocol
 from msgspec import Struct
 
 from opencross._records.rare import Answer
+from opencross.feed_messages import FeedBbo, FeedTrade
 
 MS: Final = 1_000_000
 SECOND: Final = 1_000_000_000
@@ -181,6 +182,54 @@ class Time(_Message, tag=17):
     floor: int
 
 
+class Wanted(Struct, array_like=True, gc=False):
+    symbol: str
+    """Empty for the exchange as a whole."""
+    seen: int
+    """The number of the last sample that the asker has had, or -1."""
+    with_trades: bool
+
+
+class Sample(Struct, array_like=True, gc=False):
+    """How a symbol stands in public."""
+
+    number: int
+    state: str
+    """As in the feed's snapshot; or `unknown`; or `unavailable` while its shard may not have been heard."""
+    bbo: FeedBbo | None = None
+    last_sale: FeedTrade | None = None
+    trades: list[FeedTrade] = []
+    """Those since the last sample."""
+    has_gap: bool = False
+    """Some before these are no longer kept."""
+
+
+class AskSamples(_Message, tag=18):
+    serial: int
+    wanted: list[Wanted]
+
+
+class Samples(_Message, tag=19):
+    serial: int
+    samples: list[Sample | None]
+    """One for each that was wanted; None if it has not changed."""
+
+
+class AskSymbols(_Message, tag=20):
+    serial: int
+    name: str
+    """An underlying, a series, or empty for all."""
+    stocks: bool
+    options: bool
+
+
+class Symbols(_Message, tag=21):
+    serial: int
+    listed: list[tuple[str, str]]
+    """Each symbol and its underlying."""
+    refusal: Literal["", "unavailable", "too_many"] = ""
+
+
 Message = (
     AskCheckpoint
     | AskDepth
@@ -199,6 +248,10 @@ Message = (
     | Health
     | Look
     | Seen
+    | AskSamples
+    | Samples
+    | AskSymbols
+    | Symbols
 )
 
 

@@ -92,7 +92,7 @@ def test_a_day_of_trading_across_a_disconnect_and_a_killed_gateway(cluster, tmp_
             if new:
                 client.send("q", _11="n", _530=7, _54=8)
                 client.expect(_35="r", _531=0)
-            client.send("V", _262="x")
+            client.send("R", _131="x")
             client.expect(_35="j", _380=3)
 
 

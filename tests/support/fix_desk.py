@@ -77,6 +77,18 @@ def parsed(text):
     return {int(tag): value for tag, _, value in (each.partition("=") for each in text.split("|") if each)}
 
 
+class Heard(dict):
+    """A message, by the last value of each tag."""
+
+    def __init__(self, pairs):
+        super().__init__(pairs)
+        self.pairs = pairs
+
+    def all(self, *tags):
+        """Every field with one of these tags, as text."""
+        return "|".join(f"{tag}={value}" for tag, value in self.pairs if tag in tags)
+
+
 class Desk(_Connected):
     is_settled = True
 
@@ -132,7 +144,7 @@ class Desk(_Connected):
     def read(self, data):
         self._parser.append_buffer(data)
         while (message := self._parser.get_message()) is not None:
-            self.messages.append({int(tag): value.decode("latin-1") for tag, value in message.pairs})
+            self.messages.append(Heard([(int(tag), value.decode("latin-1")) for tag, value in message.pairs]))
 
     def speak(self):
         pass

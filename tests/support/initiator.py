@@ -21,6 +21,7 @@ class Initiator:
             text = re.sub(f"(?m)^{key}=.*", f"{key}={value}", text)
         (folder / f"{name}.cfg").write_text(text)
         self.rejects, self._messages = [], queue.Queue()
+        self._refreshes = queue.Queue()  # Market data keeps no order with the reports.
         self._process = subprocess.Popen(
             [sys.executable, __file__, folder / f"{name}.cfg", secret], stdin=-1, stdout=-1, text=True
         )
@@ -30,7 +31,10 @@ class Initiator:
     def _read(self):
         for line in self._process.stdout:
             message = json.loads(line)
-            (self.rejects.append if "ours" in message else self._messages.put)(message)
+            (self.rejects.append if "ours" in message else self._queue_of(message.get("35")).put)(message)
+
+    def _queue_of(self, kind):
+        return self._refreshes if kind == "X" else self._messages
 
     def wait_for_logon(self):
         assert self._messages.get(timeout=30) == {"logon": True}
@@ -40,7 +44,7 @@ class Initiator:
         print(json.dumps([kind, fields], default=str), file=self._process.stdin, flush=True)
 
     def expect(self, **fields):
-        message = self._messages.get(timeout=30)
+        message = self._queue_of(fields.get("_35")).get(timeout=30)
         assert {tag: message.get(tag[1:]) for tag in fields} == {
             tag: str(value) for tag, value in fields.items()
         }, message
@@ -98,7 +102,7 @@ def main(settings_path, secret):
         def toApp(self, message, _):
             if message.getHeader().getField(35) == "j":
                 say(message, ours=True)
-            elif message.getHeader().getField(35) in ("AB", "AC", "s"):
+            elif message.getHeader().getField(35) in ("AB", "AC", "AF", *"sSiZVxceg"):
                 try:
                     dictionary.validate(fix.Message(message.toString(), dictionary))
                 except fix.FIXException as error:

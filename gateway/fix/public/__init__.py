@@ -1,0 +1,1 @@
+"""What anyone may know, by FIX: listings, market data and trading states."""
