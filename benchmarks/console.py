@@ -15,18 +15,25 @@ from opencross import Open, Series
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.launch import private_cluster
 from opencross.cluster.run.pipeline import pipeline
+from opencross.symbols import Contract
 from opencross.testing import Cluster
 
 
 def console() -> None:
     """One viewer of a large chain, asking as the page does; and the pytest fixture"""
     name, listed = chain()
-    symbols = [each.symbol for each in listed if isinstance(each, Series)][:100]
-    market = f"market?class={listed[0].symbol}&chosen={symbols[0]}&symbols={','.join(symbols)}"
+    stock, contracts = (
+        listed[0].symbol,
+        [Contract.parse(each.symbol) for each in listed if type(each) is Series],
+    )
+    nearest = min(each.expiry for each in contracts)
+    strikes = sorted({each.strike for each in contracts if each.expiry == nearest})[:50]
+    on_screen = [f"chains/{stock}?high={strikes[-1]}", f"books/{contracts[0].symbol}?underlying={stock}"]
+    each_second = ["classes", "processes", *[f"classes/{stock}", *on_screen] * 4]
     with private_cluster(Config(shards=2)) as data:
         with data.operator() as operator:
             list(pipeline(operator, [*listed, Open()]))
-        routes = [f"{data.layout().console_url()}api/{route}" for route in ("overview", *[market] * 4)]
+        routes = [f"{data.layout().console_url()}api/{route}" for route in each_second]
         alone, watched = [], []
         # The books fill as it goes, so the two take turns at going first.
         for rates in [alone, watched, watched, alone] * 3:

@@ -101,7 +101,8 @@ def up(
 
 def _endpoints(data: DataDir) -> dict[str, str]:
     layout = data.layout()
-    return layout.endpoints | ({"console": layout.console_url()} if "console" in layout.endpoints else {})
+    shown = layout.shown_endpoints()
+    return shown | ({"console": layout.console_url()} if "console" in shown else {})
 
 
 def _set_up(data: DataDir, commands: list[Command]) -> None:

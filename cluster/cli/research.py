@@ -71,16 +71,7 @@ def explain(
         raise InputError.at(data or words[0], None, f"no order{whose} has the id {words[-1]!r}{pruned}")
     for story in witness.stories:
         if as_json:
-            click.echo(
-                to_json(
-                    {
-                        "order": story.command,
-                        "steps": story.steps,
-                        "filled": story.filled,
-                        "ending": witness.ending(story),
-                    }
-                )
-            )
+            click.echo(to_json(witness.summary(story)))
             continue
         click.echo(printable(_describe(story)) + "\n")
         rows = [(str(step.place), _time(step.at_ns), f"{step.text} [{step.rule}]") for step in story.steps]

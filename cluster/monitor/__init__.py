@@ -1,1 +1,1 @@
-"""The process that serves the metrics and the console."""
+"""The process that serves the metrics, the HTTP interface and the console."""

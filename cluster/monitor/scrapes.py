@@ -1,54 +1,64 @@
 """The metrics' HTTP port. However many scrape it, the roles get a bounded load."""
 
+import asyncio
 import math
-import threading
 import time
-from collections.abc import Iterable
-from http import HTTPStatus
 from typing import Final
 
-from prometheus_client import CollectorRegistry, MetricsHandler
+from aiohttp import web
 from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
+from prometheus_client.exposition import choose_encoder
+from prometheus_client.registry import Collector, CollectorRegistry
 
-from opencross.cluster.monitor.bounded import BoundedHandler, BoundedServer
+from opencross.cluster.monitor.metrics import ClusterMetrics
+from opencross.cluster.monitor.port import Crowded, Visitor
+from opencross.cluster.monitor.worker import Worker
+from opencross.cluster.run.datadir import DataDir
+from opencross.cluster.run.layout import Layout
 
 _GAP_S: Final = 0.05
-_MOST_AT_ONCE: Final = 32  # From one host.
 
 
 class _Shared(Collector):
     """Scrapes that wait together share one collection, which began after each of them came."""
 
-    def __init__(self, collector: Collector) -> None:
-        self._collector = collector
-        self._turn = threading.Lock()
+    def __init__(self, metrics: ClusterMetrics) -> None:
+        self._metrics = metrics
+        self._worker = Worker()
+        self._turn = asyncio.Lock()
         self._began_s = -math.inf
-        self._metrics: list[Metric] = []
+        self._collected: list[Metric] = []
 
-    def collect(self) -> Iterable[Metric]:
+    async def refresh(self) -> None:
         came_s = time.monotonic()
-        with self._turn:
+        async with self._turn:
             if self._began_s < came_s:
-                time.sleep(max(self._began_s + _GAP_S - time.monotonic(), 0))
+                await asyncio.sleep(self._began_s + _GAP_S - time.monotonic())
                 self._began_s = time.monotonic()
-                self._metrics = list(self._collector.collect())
-            return self._metrics
+                self._collected = await self._worker.run(self._metrics.collect)
+
+    def collect(self) -> list[Metric]:
+        return self._collected
 
 
-def serve_metrics(address: str, collector: Collector) -> None:
-    """On a thread of its own."""
-    shared = CollectorRegistry()
-    shared.register(_Shared(collector))
+def application(data: DataDir, layout: Layout) -> web.Application:
+    shared = _Shared(ClusterMetrics(data, layout))
 
-    class Handler(BoundedHandler, MetricsHandler):
-        registry = shared
+    async def scrape(request: web.Request) -> web.Response:
+        try:
+            visitor = Visitor.of(request)
+            with visitor.answering(visitor.host):
+                await shared.refresh()
+        except (Crowded, ConnectionError):
+            raise web.HTTPServiceUnavailable(text="too many scrapes at once") from None
+        registry, names = CollectorRegistry(auto_describe=True), request.query.getall("name[]", [])
+        registry.register(shared)
+        encode, kind = choose_encoder(request.headers.get("Accept", ""))
+        body = encode(registry.restricted_registry(names) if names else registry)
+        response = web.Response(body=body, headers={"Content-Type": kind})
+        response.enable_compression()
+        return response
 
-        def do_GET(self) -> None:
-            with self.server.answering(self.connection, self.client_address[0], _MOST_AT_ONCE) as has_room:
-                if has_room:
-                    super().do_GET()
-                else:
-                    self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, "too many scrapes at once")
-
-    threading.Thread(target=BoundedServer(address, Handler).serve_forever, args=(3600,), daemon=True).start()
+    app = web.Application()
+    app.router.add_get("/{any:.*}", scrape)
+    return app

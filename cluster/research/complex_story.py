@@ -41,7 +41,8 @@ class ComplexStory(Story):
         if isinstance(event, Trade) and self._is_party(event):
             self._step, buy = event, (event.buyer, event.buy_id) == (self.order.by, self.order.id)
             how = "at the best booked price" if event.kind == "legged" else "a price that splits the net"
-            return [(reasons.COMPLEX, f"{deal(event, buy, f' {event.symbol}')}, {how}"), *fee(event, buy)]
+            what = deal(event, buy, self.names_others, f" {event.symbol}")
+            return [(reasons.COMPLEX, f"{what}, {how}"), *fee(event, buy)]
         if not isinstance(event, ComplexFill | Replaced | Cancelled) or not self._is_ours(event):
             return []
         if isinstance(event, Replaced):

@@ -1,7 +1,7 @@
 """`opencross explain`: replays a scenario or a journal, and follows the orders that have one id."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from opencross._records.commands import write_command
 from opencross._records.decoded import Entry
@@ -53,16 +53,21 @@ def from_journal(blocks: Iterable[Block]) -> Iterator[Recorded]:
 class Witness:
     """An id may be used again, and by several participants, so there can be several stories."""
 
-    def __init__(self, id: str, by: str | None, shard: Shard) -> None:
+    def __init__(self, id: str, by: str | None, shard: Shard, names_others: bool = True) -> None:
         shard.answers_after = NEVER
         self.stories: list[Story] = []
         self._id = id
         self._by = by
+        self._names_others = names_others
         self._shard = shard
         self._out = Writer()
         self._decoder = Decoder()
         self._live: dict[tuple[str, str], Story] = {}  # By underlying and participant.
         self._place = 0
+
+    @property
+    def is_following(self) -> bool:
+        return bool(self._live)
 
     def watch(self, recorded: Recorded) -> None:
         shard, (self._place, at_ns, entry) = self._shard, recorded
@@ -82,6 +87,10 @@ class Witness:
         homes = [self._shard.underlyings[key[0]] for key, live in self._live.items() if live is story]
         return story.ending(homes[0] if homes else None)
 
+    def summary(self, story: Story, afterword: str = "") -> dict[str, Any]:
+        ending = self.ending(story) + afterword
+        return {"order": story.command, "steps": story.steps, "filled": story.filled, "ending": ending}
+
     def _apply(self, entry: Entry) -> None:
         shard, command = self._shard, entry.command
         ours = (
@@ -96,6 +105,7 @@ class Witness:
         answer = [*entry.events, *happened.get(entry.underlying, [])]
         rejection = answer[0] if ours and answer and isinstance(answer[0], Rejected) else None
         if story is not None:
+            story.names_others = self._names_others
             self.stories.append(story)
             if rejection is not None:
                 story.rejected = True

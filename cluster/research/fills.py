@@ -26,11 +26,11 @@ class Moment(NamedTuple):
     """Whether one was running in the book just before."""
 
 
-def deal(trade: Trade, buy: bool, what: str = "") -> str:
+def deal(trade: Trade, buy: bool, names_others: bool, what: str = "") -> str:
     other, id = _party(trade, not buy)
     party = f"{other}'s quote" if id is None else f"{other}'s order {id}"
     verb, preposition = ("bought", "from") if buy else ("sold", "to")
-    return f"{verb} {trade.qty:,}{what} at {trade.price} {preposition} {party}"
+    return f"{verb} {trade.qty:,}{what} at {trade.price}" + f" {preposition} {party}" * names_others
 
 
 def fee(trade: Trade, buy: bool) -> list[Told]:
@@ -62,7 +62,7 @@ def in_auction(order: Order, trade: Trade, auction: Auction | None) -> Told:
     return reasons.AUCTION, "its share by size at that price of the auction, after customers and any contra's"
 
 
-def in_book(order: Order, total: int, trade: Trade, moment: Moment) -> Told:
+def in_book(order: Order, total: int, trade: Trade, moment: Moment, names_others: bool) -> Told:
     """`total` is the order's size as last replaced."""
     cause, book = moment.cause, moment.book
     if trade.taker is None:
@@ -78,7 +78,7 @@ def in_book(order: Order, total: int, trade: Trade, moment: Moment) -> Told:
         return reasons.MIDPOINT, "as Non-Display Remove takes an ALO that comes to rest at its price"
     settings, led = book.market.settings, _lead_had_share(trade, moment)
     if trade.taker == order.side:
-        if led and contra == (settings.lead_maker, None):
+        if led and names_others and contra == (settings.lead_maker, None):  # Its name is public.
             share = "all of a small order" if total <= settings.small_order else "its share"
             return reasons.LEAD, f"as the lead maker may take {share} after priority customers"
         unshown = order.hidden or order.midpoint or order.alo or not book.ticks.holds(to_units(trade.price))

@@ -61,6 +61,7 @@ class Story:
         self.filled = 0
         self.left = order.qty
         self.rejected = False
+        self.names_others = True
         self._total = order.qty
         self._slice = 0  # What a resting reserve order shows.
         self._had_hold = False  # In its series, before the command that is being followed.
@@ -230,8 +231,8 @@ class Story:
         if trade.kind == "auction":
             rule, how = in_auction(order, trade, self._standing and self._standing.auction)
         else:
-            rule, how = in_book(order, self._total, trade, moment)
-        told = [(rule, f"{deal(trade, buy)}, {how}"), *fee(trade, buy)]
+            rule, how = in_book(order, self._total, trade, moment, self.names_others)
+        told = [(rule, f"{deal(trade, buy, self.names_others)}, {how}"), *fee(trade, buy)]
         if order.display and trade.taker != order.side:
             self._slice = (self._slice or min(order.display, self.left + trade.qty)) - trade.qty
             if self.left and not self._slice:

@@ -39,7 +39,7 @@ class Ports(_Section, frozen=True):
 
 
 class Tls(_Section, frozen=True):
-    """For order entry and the console. PEM files."""
+    """For order entry, the HTTP interface and the console. PEM files."""
 
     cert_file: str
     key_file: str

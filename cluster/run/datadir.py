@@ -40,6 +40,7 @@ class DataDir:
         self.market = Home(self.path)
         self.log_path = self.path / "cluster.log"
         self.fix_path = self.path / "fix.db"
+        self.keys_path = self.path / "http.db"
         self.events = DiskFolder(self.path / "events")
         self.checkpoints = DiskFolder(self.path / "checkpoints")
 

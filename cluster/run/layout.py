@@ -40,10 +40,17 @@ class Layout(Struct):
         return [*self.inner, MONITOR, *[MARKET] * (self.config.market is not None)]
 
     def console_url(self) -> str:
-        return f"{'http' if self.config.tls is None else 'https'}://{self.endpoints['console']}/"
+        return self._http_url() + "/"
+
+    def shown_endpoints(self) -> dict[str, str]:
+        """The HTTP interface has a name of its own, though it shares the console's port."""
+        return self.endpoints | ({"http": self._http_url()} if "console" in self.endpoints else {})
 
     def key(self) -> ClusterKey | None:
         return None if self.key_file is None else ClusterKey(Path(self.key_file))
+
+    def _http_url(self) -> str:
+        return f"{'http' if self.config.tls is None else 'https'}://{self.endpoints['console']}"
 
 
 def role_of(name: str) -> str:

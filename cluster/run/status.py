@@ -71,7 +71,7 @@ def status(data: DataDir, timeout_s: float = 2.0) -> Status:
     for cause, count, example in (group for name in sorted(waiting) for group in waiting[name]):
         unopened.setdefault(cause, Unopened(cause, 0, example)).series += count
     market = _market(data, pids.get(MARKET), running) if layout.config.market else None
-    return Status(processes, layout.endpoints, list(unopened.values()), trouble, market)
+    return Status(processes, layout.shown_endpoints(), list(unopened.values()), trouble, market)
 
 
 def _market(data: DataDir, pid: int | None, running: bool) -> Process:

@@ -25,6 +25,7 @@ class Choice:
         self.nbbo = bool(nbbo)
         self.away = bool(away)
         self.notices = notices
+        self.after: dict[str, int] = {}  # The last number of each symbol that it has had already.
 
     def topics(self) -> list[bytes]:
         """The heartbeat's is last, so that the first heartbeat shows that the others are in force."""

@@ -51,6 +51,8 @@ class Stream:
         self._underlying_of: dict[str, str] = {}  # For notices, which do not say.
         self._last_beat: tuple[str, int] | None = None  # None: our numbers need checking against a snapshot.
         self._joined = False  # Once true, a symbol that we do not know is new, and owes us all from 1.
+        for symbol, number in choice.after.items():
+            self._advance(symbol, number)
 
     @property
     def is_in_step(self) -> bool:

@@ -71,7 +71,7 @@ class Session:
         self._received = cursor
         self._secret = secret
         self._watch = watch
-        self._name: str | None = None
+        self.name: str | None = None
         self._number = 0
         self._unsent: list[bytes] = []  # Whole frames.
         self._commands = BytesWriter()  # Of the next frame.
@@ -84,9 +84,9 @@ class Session:
         self.logged_in = False
         self._frames = Frames(MAX_LOGIN_BYTES)
         self._tls = None if self._context is None else Tls(self._context, host)
-        sent = None if self._name is None else self._number
+        sent = None if self.name is None else self._number
         return self._encrypted(
-            frame(Login(VERSION, self.id, self._secret, self._name, self._received, self._watch, sent))
+            frame(Login(VERSION, self.id, self._secret, self.name, self._received, self._watch, sent))
         )
 
     def submit(self, command: Command) -> int:
@@ -155,12 +155,12 @@ class Session:
         if isinstance(message, Goodbye):
             if message.reason == "timeout":
                 raise TimeoutError(message.text)
-            if message.reason in _PASSING and self._name is not None:
+            if message.reason in _PASSING and self.name is not None:
                 # Not `Refused`, so that a session with commands at stake keeps trying.
                 raise ConnectionRefusedError(message.text)
             raise Refused(message.reason, message.text)
         if isinstance(message, Welcome):
-            self._name, self.role, self.logged_in = message.session, message.role, True
+            self.name, self.role, self.logged_in = message.session, message.role, True
             self._unsent, self._commands, self._count = [], BytesWriter(), 0
             for number, body in self.unanswered.items():
                 self._queue(number, body)

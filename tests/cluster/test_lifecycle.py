@@ -103,7 +103,7 @@ def test_a_day_from_up_to_down_beside_a_users_own_modules(data, tmp_path):
 
     run("up", "--detach")
     assert data.layout().config.shards == 2
-    assert data.layout().endpoints == found["endpoints"]
+    assert data.layout().shown_endpoints() == found["endpoints"]
     [book] = lines(run("send", "-", input='{"type":"book","symbol":"XYZ"}'))
     assert [row["qty"] for row in book["asks"]] == [6]
 

@@ -12,7 +12,7 @@ from live import cli, credentials, list_market, log_in, order, unique, wait_for
 import opencross as oc
 from opencross.clients.session import split_address
 from opencross.cluster.load.fix import FixInitiator
-from opencross.cluster.monitor.bounded import MAX_CONNECTIONS, MAX_REQUEST_BYTES
+from opencross.cluster.monitor.port import MAX_CONNECTIONS, MAX_REQUEST_BYTES
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.launch import private_cluster
 from opencross.gateway.doorman import Doorman
@@ -125,7 +125,7 @@ def test_a_logins_file_that_was_never_sound_is_not_blamed_on_the_client(tmp_path
     assert "nobody can log in" in named.text() and "logins.json" in named.text()
 
 
-@pytest.mark.parametrize(("port", "path"), [("console", "/api/overview"), ("metrics", "/metrics")])
+@pytest.mark.parametrize(("port", "path"), [("console", "/api/classes"), ("metrics", "/metrics")])
 def test_slow_and_large_requests_cannot_fill_an_http_port(data, held, port, path):
     slow = [connect(held, data, port) for _ in range(MAX_CONNECTIONS + 20)]
     for connection in slow[20:]:

@@ -1,1 +1,1 @@
-"""The console in the browser: a page of plain files, and the few routes that it polls."""
+"""The console in the browser: a page of plain files, which uses the HTTP interface."""

@@ -131,7 +131,7 @@ def _tally(reports):
 
 
 def _session(world, name):
-    return world.clients[name].session._name + name
+    return world.clients[name].session.name + name
 
 
 def _turned_away(client):

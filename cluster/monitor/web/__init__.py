@@ -1,0 +1,1 @@
+"""The HTTP and WebSocket interface: the native vocabulary as JSON."""
