@@ -151,8 +151,11 @@ class Visitor(asyncio.Protocol):
             port.busy -= Counter([asker])
             if not self._is_gone:
                 port.idle[self] = None
-                self.renew()
-                self.start_clock()
+                self.expect_request()
+
+    def expect_request(self) -> None:
+        self.renew()
+        self.start_clock()
 
     def renew(self) -> None:
         """It may send a request's worth of bytes again, unless some have been thrown away."""

@@ -40,6 +40,7 @@ def inquire(data: DataDir, by: str, id: str, names_others: bool) -> list[dict[st
     if not orders:
         return []
     underlying = orders[-1].underlying
+    heeded = (underlying, ALL_SHARDS, NO_SHARD)
     first = next(each.position for each in orders if each.underlying == underlying)
     shard = logs.shard_at(data, start, shard_of(underlying, _SHARDS), _SHARDS)
     witness, cut_short = Witness(id, by, shard, names_others), ""
@@ -51,12 +52,10 @@ def inquire(data: DataDir, by: str, id: str, names_others: bool) -> list[dict[st
                 continue
             for recorded in from_journal([block]):
                 entry = recorded.entry
-                if (
-                    entry is None
-                    or not entry.session
-                    or entry.underlying in (underlying, ALL_SHARDS, NO_SHARD)
-                ):
+                if entry is None or not entry.session or entry.underlying in heeded:
                     witness.watch(recorded)
+                elif shard.next_timer() is not None:  # Another class's command still moves the clock.
+                    witness.watch(recorded._replace(entry=None))
             if block.last >= orders[-1].position and not witness.is_following:
                 break
     except TooLong:

@@ -15,7 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, ExitStack, closing
 from datetime import date, timedelta
 from decimal import Decimal
-from math import erf, log, sqrt
+from math import erf, inf, log, sqrt
 from pathlib import Path
 
 import aiohttp
@@ -28,8 +28,10 @@ import opencross as oc
 from opencross.clients.session import split_address
 from opencross.cluster.monitor import port
 from opencross.cluster.monitor.web import keys, streams
+from opencross.cluster.monitor.web.access import Viewer
 from opencross.cluster.monitor.web.openapi import description
 from opencross.cluster.monitor.web.shapes import Problem
+from opencross.cluster.monitor.web.upstream import Upstream
 from opencross.cluster.research import inquiry
 from opencross.cluster.run.config import Config
 from opencross.cluster.run.launch import private_cluster
@@ -225,6 +227,9 @@ def test_a_chain_gives_back_the_volatility_that_priced_it(data):
 
 
 def test_an_order_is_explained_from_a_checkpoint_and_names_nobody_else(data, monkeypatch):
+    monkeypatch.setattr(
+        inquiry, "CPU_S", inf
+    )  # It counts from the start of the process, which here is pytest.
     (stock, call), me = list_market(data), login(data)
     set_up(data, order("THEM", "theirs", call, "sell", 1), *[oc.Tick()] * 250)
     wait_for(lambda: complete(parts_in(data.checkpoints)))
@@ -239,6 +244,10 @@ def test_an_order_is_explained_from_a_checkpoint_and_names_nobody_else(data, mon
     assert inquiry.inquire(data, me[0], "theirs", False) == []
     send(data, me, order(me[0], "lost", "NOSUCH"))
     assert inquiry.inquire(data, me[0], "lost", False)[0]["ending"] == "It never reached the book."
+    set_up(
+        data, oc.Underlying(stock, auction_ms=1), oc.Paired(me[0], "p", "c", call, "buy", 1, Decimal("1.05"))
+    )
+    wait_for(lambda: inquiry.inquire(data, me[0], "p", False)[0]["ending"] == "It is done, with 1 filled.")
     monkeypatch.setattr(inquiry, "CPU_S", 0)
     with pytest.raises(inquiry.TooLong):
         inquiry.inquire(data, me[0], "x", False)
@@ -397,6 +406,23 @@ def test_a_key_takes_effect_once_though_the_server_dies_before_it_can_answer(dat
     ]
     assert send(data, me, buy["together"], Idempotency_Key="together") == answers[0]
     assert get(data, "/api/positions", me)["positions"] == {call: 2}
+
+
+def test_a_session_that_was_recorded_and_never_used_takes_its_command_once(data):
+    (_, call), me = list_market(data), Viewer(*login(data), "trader")
+    upstream, command = Upstream(data.layout()), order(me.name, 1, call, tif="ioc")
+
+    async def scene():
+        async with upstream.sender(me) as first:
+            session, cursor = first.session, first.cursor
+        for _ in range(2):
+            again = upstream.sender(me, cursor)
+            assert of_type(oc.Trade, await again.send_again(session, command, 30))
+            await again.close()
+
+    set_up(data, order("S", 1, call, "sell", 100))
+    asyncio.run(scene())
+    assert get(data, "/api/positions", me[:2])["positions"] == {call: 1}
 
 
 def test_each_login_keeps_its_own_latest_keys(tmp_path, monkeypatch):

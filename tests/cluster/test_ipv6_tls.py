@@ -1,5 +1,6 @@
 """One whole cluster on IPv6 loopback, with TLS."""
 
+import asyncio
 import base64
 import hashlib
 import json
@@ -8,6 +9,7 @@ import socket
 import ssl
 import urllib.request
 
+import aiohttp
 import pytest
 import trustme
 from click.testing import CliRunner
@@ -59,6 +61,38 @@ def test_status_and_metrics(data):
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with direct.open(f"http://{data.endpoint('metrics')}/metrics", timeout=30) as response:
         assert b'opencross_up{process="gateway",role="gateway"} 1.0' in response.read()
+
+
+def test_an_order_by_https_shows_on_both_streams(data):
+    (stock, _), (_, name, secret) = list_market(data), credentials(data)
+    trusting, url = ssl.create_default_context(), data.layout().console_url()
+    AUTHORITY.configure_trust(trusting)
+    login = {"Authorization": "Basic " + base64.b64encode(f"{name}:{secret}".encode()).decode()}
+    command = {
+        "type": "order",
+        "by": name,
+        "id": "1",
+        "symbol": stock,
+        "side": "buy",
+        "qty": 100,
+        "price": "7.77",
+    }
+
+    async def scene():
+        async with aiohttp.ClientSession(
+            url, headers=login, connector=aiohttp.TCPConnector(ssl=trusting)
+        ) as web:
+            reports, feed = [
+                await web.ws_connect(f"/api/{path}") for path in ("reports", f"feed?symbols={stock}")
+            ]
+            await reports.receive_str()
+            answer = await web.post("/api/command", json=command, headers={"Idempotency-Key": "1"})
+            assert (await answer.json())[0]["type"] == "accepted"
+            for stream, word in ((reports, '"accepted"'), (feed, '"7.77"')):
+                while word not in await stream.receive_str():
+                    pass
+
+    asyncio.run(asyncio.wait_for(scene(), 60))
 
 
 def test_a_client_gets_in_past_handshakes_that_never_end_and_the_feed_shows_its_order(data):

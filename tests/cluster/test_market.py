@@ -1,8 +1,11 @@
 """The background market as a process of a cluster, and its steering."""
 
+import base64
+import http.client
 import json
 import os
 import signal
+from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
@@ -10,6 +13,7 @@ from click.testing import CliRunner
 from live import cli, is_alive, of_type, wait_for
 
 import opencross as oc
+from opencross.clients.session import split_address
 from opencross.cluster.cli import main
 from opencross.cluster.run.config import Config, Market
 from opencross.cluster.run.datadir import DataDir
@@ -42,6 +46,15 @@ def ask(data, command):
         return operator.send(command)
 
 
+def by_http(data, body=None):
+    login = base64.b64encode(f"operator:{data.operator_secret()}".encode()).decode()
+    with closing(http.client.HTTPConnection(*split_address(data.endpoint("console")))) as connection:
+        connection.request(
+            "POST" if body else "GET", "/api/market", body, {"Authorization": f"Basic {login}"}
+        )
+        return json.load(connection.getresponse())
+
+
 def middle(data, symbol):
     (book,) = ask(data, oc.BookQuery(symbol))
     return book.bids and book.asks and float(book.bids[0].price + book.asks[0].price) / 2
@@ -64,7 +77,9 @@ def test_it_is_steered_and_goes_on_through_every_kind_of_restart(tmp_path):
         assert found["market"]["up"]
         assert "market" not in [each["role"] for each in found["processes"]]
 
-        before = steer(data, volatility=0).stocks["XYZ"]
+        before = by_http(data, '{"volatility": 0}')["stocks"]["XYZ"]
+        assert by_http(data)["volatility"] == 0
+        assert "nearest is 'XYZ'" in by_http(data, '{"shocks": [["XZY", 5]]}')["error"]
         assert "nearest is 'XYZ'" in run(data, "market", "--shock", "XYZ:5", "--shock", "XZY:5", status=2)
         for flags in (
             "--shock XYZ",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import cache, partial
 from http import HTTPStatus
 from importlib.resources import files
@@ -42,6 +43,13 @@ class _Interface:
 
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            return await self._explained(request, handler)
+        finally:
+            with suppress(ConnectionError):
+                Visitor.of(request).expect_request()
+
+    async def _explained(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             self._access.check_site(request.headers.get("Host", ""), request.headers.get("Origin"))
             return await handler(request)
@@ -101,9 +109,7 @@ def _file(read: Callable[[], bytes], kind: str) -> Callable[[web.Request], Await
     body = cache(read)
 
     async def serve(request: web.Request) -> web.Response:
-        visitor = Visitor.of(request)
-        with visitor.answering(""):  # It never waits, so it needs no share.
-            return web.Response(body=body(), headers=_HEADERS | {"Content-Type": kind})
+        return web.Response(body=body(), headers=_HEADERS | {"Content-Type": kind})
 
     return serve
 
