@@ -244,6 +244,7 @@ def test_an_order_is_explained_from_a_checkpoint_and_names_nobody_else(data, mon
     assert inquiry.inquire(data, me[0], "theirs", False) == []
     send(data, me, order(me[0], "lost", "NOSUCH"))
     assert inquiry.inquire(data, me[0], "lost", False)[0]["ending"] == "It never reached the book."
+    set_up(data, oc.Away("V", call, ask=Decimal(2), ask_qty=1))
     set_up(
         data, oc.Underlying(stock, auction_ms=1), oc.Paired(me[0], "p", "c", call, "buy", 1, Decimal("1.05"))
     )

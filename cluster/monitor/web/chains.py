@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 MAX_ROWS: Final = 2000
 _REFIT_S: Final = 5.0  # In between, the model only follows the stock.
 _STALE_S: Final = 30.0
+_MANY_SERIES: Final = 1000
+_RELIST_S: Final = 2.0
 
 _Listed = list[tuple[str, Contract]]
 
@@ -40,11 +42,12 @@ class Chains:
         self._window = window
         self._fitter = Worker()
         self._reader = Worker()  # Of fitted models, so that it waits for no fit.
+        self._large: dict[str, tuple[float, dict[date, _Listed]]] = {}  # Each with when it was listed.
         self._fits: dict[tuple[str, date], _Fit] = {}
         self._fitting: dict[tuple[str, date], asyncio.Task[None]] = {}
 
     async def chain(self, asked: AskChain) -> Chain:
-        expiries = _by_expiry(tuple(await self._window.series(asked.underlying)))
+        expiries = await self._expiries(asked.underlying)
         expiry = asked.expiry or next(iter(expiries), None)
         if expiry is None:
             return await self._quoted(asked.underlying, [], None, [])
@@ -57,6 +60,18 @@ class Chains:
         if model is not None:
             await self._reader.run(_add_greeks, chain, model)
         return chain
+
+    async def _expiries(self, underlying: str) -> dict[date, _Listed]:
+        """A long list costs its shard too much to be asked for with every chain."""
+        now_s = time.monotonic()
+        self._large = {its: kept for its, kept in self._large.items() if now_s - kept[0] < _RELIST_S}
+        if underlying in self._large:
+            return self._large[underlying][1]
+        symbols = await self._window.series(underlying)
+        expiries = _by_expiry(tuple(symbols))
+        if len(symbols) > _MANY_SERIES:
+            self._large[underlying] = now_s, expiries
+        return expiries
 
     async def _quoted(
         self, underlying: str, expiries: list[date], expiry: date | None, listed: _Listed
