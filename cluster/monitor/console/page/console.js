@@ -1,138 +1,148 @@
-// What is on screen, and the two loops that keep it fresh.
+// Which class and series are on screen, the loops that keep them fresh, and how the page's parts are joined.
 
+import * as account from "./account.js";
 import * as api from "./api.js";
 import * as chain from "./chain.js";
-import { byId, onPick, set, whole } from "./draw.js";
+import * as chart from "./chart.js";
+import * as controls from "./controls.js";
+import { byId, onSubmit, set } from "./draw.js";
+import { whole } from "./format.js";
+import * as help from "./help.js";
+import * as orders from "./orders.js";
 import * as panels from "./panels.js";
+import { poll } from "./poll.js";
+import { stockPrice } from "./quotes.js";
+import * as session from "./session.js";
 import * as ticket from "./ticket.js";
+import { askWhy } from "./why.js";
 
-const shown = { underlying: null, chosen: null, listed: null, quotes: {}, price: NaN };
-const troubles = new Map();
+// `listed` counts the series in the chain. `isSettled` says that it need not be centred again when a price comes.
+const shown = { underlying: null, chosen: null, listed: null, isSettled: false, quotes: {}, price: NaN };
 let classes = [];
 
-function report(source, text) {
-  troubles.set(source, text);
-  set(byId("trouble"), [[...troubles.values()].find(Boolean)]);
-}
-
-// Runs `refresh` over and over, one at a time. The function returned has it run again without waiting.
-function poll(refresh, periodMs) {
-  let wake = () => {};
-  let hurried = false;
-  (async () => {
-    for (;;) {
-      hurried = false;
-      try {
-        if (!document.hidden) report(refresh, await refresh());
-      } catch (error) {
-        if (error.status === 401) logOut(error.message);
-        else report(refresh, error.status ? error.message : "The cluster does not answer");
-      }
-      document.body.classList.toggle("stale", Boolean(troubles.get(market)));
-      if (!hurried) await new Promise((resolve) => setTimeout((wake = resolve), periodMs));
-    }
-  })();
-  return () => ((hurried = true), wake());
-}
-
 async function overview() {
-  const name = api.login();
-  const view = await api.get("overview");
-  if (name !== api.login()) return;
-  classes = view.classes;
-  document.body.classList.toggle("logged-in", "operator" in view);
-  document.body.classList.toggle("is-operator", Boolean(view.operator));
-  set(byId("who"), [name, "dim"]);
-  byId("ticket").elements.by.defaultValue = name ?? "";
-  if (!shown.underlying && classes.length) showClass(classes.reduce((most, each) => (each[2] > most[2] ? each : most))[0]);
-  panels.classes(classes, shown.underlying);
-  panels.accounts(view.accounts);
-  panels.processes(view.processes);
+  const [found, processes] = await Promise.all([api.get("classes"), api.get("processes")]);
+  classes = found;
+  if (!shown.underlying && classes.length) showClass(classes.reduce((most, each) => (each.series > most.series ? each : most)).symbol);
+  drawClasses();
+  panels.processes(processes);
 }
 
-async function market() {
-  const { underlying, chosen } = shown;
+async function privileged() {
+  const { viewer } = session;
+  const [accounts, background] = await Promise.all([
+    viewer ? api.get("accounts").catch((error) => (error.status === 503 ? null : Promise.reject(error))) : undefined,
+    viewer?.role === "operator" ? api.get("market").catch(api.orNull) : null,
+  ]);
+  if (viewer !== session.viewer) return;
+  panels.accounts(accounts);
+  controls.showBackground(background);
+}
+
+async function wholeClass() {
+  const { underlying } = shown;
   if (!underlying) return;
-  const view = await api.get("market", { class: underlying, chosen, symbols: chain.wanted() });
-  if (!view) return `The shard of ${underlying} does not answer`;
+  const view = await api.about("classes", underlying);
+  const isListed = shown.listed === classes.find(({ symbol }) => symbol === underlying)?.series;
+  const symbols = isListed ? null : await api.about("series", underlying);
   if (underlying !== shown.underlying) return;
-  const { last, bid, away_bid } = view.quotes[underlying];
-  Object.assign(shown, { quotes: view.quotes, price: +(last ?? bid?.[0] ?? away_bid ?? NaN) });
-  if (shown.listed !== classes.find(([symbol]) => symbol === underlying)?.[2]) await listSeries(underlying);
-  if (underlying !== shown.underlying) return;
-  drawChain();
-  panels.stock(underlying, view);
-  if (chosen === shown.chosen) {
-    if (!view.quotes[chosen]) return choose(underlying); // It has expired.
-    panels.series(chosen, view);
-    panels.stops(chosen, view.stops);
-  }
-  panels.imbalances(view);
-  panels.auctions(view);
+  shown.price = stockPrice(view.stock);
+  if (symbols) listSeries(symbols);
+  if (!shown.isSettled && shown.price && shown.listed) centre();
+  chart.record([view.stock]);
+  ticket.showClass(underlying, view.settings.currency);
+  controls.showClass(view);
+  panels.stock(view);
+  panels.imbalances(view, choose);
   panels.strategies(view);
   panels.fees(view);
-  panels.arm(underlying, view.arm);
+  panels.arm(view);
 }
 
-async function listSeries(underlying) {
-  const symbols = await api.get("series", { class: underlying });
-  if (!symbols || underlying !== shown.underlying) return;
-  const first = !shown.listed;
+async function prices() {
+  const [{ underlying, chosen }, rows] = [shown, chain.wanted()];
+  if (!underlying) return;
+  const asked = [rows && api.about("chains", underlying, rows), api.about("books", chosen, { underlying })];
+  const answers = Promise.all(asked.map((answer) => answer?.catch(api.orNull)));
+  const markStale = (isStale) => () => document.body.classList.toggle("stale", isStale);
+  answers.then(markStale(false), markStale(true));
+  const [view, book] = await answers;
+  if (underlying !== shown.underlying) return;
+  shown.quotes = Object.fromEntries((view?.series ?? []).map((top) => [top.symbol, top]));
+  chain.draw(shown);
+  chart.record(view?.series ?? []);
+  panels.auctions(view?.auctions ?? [], choose);
+  if (chosen !== shown.chosen) return;
+  if (!book) return choose(underlying); // It has expired.
+  chart.record([book.top]);
+  chart.draw(chosen, book.trades);
+  panels.book(book, pick);
+  panels.stops(book);
+}
+
+function listSeries(symbols) {
+  const isFirst = !shown.listed;
   shown.listed = symbols.length;
   chain.list(symbols);
   set(byId("series-count"), [`${whole(symbols.length)} series`]);
-  byId("chain-rows").dataset.empty = `${underlying} has no options`;
-  if (first && symbols.length) choose(chain.show(0, shown.price));
+  byId("chain-rows").dataset.empty = `${shown.underlying} has no options. Its stock is on the ticket.`;
+  if (isFirst && symbols.length) centre();
 }
 
-const drawChain = () => chain.draw(shown.quotes, shown.chosen, shown.price);
+function centre() {
+  shown.isSettled = Boolean(shown.price);
+  choose(chain.centre(shown.price));
+}
+
+const drawClasses = () => panels.classes(classes, shown.underlying, showClass);
 
 function showClass(underlying) {
-  Object.assign(shown, { underlying, listed: null, quotes: {} });
+  Object.assign(shown, { underlying, listed: null, isSettled: false, quotes: {}, price: NaN });
   chain.list([]);
-  panels.classes(classes, underlying);
+  byId("chain-rows").dataset.empty = "";
+  ticket.showClass(underlying, "");
+  drawClasses();
   choose(underlying);
+  refreshClass();
 }
 
 function choose(symbol) {
   shown.chosen = symbol;
-  drawChain();
-  refreshMarket();
+  ticket.follow(symbol);
+  chain.draw(shown);
+  refreshPrices();
 }
 
-function logOut(why) {
-  api.logOut();
-  report(logOut, why);
-  refreshOverview();
-  refreshMarket();
+// An offer with no `side` only chooses its series.
+function pick(offer, event) {
+  shown.isSettled = true;
+  // The ticket comes first, so that the order which is on it can become a spread's first leg.
+  const isLeg = offer.side && ticket.fill(offer, event.shiftKey);
+  choose(offer.symbol);
+  if (!offer.side || isLeg) return;
+  if (session.viewer) ticket.focus();
+  else byId("login").elements.who.focus();
 }
 
-// The demo's link carries a login after the #, which a browser never sends. It is taken off the address at once.
-const [name, secret] = location.hash.slice(1).split(":");
-if (secret) {
-  api.logIn(name, secret);
-  history.replaceState(null, "", location.pathname);
-}
+const refreshPrices = poll(prices, 250);
+const refreshClass = poll(wholeClass, 500);
+const refreshPrivileged = poll(privileged, 1000);
+poll(overview, 1000);
 
-const refreshMarket = poll(market, 250);
-const refreshOverview = poll(overview, 1000);
-
-byId("login").onsubmit = (event) => {
-  event.preventDefault();
-  api.logIn(event.target.elements.who.value.trim(), event.target.elements.secret.value.trim());
-  event.target.reset();
-  report(logOut, "");
-  refreshOverview();
-};
-byId("logout").onclick = () => logOut("");
-byId("filter").oninput = () => panels.classes(classes, shown.underlying);
-byId("stock").onclick = () => choose(shown.underlying);
-byId("expiry").onchange = (event) => chain.show(event.target.selectedIndex, shown.price);
-byId("chain").onscroll = () => (drawChain(), chain.followScroll());
-byId("chain").onscrollend = refreshMarket;
-byId("chain-rows").dataset.empty = "Nothing is listed. Run opencross load, or start with --chain.";
-onPick("classes", showClass);
-onPick("chain", (symbol) => (choose(symbol), ticket.addLeg(symbol)));
-onPick("auctions", choose);
-onPick("imbalances", choose);
-ticket.connect(shown);
+chain.connect({ pick, refresh: refreshPrices });
+ticket.connect({ place: orders.place, changeParticipant: () => account.show(ticket.participant()) });
+controls.connect();
+help.connect();
+session.connect(() => {
+  const name = session.viewer?.id ?? null;
+  ticket.reset(name);
+  account.begin(name);
+  refreshPrivileged();
+  refreshClass();
+});
+onSubmit("ask-why", ({ order }) => askWhy(ticket.participant(), order.value.trim()));
+byId("ticket").addEventListener("input", () => (shown.isSettled = true));
+byId("filter").oninput = drawClasses;
+byId("filter").onkeydown = (event) => void (event.key === "Enter" && byId("classes").querySelector("button")?.click());
+byId("stock").onclick = () => ((shown.isSettled = true), choose(shown.underlying));
+byId("chain-rows").dataset.empty = "Nothing is listed. Start the exchange with --market or --chain, or run opencross load.";

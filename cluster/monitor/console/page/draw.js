@@ -2,25 +2,12 @@
 
 export const byId = (id) => document.getElementById(id);
 
-const grouped = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0 });
-const compact = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
-export const whole = (number) => (number == null ? "" : grouped.format(number));
-export const money = (amount) => (Math.abs(amount) < 1e6 ? whole(amount) : compact.format(amount));
-
-export function contract(symbol) {
-  const found = /^(.+)(\d\d)(\d\d)(\d\d)([CP])(\d{8})$/.exec(symbol);
-  if (!found) return null;
-  const [, root, year, month, day, right, mills] = found;
-  const name = "JanFebMarAprMayJunJulAugSepOctNovDec".slice(3 * month - 3, 3 * month);
-  return { root, order: year + month + day + root, expiry: `${+day} ${name} ${year}`, right, strike: mills / 1000 };
+export function onSubmit(id, act) {
+  byId(id).onsubmit = (event) => {
+    event.preventDefault();
+    act(event.target.elements);
+  };
 }
-
-export function title(symbol) {
-  const option = contract(symbol);
-  return option ? `${option.expiry} ${option.strike} ${option.right === "C" ? "call" : "put"}` : symbol;
-}
-
-export const badge = (state) => [{ pause: "paused" }[state] ?? state, `state ${state}`];
 
 export function resize(parent, tag, count) {
   while (parent.children.length > count) parent.lastChild.remove();
@@ -28,36 +15,43 @@ export function resize(parent, tag, count) {
   return parent.children;
 }
 
-// A cell is [text, class, share of its bar]. Elements are reused, and touched only where they differ.
-export function set(element, [text, kind = "", share]) {
+// A cell is [text, class, extras]. Its extras are the `share` of its bar, the `term` that explains it, and what to
+// `press`, which makes it a button. Elements are reused and touched only where they differ, so the focus stays put.
+export function set(element, [text, kind = "", { share, term, press } = {}]) {
   text = String(text ?? "");
-  if (element.textContent !== text) element.textContent = text;
+  const wasButton = element.firstElementChild !== null;
+  if (wasButton !== Boolean(press)) element.replaceChildren(...(press ? [newButton()] : []));
+  const holder = element.firstElementChild ?? element;
+  if (holder.textContent !== text) holder.textContent = text;
   if (element.className !== kind) element.className = kind;
+  if (press) holder.onclick = press;
+  if (term && element.dataset.term !== term) element.dataset.term = term;
   if (share !== undefined) element.style.setProperty("--share", `${Math.min(100, 100 * share)}%`);
 }
+
+const newButton = () => Object.assign(document.createElement("button"), { type: "button" });
 
 export function cells(parent, tag, values) {
   const elements = resize(parent, tag, values.length);
   values.forEach((value, index) => set(elements[index], value));
 }
 
+// A row with a `key` keeps its element, so that a Cancel button under the focus never becomes another order's.
 // `note` stands in for rows when there are none.
 export function table(id, rows, note) {
+  const body = byId(id);
   const shown = rows?.length ? rows : [{ cells: [[note, "note"]] }];
-  const elements = resize(byId(id), "tr", shown.length);
+  const keys = shown.map((row, index) => String(row.key ?? `#${index}`));
+  const kept = new Map([...body.rows].map((element) => [element.dataset.row, element]));
+  const staying = new Set(keys);
+  for (const [key, element] of kept) if (!staying.has(key)) element.remove();
+  const columns = body.parentElement.tHead?.rows[0].cells.length ?? Math.max(...shown.map((row) => row.cells.length));
   shown.forEach((row, index) => {
-    const element = elements[index];
+    const element = kept.get(keys[index]) ?? document.createElement("tr");
+    if (body.rows[index] !== element) body.insertBefore(element, body.rows[index] ?? null);
+    if (element.dataset.row !== keys[index]) element.dataset.row = keys[index];
     cells(element, "td", row.cells);
-    element.firstChild.colSpan = row.cells.length === 1 ? (element.closest("table").tHead?.rows[0].cells.length ?? 2) : 1;
-    element.classList.toggle("chosen", Boolean(row.chosen));
-    if (row.key === undefined) delete element.dataset.key;
-    else element.dataset.key = row.key;
-  });
-}
-
-export function onPick(id, pick) {
-  byId(id).addEventListener("click", (event) => {
-    const picked = event.target.closest("[data-key]");
-    if (picked) pick(picked.dataset.key);
+    const span = row.cells.length === 1 ? columns : 1;
+    if (element.firstChild.colSpan !== span) element.firstChild.colSpan = span;
   });
 }

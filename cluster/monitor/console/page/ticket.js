@@ -1,92 +1,168 @@
-// The operator's controls: the steps of a class's day, and the order ticket.
+// The order ticket: which contract it is for, what its fields say, and the command that they make.
 
-import { send } from "./api.js";
-import { byId, set, whole } from "./draw.js";
+import { newId } from "./api.js";
+import { byId, onSubmit, set, table } from "./draw.js";
+import { COLOURS, cents, contract, fullTitle, title, whole } from "./format.js";
 
+const MOST_LEGS = 8;
+const MOST_RATIO = 3;
+const SHARES = 100;
 const form = byId("ticket");
 const fields = form.elements;
-let last = null;
+let market = { underlying: null, currency: "" };
+let symbol = null;
+let legs = []; // Each has the price at which it was picked, if there was one.
+let isSending = false;
 
-function words(event) {
-  const ours = last && event.by === last.by && event.id === last.id;
-  if (event.type === "rejected") return `rejected: ${event.text}`;
-  if (event.type === "accepted") return `accepted as ${event.id}`;
-  if (event.type === "elected" && ours) return "elected";
-  if (event.type === "cancelled" && ours) return `cancelled ${whole(event.qty)} (${event.reason})`;
-  if (event.type === "complex_fill" && ours) return `filled ${whole(event.qty)} at a net of ${event.price}`;
-  if (event.type !== "trade" || !last || ![event.buy_id, event.sell_id].includes(last.id)) return null;
-  const fee = event.buy_id === last.id ? event.buy_fee : event.sell_fee;
-  return `filled ${whole(event.qty)} at ${event.price}${+fee ? `, fee ${fee}` : ""}`;
-}
-
-async function submit(command, done) {
-  set(byId("answer"), ["sending…", "dim"]);
-  try {
-    const events = await send(command);
-    const rejected = events.some((event) => event.type === "rejected");
-    set(byId("answer"), [events.map(words).filter(Boolean).join("; ") || done, rejected ? "ask" : ""]);
-  } catch (error) {
-    set(byId("answer"), [error.message, "ask"]);
-  }
-}
-
+const isSpread = () => fields.kind.value === "spread";
 // What a field holds, or null if it is empty or does not go with this type of order.
 const given = (name, read = String) => (fields[name].disabled || !fields[name].value.trim() ? null : read(fields[name].value.trim()));
 
-// To sell a package is to reverse every leg and the sign of the net.
-function complex(side) {
-  const legs = given("legs").split(/\s*\n\s*/).map((line) => {
-    const [, sign, ratio, symbol] = /^([+-]?)(?:(\d+)\s+)?\s*(.*)$/.exec(line);
-    return { symbol, side: (sign === "-") === (side === "sell") ? "buy" : "sell", ratio: +(ratio ?? 1) };
-  });
-  const net = given("price");
-  return { type: "complex", legs, price: side === "buy" ? net : `-${net}`.replace("--", ""), tif: given("tif") };
+export const participant = () => fields.by.value.trim();
+
+// The size is selected, so that what is typed replaces it.
+export function focus() {
+  fields.qty.focus();
+  fields.qty.select();
 }
 
-function simple(symbol, side) {
-  const expires = given("expires", (time) => Date.parse(time) / 1000);
-  const terms = { stop: given("stop"), display: given("display", Number), min_qty: given("min_qty", Number), expires };
-  return { type: "order", symbol, side, price: given("price"), tif: given("tif"), ...terms };
+// Nothing that one login has typed is left for the next.
+export function reset(name) {
+  fields.by.defaultValue = name ?? "";
+  form.reset();
+  legs = [];
+  draw();
 }
 
-function order({ underlying, chosen }, side) {
-  if (!chosen || !form.reportValidity()) return;
-  const [kind, by, id] = [fields.kind.value, fields.by.value, `console-${Date.now().toString(36)}`];
-  last = { by, id, symbol: kind === "complex" ? underlying : chosen };
-  byId("cancel").disabled = false;
-  const paired = { type: "paired", contra_id: `${id}-contra`, symbol: chosen, side, price: given("price") };
-  const terms = kind === "complex" ? complex(side) : kind === "paired" ? paired : simple(chosen, side);
-  submit({ ...terms, by, id, qty: +fields.qty.value, origin: fields.origin.value });
+// Legs belong to one class, so they go when another comes on screen.
+export function showClass(underlying, currency) {
+  if (underlying === market.underlying && currency === market.currency) return;
+  if (underlying !== market.underlying) setLegs([]);
+  market = { underlying, currency };
+  draw();
 }
 
-function enableFields() {
+// A price never outlives the contract that it was for.
+export function follow(chosen) {
+  if (chosen === symbol) return;
+  symbol = chosen;
+  if (!isSpread()) fields.price.value = "";
+  fields.stop.value = "";
+  draw();
+}
+
+// Takes a price that was picked. It says whether that became a leg.
+export function fill({ symbol: picked, side, price }, asLeg) {
+  if (asLeg && !isSpread()) beginSpread();
+  if (isSpread() && contract(picked)) {
+    setLegs([...legs.filter((leg) => leg.symbol !== picked), { symbol: picked, side, price, ratio: 1 }].slice(0, MOST_LEGS));
+    return true;
+  }
+  if (fields.kind.value !== "paired") fields.kind.value = "limit";
+  symbol = picked;
+  fields.side.value = side;
+  fields.price.value = price ?? "";
+  draw();
+  return false;
+}
+
+// The single order on the ticket, if it has a price, becomes the first leg.
+function beginSpread() {
+  const price = fields.price.value.trim();
+  fields.kind.value = "spread";
+  setLegs(price && contract(symbol) ? [{ symbol, side: fields.side.value, price, ratio: 1 }] : []);
+}
+
+function changeKind() {
+  const wasSpread = !byId("legs-table").hidden;
+  if (isSpread() && !wasSpread) beginSpread();
+  if (wasSpread && !isSpread()) fields.price.value = ""; // A net is not one contract's price.
+  draw();
+}
+
+function setLegs(changed) {
+  legs = changed;
+  // In millionths, which are exact.
+  const net = legs.reduce((sum, leg) => sum + (leg.side === "buy" ? 1 : -1) * leg.ratio * Math.round((leg.price ?? NaN) * 1e6), 0);
+  if (isSpread()) fields.price.value = legs.length && Number.isFinite(net) ? (net / 1e6).toFixed(6).replace(/0{1,4}$/, "") : "";
+  draw();
+}
+
+function drawLegs() {
+  const change = (leg, terms) => () => setLegs(legs.map((each) => (each === leg ? { ...leg, ...terms } : each)));
+  const rows = legs.map((leg) => ({
+    key: leg.symbol,
+    cells: [
+      [leg.side, COLOURS[leg.side], { press: change(leg, { side: leg.side === "buy" ? "sell" : "buy" }) }],
+      [`${leg.ratio}×`, "", { press: change(leg, { ratio: (leg.ratio % MOST_RATIO) + 1 }) }],
+      [title(leg.symbol), "text"],
+      [leg.price, "dim"],
+      ["Drop", "link", { press: () => setLegs(legs.filter((each) => each !== leg)) }],
+    ],
+  }));
+  if (legs.length < 2) rows.push({ cells: [["Click an ask in the chain to buy a leg, or a bid to sell one.", "note"]] });
+  table("legs", rows);
+  byId("legs-table").hidden = !isSpread();
+}
+
+function worth(side, qty, price) {
+  if (fields.kind.value === "market") return "A market order takes the prices that it finds.";
+  if (price === null) return isSpread() ? "" : "Click an ask to buy or a bid to sell, or type a price.";
+  const amount = qty * price * (isSpread() || contract(symbol) ? SHARES : 1) * (side === "buy" ? 1 : -1);
+  if (!Number.isFinite(amount)) return "";
+  return `You ${amount < 0 ? "receive at least" : "pay at most"} ${cents(Math.abs(amount))} ${market.currency}, before fees.`;
+}
+
+function draw() {
   const kind = fields.kind.value;
   const isSimple = kind === "limit" || kind === "market";
+  fields.side.disabled = isSpread();
   fields.price.disabled = kind === "market";
   fields.tif.disabled = kind === "paired";
-  fields.legs.disabled = kind !== "complex";
   fields.expires.disabled = !isSimple || fields.tif.value !== "gtd";
   for (const name of ["stop", "display", "min_qty"]) fields[name].disabled = !isSimple;
+  byId("more").hidden = !isSimple;
+  byId("more").open ||= Boolean(given("stop") ?? given("display") ?? given("min_qty")); // No term is sent unseen.
+
+  const [side, qty, price] = [given("side") ?? "buy", given("qty", Number), given("price")];
+  const what = isSpread() ? `Send ${whole(qty)} at net` : `${side === "buy" ? "Buy" : "Sell"} ${whole(qty)} at`;
+  set(byId("contract"), [isSpread() ? `${market.underlying} spread` : symbol && (contract(symbol) ? fullTitle(symbol) : `${symbol} stock`)]);
+  set(byId("price-label"), [isSpread() ? "Net price" : "Price"]);
+  set(byId("send"), [`${what} ${kind === "market" ? "market" : (price ?? "…")}`, `primary ${isSpread() ? "" : `${side}ing`}`]);
+  set(byId("worth"), [worth(side, qty, price), "wide dim"]);
+  set(byId("add-leg"), [isSpread() ? "Single order" : "Add a leg"]);
+  byId("send").disabled = isSpread() ? legs.length < 2 : !symbol;
+  drawLegs();
 }
 
-export function addLeg(symbol) {
-  if (!fields.legs.disabled && !fields.legs.value.includes(symbol)) fields.legs.value = `${fields.legs.value}\n+1 ${symbol}`.trim();
+function command() {
+  const id = `web-${newId()}`;
+  const common = { by: participant(), id, qty: given("qty", Number), price: given("price"), origin: given("origin") };
+  const [side, tif] = [given("side"), given("tif")];
+  if (isSpread()) return { type: "complex", ...common, tif, legs: legs.map(({ symbol, side, ratio }) => ({ symbol, side, ratio })) };
+  if (fields.kind.value === "paired") return { type: "paired", ...common, symbol, side, contra_id: `${id}-contra` };
+  const expires = given("expires", (time) => Date.parse(time) / 1000);
+  const terms = { stop: given("stop"), display: given("display", Number), min_qty: given("min_qty", Number), expires };
+  return { type: "order", ...common, symbol, side, tif, ...terms };
 }
 
-// `shown` holds the class and the series that are on screen.
-export function connect(shown) {
-  for (const type of ["open", "halt", "resume", "close"]) {
-    byId(type).onclick = () => shown.underlying && submit({ type, underlying: shown.underlying }, `${type}: done`);
-  }
-  byId("expire").onclick = () => {
-    const [{ underlying }, date] = [shown, byId("expire-date").value];
-    const question = `Exercise and expire every ${underlying} series through ${date}? This cannot be undone.`;
-    if (underlying && byId("expire-date").reportValidity() && confirm(question)) submit({ type: "expire", date, underlying }, "expire: done");
+// `place` sends an order. `changeParticipant` hears that the operator has named somebody else.
+export function connect({ place, changeParticipant }) {
+  fields.kind.oninput = changeKind;
+  byId("add-leg").onclick = () => {
+    fields.kind.value = isSpread() ? "limit" : "spread";
+    changeKind();
+    if (isSpread()) byId("chain").focus();
   };
-  byId("buy").onclick = () => order(shown, "buy");
-  byId("sell").onclick = () => order(shown, "sell");
-  byId("cancel").onclick = () => submit({ type: "cancel", ...last });
-  fields.kind.onchange = fields.tif.onchange = enableFields;
-  form.onsubmit = (event) => event.preventDefault();
-  enableFields();
+  form.oninput = draw;
+  fields.by.onchange = changeParticipant;
+  // Enter fills the ticket and Enter sends it, so a key that is held down must not count.
+  form.onkeydown = (event) => void (event.key === "Enter" && event.repeat && event.preventDefault());
+  byId("send").onclick = (event) => void (event.detail > 1 && event.preventDefault()); // A double click is one order.
+  onSubmit("ticket", async () => {
+    if (isSending) return;
+    isSending = true;
+    await place(command()).finally(() => (isSending = false));
+  });
+  draw();
 }
