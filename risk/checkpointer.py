@@ -5,8 +5,8 @@ from functools import partial
 from typing import Final
 
 from opencross._records.rare import Checkpoint
-from opencross.risk import snapshot
 from opencross.risk.intake import Intake
+from opencross.risk.snapshot.capture import capture
 from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.stream.follow import CREDIT_FRAMES
 from opencross.sequencer.stream.wire import SECOND, Ack, Blocks, Peer
@@ -57,8 +57,8 @@ class Checkpointer:
         position: int = ack.position
         if position:
             self.latest, self._is_cursor_due = position, True
-            capture = partial(snapshot.capture, intake.risk.state, position, intake.shards.cursor.rows())
-            self._checkpoints.save(position, self._lasting, capture)
+            take = partial(capture, intake.risk.state, position, intake.shards.cursor.rows())
+            self._checkpoints.save(position, self._lasting, take)
         self.is_waiting = False
         while self.deferred:
             peer, message = self.deferred.popleft()

@@ -4,8 +4,10 @@ from functools import partial
 from typing import Final
 
 from opencross._records.lanes import RISK
-from opencross.risk import snapshot
 from opencross.risk.replay import Replay
+from opencross.risk.snapshot.capture import capture
+from opencross.risk.snapshot.records import Stored
+from opencross.risk.snapshot.restore import replay_from
 from opencross.risk.state import RiskState
 from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.log.segment import DamagedLog
@@ -22,7 +24,7 @@ class Takeover:
     def __init__(self, network: Network, checkpoints: Checkpoints, nonce: int) -> None:
         self.writer = 0
         self.head = -1  # Of the journal, once the claim has been granted.
-        self.replay = checkpoints.load(snapshot.Stored, snapshot.replay_from) or Replay(RiskState())
+        self.replay = checkpoints.load(Stored, replay_from) or Replay(RiskState())
         self.checkpoint_at = self.position  # The latest that the journal has.
         self._network = network
         self._checkpoints = checkpoints
@@ -56,8 +58,8 @@ class Takeover:
             replay.play(block)
             if replay.checkpoint is not None:
                 self.checkpoint_at = block.last
-                capture = partial(snapshot.capture, replay.state, block.last, replay.feedback.cursor)
-                self._checkpoints.save(block.last, replay.checkpoint.lasting, capture)
+                take = partial(capture, replay.state, block.last, replay.feedback.cursor)
+                self._checkpoints.save(block.last, replay.checkpoint.lasting, take)
         self._journal.check_not_pruned()
 
     def step(self, now_ns: int) -> int:

@@ -16,8 +16,9 @@ from opencross.matcher.history import EventLogs, History, log_names
 from opencross.matcher.shard import Shard
 from opencross.matcher.snapshot.records import ShardState
 from opencross.matcher.snapshot.restore import restore as restore_shard
-from opencross.risk import snapshot as risk_snapshot
 from opencross.risk.replay import Replay
+from opencross.risk.snapshot.records import Stored
+from opencross.risk.snapshot.restore import replay_from
 from opencross.risk.state import RiskState
 from opencross.sequencer.journal import Journal
 from opencross.sequencer.log.block import Block
@@ -113,7 +114,7 @@ def shard_at(data: DataDir, position: int, index: int = 0, count: int = 1) -> Sh
 def risk_at(data: DataDir, position: int) -> Replay:
     if position == 0:
         return Replay(RiskState())
-    return _load(data, position, "risk", risk_snapshot.Stored, risk_snapshot.replay_from)
+    return _load(data, position, "risk", Stored, replay_from)
 
 
 def _load(data: DataDir, position: int, role: str, kind: type[S], restore: Callable[[list[S]], T]) -> T:

@@ -13,7 +13,8 @@ from opencross.matcher.invariants import check_invariants
 from opencross.matcher.snapshot.capture import capture
 from opencross.matcher.snapshot.records import InterestState, SeriesState, ShardState
 from opencross.matcher.snapshot.restore import restore
-from opencross.risk import snapshot as risk_snapshot
+from opencross.risk.snapshot.capture import capture as capture_risk
+from opencross.risk.snapshot.restore import restore as restore_risk
 
 
 def stored(state):
@@ -21,7 +22,7 @@ def stored(state):
 
 
 def restart(engine):
-    state = risk_snapshot.restore(stored(risk_snapshot.capture(engine.risk.state, 0, [])))
+    state = restore_risk(stored(capture_risk(engine.risk.state, 0, [])))
     restarted = Engine(state, restore([stored(capture(engine.shard))], 0, 1))
     restarted.number = engine.number  # The client's, which no checkpoint holds.
     return restarted

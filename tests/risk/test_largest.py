@@ -8,7 +8,9 @@ from msgspec import msgpack
 
 import opencross as oc
 from opencross.codec import encode
-from opencross.risk import snapshot
+from opencross.risk.snapshot.capture import capture
+from opencross.risk.snapshot.records import Stored
+from opencross.risk.snapshot.restore import restore
 
 PRICE, QTY, TRADES = Decimal("9999999.99"), 999_999, 3
 RATE, FUND = Decimal("0.123457"), Decimal(10**15 - 1)
@@ -40,8 +42,8 @@ def test_the_largest_trades_give_exact_accounts_and_settlement(symbol, multiplie
     assert [getattr(each, currency.lower()) for each in accounts] == [-total, total]
     assert (buyer.net_debit, seller.net_debit) == (in_usd(total, currency), 0)
     assert market.events(oc.PositionsQuery("S")) == [oc.Positions("S", {symbol: -TRADES * QTY})]
-    stored = msgpack.decode(encode(snapshot.capture(market.engine.risk.state, 0, [])), type=snapshot.Stored)
-    assert [snapshot.restore(stored).account(name) for name in "BS"] == accounts
+    stored = msgpack.decode(encode(capture(market.engine.risk.state, 0, [])), type=Stored)
+    assert [restore(stored).account(name) for name in "BS"] == accounts
     assert sorted(market.events(oc.Settle()), key=lambda each: each.by) == [
         oc.Settlement("B", currency, -total),
         oc.Settlement("S", currency, total),

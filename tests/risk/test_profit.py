@@ -15,9 +15,11 @@ import opencross as oc
 from opencross.cluster.inprocess.engine import Engine
 from opencross.codec import encode
 from opencross.commands import KEPT_FILLS, PAGE_ROWS
-from opencross.risk import snapshot
 from opencross.risk.clearing.fills import KeptFill, LatestFills
 from opencross.risk.clearing.securities import Security
+from opencross.risk.snapshot.capture import capture
+from opencross.risk.snapshot.records import Stored
+from opencross.risk.snapshot.restore import restore
 
 ids = map(str, itertools.count())
 
@@ -37,9 +39,9 @@ def shown(answer, fields="qty cost mark method realised unrealised"):
 
 
 def restored(market, change=lambda stored: None):
-    stored = msgpack.decode(encode(snapshot.capture(market.engine.risk.state, 0, [])))
+    stored = msgpack.decode(encode(capture(market.engine.risk.state, 0, [])))
     change(stored)
-    engine = Engine(snapshot.restore(msgpack.decode(encode(stored), type=snapshot.Stored)))
+    engine = Engine(restore(msgpack.decode(encode(stored), type=Stored)))
     engine.number = market.engine.number
     return lambda query: engine.send((query,))[0]
 

@@ -11,9 +11,11 @@ from opencross.codec import command_from_msgpack, encode
 from opencross.matcher.shard import Shard
 from opencross.matcher.snapshot.capture import capture
 from opencross.matcher.snapshot.restore import restore
-from opencross.risk import snapshot
 from opencross.risk.core import Risk
 from opencross.risk.replay import Replay
+from opencross.risk.snapshot.capture import capture as capture_risk
+from opencross.risk.snapshot.records import Stored
+from opencross.risk.snapshot.restore import replay_from
 from opencross.risk.state import RiskState
 from opencross.sequencer.log.block import Block
 
@@ -71,7 +73,7 @@ class Venue:
         self.run(Tick())
         states = [stored(capture(shard)) for shard in self.shards]
         self.shards = [restore(states, index, 2) for index in range(2)]
-        self._checkpoint = encode(snapshot.capture(self._replay().state, self._position, []))
+        self._checkpoint = encode(capture_risk(self._replay().state, self._position, []))
 
     def restart(self):
         """Risk loses all that it has not journalled, and adopts the latest rules."""
@@ -84,7 +86,7 @@ class Venue:
     def _replay(self):
         replay = Replay(RiskState())
         if self._checkpoint is not None:
-            replay = snapshot.replay_from([msgpack.decode(self._checkpoint, type=snapshot.Stored)])
+            replay = replay_from([msgpack.decode(self._checkpoint, type=Stored)])
         for block in self.journal:
             if block.first > replay.position:
                 replay.play(block)

@@ -1,0 +1,1 @@
+"""Risk's whole state, as a checkpoint stores it."""
