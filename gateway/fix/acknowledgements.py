@@ -3,7 +3,7 @@
 from typing import Final
 
 from opencross.gateway.fix.quotes import Entry, Quoting
-from opencross.gateway.fix.session import Sent
+from opencross.gateway.fix.resend import Sent
 from opencross.gateway.fix.wire import FIX42, Field
 
 # As a QuoteStatus. A QuoteCancelType has the same number as the status that grants it.

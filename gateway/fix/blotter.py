@@ -7,7 +7,7 @@ from msgspec import Struct
 from opencross.gateway.fix.instruments import is_class_of
 from opencross.gateway.fix.orders import FixOrder
 from opencross.gateway.fix.record import Record
-from opencross.gateway.fix.session import AT_ONCE
+from opencross.gateway.fix.resend import AT_ONCE
 from opencross.gateway.fix.store import Store
 
 MOST_FINISHED: Final = 1_000_000

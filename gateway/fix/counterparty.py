@@ -12,8 +12,9 @@ from opencross.gateway.fix.orders import FixOrder
 from opencross.gateway.fix.outbox import POSS_RESEND, Outbox
 from opencross.gateway.fix.public.relay import Relay
 from opencross.gateway.fix.record import Record
+from opencross.gateway.fix.resend import Sent
 from opencross.gateway.fix.screening import business_reject
-from opencross.gateway.fix.session import FixSession, Sent
+from opencross.gateway.fix.session import FixSession
 from opencross.gateway.fix.store import Store
 from opencross.gateway.fix.wire import Field, Message
 from opencross.gateway.inbox import JOURNAL, Inbox

@@ -11,8 +11,8 @@ from opencross.gateway.fix.executions import STATUS
 from opencross.gateway.fix.instruments import INSTRUMENT, NO_SYMBOL, read_symbol, short
 from opencross.gateway.fix.orders import NO_ORDER, REJECTED, UNDISCLOSED, FixOrder
 from opencross.gateway.fix.reporting import Reporter
+from opencross.gateway.fix.resend import AT_ONCE
 from opencross.gateway.fix.screening import refuse_others
-from opencross.gateway.fix.session import AT_ONCE
 from opencross.gateway.fix.terms import SIDES
 from opencross.gateway.fix.wire import Message
 from opencross.protocol import Report

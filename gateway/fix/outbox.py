@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Final
 
 from opencross.gateway.fix.record import Record
-from opencross.gateway.fix.session import AT_ONCE, FixSession, Sent
+from opencross.gateway.fix.resend import AT_ONCE, Sent
+from opencross.gateway.fix.session import FixSession
 from opencross.gateway.fix.store import Store
 from opencross.gateway.fix.wire import Field, timestamp
 

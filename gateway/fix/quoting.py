@@ -9,7 +9,7 @@ from opencross.gateway.fix.instruments import root_of
 from opencross.gateway.fix.orders import CANCELED, EXPIRED, SIDE_CODES, UNDISCLOSED, FixOrder
 from opencross.gateway.fix.quotes import QUOTING, Entry, Quoting, read_quoting
 from opencross.gateway.fix.reporting import Request
-from opencross.gateway.fix.session import Sent
+from opencross.gateway.fix.resend import Sent
 from opencross.gateway.fix.trading import Trader
 from opencross.gateway.fix.wire import Message
 from opencross.protocol import Report

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable
-from typing import Final, NamedTuple, Protocol
+from typing import Final, Protocol
 
+from opencross.gateway.fix.heartbeat import Heartbeat
+from opencross.gateway.fix.resend import Resend, Sent
 from opencross.gateway.fix.validation import (
     COMP_ID,
     OUT_OF_RANGE,
@@ -31,20 +33,11 @@ from opencross.sequencer.stream.wire import SECOND
 CLOCK_SKEW_S: Final = 120
 _LOGOUT_WITHIN_S: Final = 2
 _MOST_QUEUED: Final = 1000  # Beyond a gap. Those after them are sent again, as we ask for all.
-AT_ONCE: Final = 200  # Of work that can be long, what one turn of the gateway does.
 _PATIENCE_S: Final = 2
 _PROBE_AFTER_S: Final = 1
 _PROBE: Final = "RECOVERED"
 _EXPECTING: Final = re.compile(r"too low, expecting ([0-9]{1,9})\b")  # The standard's wording.
 _ROUTING: Final = ((115, 128), (116, 129), (144, 145), (128, 115), (129, 116), (145, 144))
-
-
-class Sent(NamedTuple):
-    """An application message, or a Reject."""
-
-    kind: str
-    fields: list[Field]
-    first_sent: str = ""
 
 
 class Peer(Protocol):
@@ -121,22 +114,18 @@ class FixSession:
         self._logon_number = 0  # Of our own.
         self._over = False
         self._is_paused = False
-        self._interval_ns = 0
-        # When each last happened. None is "just now", until the next turn tells the time.
+        self._heartbeat = Heartbeat()
+        # When each happened. None is "just now", until the next turn tells the time.
         self._opened_ns: int | None = None
-        self._heard_ns: int | None = None
-        self._sent_ns: int | None = None
         self._left_ns: int | None = None
-        self._testing = False
         self._has_probed = False
         self._queue: dict[int, Message] = {}
         self._asked_to = 0
-        self._resending = range(0)
-        self._may_resend = AT_ONCE
+        self._resend = Resend(clock)
 
     @property
     def is_resending(self) -> bool:
-        return bool(self._resending) and self._peer is not None and not self.is_congested
+        return self._resend.is_running and self._peer is not None and not self.is_congested
 
     def receive(self, data: bytes) -> None:
         self._parser.feed(data if not self._over else b"")
@@ -154,7 +143,7 @@ class FixSession:
             else:
                 if message is None:
                     return
-                self._heard_ns, self._testing = None, False
+                self._heartbeat.heard()
                 if self._peer is None:
                     self._log_on(message, can_wait=True)
                 else:
@@ -164,18 +153,14 @@ class FixSession:
     def turn(self, now_ns: int) -> None:
         """Called in each turn of the gateway in which it has read or written, and while it is resending."""
         self._resend_some()
-        self._may_resend = AT_ONCE
+        self._resend.end_turn()
         self._opened_ns = self._opened_ns or now_ns
-        self._heard_ns = self._heard_ns or now_ns
-        self._sent_ns = self._sent_ns or now_ns
+        self._heartbeat.turn(now_ns)
         self._left_ns = (self._left_ns or now_ns) if self.is_leaving else None
 
     def tick(self, now_ns: int) -> None:
         self.turn(now_ns)
-        open_ns, silent_ns, quiet_ns, leaving_ns = (
-            now_ns - (then_ns or now_ns)
-            for then_ns in (self._opened_ns, self._heard_ns, self._sent_ns, self._left_ns)
-        )
+        open_ns, leaving_ns = (now_ns - (then_ns or now_ns) for then_ns in (self._opened_ns, self._left_ns))
         if self._over:
             return
         if self._logon is not None and open_ns < LOGIN_WITHIN_S * SECOND:
@@ -187,22 +172,24 @@ class FixSession:
         elif self.is_leaving:
             if leaving_ns >= _LOGOUT_WITHIN_S * SECOND:
                 self.hang_up()
-        elif not self._has_probed and open_ns >= _PROBE_AFTER_S * SECOND and not self._resending:
+        elif not self._has_probed and open_ns >= _PROBE_AFTER_S * SECOND and not self._resend.is_running:
             # A client answers in turn. If it has not asked for what it missed by then, it has seen no gap.
             self._has_probed = True
             if self._peer.has_unsent():
                 self.send("1", [(112, _PROBE)])
-        elif self._interval_ns:
-            self._keep_alive(0 if self.is_congested or self._is_paused else silent_ns, quiet_ns)
+        else:
+            self._keep_alive(now_ns)
 
     def congested(self, congested: bool) -> None:
-        self.is_congested, self._heard_ns = congested, None
+        self.is_congested = congested
+        self._heartbeat.excuse_silence()
         if self._peer is not None:
             self._peer.congested(congested)
 
     def pause_reading(self, paused: bool) -> None:
         if paused != self._is_paused:
-            self._is_paused, self._heard_ns = paused, None
+            self._is_paused = paused
+            self._heartbeat.excuse_silence()
             self._transport.pause_reading(paused)
 
     def ended(self) -> None:
@@ -227,15 +214,13 @@ class FixSession:
             self.ended()
             self._transport.close()
 
-    def _keep_alive(self, silent_ns: int, quiet_ns: int) -> None:
-        if 10 * silent_ns >= 24 * self._interval_ns:
+    def _keep_alive(self, now_ns: int) -> None:
+        due = self._heartbeat.due(now_ns, is_listening=not (self.is_congested or self._is_paused))
+        if due == "hang_up":
             self.hang_up()
-        elif self._testing:
-            return
-        elif 10 * silent_ns >= 12 * self._interval_ns:
-            self._testing = True
+        elif due == "test":
             self.send("1", [(112, "TEST")])
-        elif quiet_ns >= self._interval_ns:
+        elif due == "beat":
             self.send("0", [])
 
     def _log_on(self, logon: Message, can_wait: bool) -> None:
@@ -266,10 +251,11 @@ class FixSession:
         expected = logon.number(789) if logon.get(141) != "Y" else -1
         if expected > peer.next_out:
             peer.overtaken(peer.next_out, expected)
-        self._interval_ns, self._logon_number = logon.number(108) * SECOND, peer.next_out
+        self._heartbeat.interval_ns, self._logon_number = logon.number(108) * SECOND, peer.next_out
         self.send("A", [(98, "0"), (108, logon.get(108)), (141, logon.get(141).strip("N"))])
         if 0 < expected < self._logon_number:
-            self._resend(expected, self._logon_number)
+            self._resend.ask(expected, self._logon_number)
+            self._resend_some()
         self._in_order(peer, logon)
         peer.logged_on(self)
 
@@ -297,7 +283,8 @@ class FixSession:
             # Served whatever its number, or two sides that both have a gap would wait for each other.
             _count_if_next(peer, number)
             last = peer.next_out - 1
-            self._resend(max(message.number(7), 1), min(message.number(16) or last, last))
+            self._resend.ask(max(message.number(7), 1), min(message.number(16) or last, last))
+            self._resend_some()
         elif kind == "4" and message.get(123) != "Y":
             self._move_to(peer, message)
         elif (
@@ -305,7 +292,8 @@ class FixSession:
             and message.get(43) != "Y"
             and not self.is_leaving
         ):
-            self._queue, self._asked_to, self._resending = {}, 0, range(0)
+            self._queue, self._asked_to = {}, 0
+            self._resend.stop()
             peer.reset()
             self._answer_logon(peer, message)
         else:
@@ -321,7 +309,7 @@ class FixSession:
         if message.type == "1":
             self.send("0", [(112, message.get(112))])
         elif message.type == "0" and message.get(112) == _PROBE:
-            self._has_probed = not self._resending
+            self._has_probed = not self._resend.is_running
             if self._has_probed:
                 peer.renumber()
         elif message.type not in SESSION_TYPES:
@@ -385,35 +373,13 @@ class FixSession:
         peer.keep_sent("3", fields)  # It may be an order's only answer.
         self.send("3", fields)
 
-    def _resend(self, first: int, last: int) -> None:
-        """A request that comes while another is being served widens it."""
-        if self._resending:
-            first, last = min(first, self._resending[0]), max(last, self._resending[-1])
-        self._resending = range(first, last + 1)
-        self._resend_some()
-
     def _resend_some(self) -> None:
-        """Stored messages go again as they were. A gap fill stands for each run of the others."""
-        peer, numbers = self._peer, self._resending[: self._may_resend]
-        if peer is None or self.is_congested or not numbers:
-            return
-        self._resending, gap_from = self._resending[len(numbers) :], 0
-        self._may_resend -= len(numbers)
-        for number in [*numbers, numbers.stop]:
-            stored = peer.stored(number) if number in numbers else None
-            if gap_from and (stored is not None or number not in numbers):
-                fill = [(43, "Y"), (122, timestamp(self._clock())), (36, str(number)), (123, "Y")]
-                self._write(peer.name, "4", gap_from, fill)
-                gap_from = 0
-            if stored is not None:
-                self._write(
-                    peer.name, stored.kind, number, [(43, "Y"), (122, stored.first_sent), *stored.fields]
-                )
-            else:
-                gap_from = gap_from or number
+        if self.is_resending and (peer := self._peer) is not None:
+            for kind, number, fields in self._resend.some(peer.stored):
+                self._write(peer.name, kind, number, fields)
 
     def _write(self, target: str, kind: str, number: int, fields: list[Field]) -> None:
-        self._sent_ns = None
+        self._heartbeat.sent()
         header = [
             (35, kind),
             (34, str(number)),

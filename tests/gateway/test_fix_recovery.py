@@ -21,7 +21,7 @@ from live import order
 
 import opencross as oc
 from opencross.gateway.fix import blotter, outbox
-from opencross.gateway.fix.session import AT_ONCE
+from opencross.gateway.fix.resend import AT_ONCE
 from opencross.protocol import Report
 from opencross.sequencer.stream.wire import SECOND
 

@@ -5,8 +5,8 @@ from typing import Final
 
 from opencross.gateway.fix.instruments import INSTRUMENT, NO_SYMBOL, describe, read_symbol, short, unpadded
 from opencross.gateway.fix.public.watches import unavailable
+from opencross.gateway.fix.resend import Sent
 from opencross.gateway.fix.screening import business_reject, explained, refuse_others
-from opencross.gateway.fix.session import Sent
 from opencross.gateway.fix.wire import FIX42, Field, Message
 from opencross.refusal import Refusal
 from opencross.sequencer.stream.wire import AskSymbols, Symbols

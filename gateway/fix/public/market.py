@@ -7,8 +7,8 @@ from opencross.feed_messages import FeedTrade
 from opencross.gateway.fix import groups
 from opencross.gateway.fix.instruments import INSTRUMENT, read_symbol
 from opencross.gateway.fix.public.watches import Watch
+from opencross.gateway.fix.resend import Sent
 from opencross.gateway.fix.screening import explained, refuse_others
-from opencross.gateway.fix.session import Sent
 from opencross.gateway.fix.wire import Field, Message, timestamp
 from opencross.refusal import Refusal
 from opencross.sequencer.stream.wire import Sample, Wanted

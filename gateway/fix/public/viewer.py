@@ -16,7 +16,8 @@ from opencross.gateway.fix.public.watches import (
     Watch,
     unavailable,
 )
-from opencross.gateway.fix.session import FixSession, Sent
+from opencross.gateway.fix.resend import Sent
+from opencross.gateway.fix.session import FixSession
 from opencross.gateway.fix.wire import Message
 from opencross.gateway.seats import Allowance
 from opencross.refusal import Refusal

@@ -3,8 +3,8 @@
 from typing import ClassVar, Final
 
 from opencross.gateway.fix.instruments import INSTRUMENT, describe, read_symbol, short, spelling_of
+from opencross.gateway.fix.resend import Sent
 from opencross.gateway.fix.screening import business_reject, explained, refuse_others
-from opencross.gateway.fix.session import Sent
 from opencross.gateway.fix.wire import FIX42, OUR_COMP_ID, Field, Message
 from opencross.refusal import Refusal
 from opencross.sequencer.stream.wire import Sample, Wanted
