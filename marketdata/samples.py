@@ -18,8 +18,16 @@ from opencross.sequencer.stream.wire import AskSamples, AskSymbols, Sample, Samp
 
 MOST_SYMBOLS: Final = 100_000
 MOST_TRADES: Final = 500  # In one answer. The rest wait for the next.
-_READ_BYTES: Final = 256 * 1024
+_READ_BYTES: Final = 256 * 1024  # Of the history, likewise.
 _decode_packet: Final = msgpack.Decoder(list[Published]).decode
+
+
+class _Room:
+    """What one answer may still take. The feed waits while it is made."""
+
+    def __init__(self) -> None:
+        self.trades = MOST_TRADES
+        self.read_bytes = _READ_BYTES
 
 
 class Sampler:
@@ -36,13 +44,11 @@ class Sampler:
         return Symbols(ask.serial, listed)
 
     def samples(self, ask: AskSamples) -> Samples:
-        samples: list[Sample | None] = []
-        room = MOST_TRADES
-        for wanted in ask.wanted:
-            sample = self._sample(wanted, room) if wanted.symbol else self._of_the_exchange()
-            room -= 0 if sample is None else len(sample.trades)
-            samples.append(sample)
-        return Samples(ask.serial, samples)
+        whole = None if all(wanted.symbol for wanted in ask.wanted) else self._of_the_exchange()
+        room = _Room()
+        return Samples(
+            ask.serial, [self._sample(each, room) if each.symbol else whole for each in ask.wanted]
+        )
 
     def _fitting(self, ask: AskSymbols) -> Iterator[tuple[str, str]]:
         """Each stock, and then its series."""
@@ -59,7 +65,7 @@ class Sampler:
                     if ticker.symbol != name and ticker.state != "expired":
                         yield ticker.symbol, name
 
-    def _sample(self, wanted: Wanted, room: int) -> Sample | None:
+    def _sample(self, wanted: Wanted, room: _Room) -> Sample | None:
         ticker = self._find(wanted.symbol)
         if ticker is None and any(wanted.symbol in board.classes for board in self._desk.boards):
             return Sample(0, "closed")  # A stock has no ticker until it has had a message.
@@ -73,18 +79,32 @@ class Sampler:
             self._add_trades(sample, ticker, wanted.seen, room)
         return sample
 
-    def _add_trades(self, sample: Sample, ticker: Ticker, seen: int, room: int) -> None:
+    def _add_trades(self, sample: Sample, ticker: Ticker, seen: int, room: _Room) -> None:
         """If they do not all fit, the sample's number stops short, so that the next goes on from there."""
         trades = [trade for trade in ticker.trades() if trade.number > seen]
-        if room and ticker.may_have_dropped(len(trades)):
-            packets = self._history.read(ticker.symbol, seen + 1, _READ_BYTES)
+        may_lack_some = self._may_lack_some(ticker, trades)
+        if (trades and not room.trades) or (may_lack_some and room.read_bytes <= 0):
+            sample.number = seen
+            return
+        if may_lack_some:
+            packets = self._history.read(ticker.symbol, seen + 1, room.read_bytes)
+            room.read_bytes -= sum(map(len, packets))
             if messages := [message for packet in packets for message in _decode_packet(packet)]:
                 trades = [each for each in messages if isinstance(each, FeedTrade) and each.number > seen]
                 sample.number = messages[-1].number
             sample.has_gap = not messages
-        if len(trades) > room:
-            sample.number = trades[room - 1].number if room else seen
-        sample.trades = trades[:room]
+        if len(trades) > room.trades:
+            sample.number = trades[room.trades - 1].number
+        sample.trades = trades[: room.trades]
+        room.trades -= len(sample.trades)
+
+    def _may_lack_some(self, ticker: Ticker, trades: list[FeedTrade]) -> bool:
+        """A ticker keeps only its latest trades, and only one from before its checkpoint."""
+        if not trades or len(trades) < len(ticker.packed_trades):
+            return False
+        return ticker.may_have_dropped(len(trades)) or not self._history.read(
+            ticker.symbol, trades[0].number, 1
+        )
 
     def _of_the_exchange(self) -> Sample:
         """It is open while any stock is."""

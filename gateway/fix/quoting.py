@@ -1,8 +1,10 @@
 """A trading session that can also make markets."""
 
+from collections.abc import Collection
 from typing import Final
 
 from opencross import events
+from opencross.commands import MassCancel
 from opencross.gateway.fix.acknowledgements import acknowledgement, notice
 from opencross.gateway.fix.fills import Fill, fills_in
 from opencross.gateway.fix.instruments import root_of
@@ -16,6 +18,7 @@ from opencross.protocol import Report
 from opencross.refusal import Refusal
 
 _UNKNOWN_QUOTE: Final = "QUOTE"
+_QUOTES: Final = "quotes "  # With a root, it is a kind in the store.
 
 
 class Quoter(Trader):
@@ -46,34 +49,63 @@ class Quoter(Trader):
         )
         (self._hold if self._held else self._forward)(request)
 
+    def hear(self, report: Report) -> None:
+        if report.number and self.record.has_quoted:
+            self._forget_cancelled(report)
+        super().hear(report)
+
     def hear_quoting(self, request: Request, quoting: Quoting, report: Report) -> None:
         """A long report comes in pieces, and any entry may be rejected in the last."""
         entries = {entry.symbol: entry for entry in quoting.entries}
         for event in report.events:
             if isinstance(event, events.Rejected):
                 entries.get(event.symbol or "", quoting).refusal = (event.reason, event.text)
-        traded = {event.symbol for event in report.events if isinstance(event, events.Trade)}
-        for index, entry in enumerate(quoting.entries):
-            is_taken = not (quoting.refusal or entry.refusal) and (report.done or entry.symbol in traded)
-            if is_taken and not entry.is_booked:
-                self._book(entry, f"{self.order_id(request.number, is_contra=False)}-{index + 1}")
+        prefix = self.order_id(request.number, is_contra=False)
+        unbooked = {
+            entry.symbol: (entry, f"{prefix}-{index + 1}")
+            for index, entry in enumerate(quoting.entries)
+            if not (quoting.refusal or entry.refusal or entry.is_booked)
+        }
         if report.done:
-            self.store.remove(self.name, "request", request.number)
             self._acknowledge(request.cl_ord_id, quoting)
-        else:
-            self.store.put(self.name, "request", request.number, request)
         for event in report.events:
+            for symbol in _entered_before(event, unbooked):
+                self._book(*unbooked.pop(symbol))
             if quoting.kind == "Z" and isinstance(event, events.QuotesPulled) and event.reason == "user":
                 super()._hear_news(event, report.at_ns)  # The acknowledgement is its notice.
             else:
                 self._hear_news(event, report.at_ns)
+        if report.done:
+            self.store.remove(self.name, "request", request.number)
+            for entry, order_id in unbooked.values():
+                self._book(entry, order_id)
+        else:
+            self.store.put(self.name, "request", request.number, request)
+
+    def trail(self, report: Report) -> None:
+        """The journal does not say what the command was. Unless it was about an order, it may have quoted."""
+        super().trail(report)
+        if self.record.role == "maker" and not any(getattr(event, "id", None) for event in report.events):
+            self.record.has_quoted = True
+            self.store.remove_kinds(self.name, _QUOTES)
+        self.changed()
 
     def recover(self) -> None:
         if self.record.has_quoted:
             self.announce(
                 "history_lost: the exchange's journal was cut back; cancel all quotes, and quote anew"
             )
+        self.store.remove_kinds(self.name, _QUOTES)
         super().recover()
+
+    def _forget_cancelled(self, report: Report) -> None:
+        """The event does not say whether our own mass cancel took every quote, but the request does."""
+        pulled = [event.underlying for event in report.events if isinstance(event, events.QuotesPulled)]
+        request = self.store.get(self.name, "request", report.number, Request) if pulled else None
+        command = None if request is None else request.command
+        if isinstance(command, MassCancel) and command.symbol is None and command.side is None:
+            for underlying in pulled:
+                self.store.remove(self.name, _quotes_in(underlying))
 
     def _hear_news(self, event: events.Event, at_ns: int) -> None:
         super()._hear_news(event, at_ns)
@@ -91,18 +123,15 @@ class Quoter(Trader):
         elif isinstance(event, events.QuotesPulled):
             if event.reason != "user":
                 self.store.remove(self.name, _quotes_in(event.underlying))
-            if (
-                event.reason != "arm_engaged"
-            ):  # That has a notice of its own, even if nothing was left to pull.
+            # ARM has a notice of its own, even if nothing was left to pull.
+            if event.reason != "arm_engaged":
                 self._tell(
                     notice(event.underlying, event.reason, f"quotes in {event.underlying} were pulled")
                 )
 
     def _hear_quote_fill(self, fill: Fill, at_ns: int) -> None:
         sides = self._sides(fill.symbol)
-        fitting = [
-            each for each in _with_left(sides, fill.qty + fill.left) if each.side == SIDE_CODES[fill.side]
-        ]
+        fitting = [each for each in _with_left(sides, fill.qty + fill.left) if _could_make(each, fill)]
         side = fitting[0] if fitting else _stranger(fill.symbol, 0)
         side.fill(fill)
         self._keep_sides(fill.symbol, sides)
@@ -142,7 +171,24 @@ class Quoter(Trader):
 
 
 def _quotes_in(root: str) -> str:
-    return f"quotes {root}"
+    return _QUOTES + root
+
+
+def _entered_before(event: events.Event, symbols: Collection[str]) -> list[str]:
+    """Those whose new quotes must be on the book by then. An auction that a quote ends takes the old one."""
+    if isinstance(event, events.QuotesPulled):
+        return list(symbols)
+    if (isinstance(event, events.Trade) and event.kind != "auction") or (
+        isinstance(event, events.Cancelled) and event.id is None
+    ):
+        return [event.symbol] if event.symbol in symbols else []
+    return []
+
+
+def _could_make(side: FixOrder, fill: Fill) -> bool:
+    if side.side != SIDE_CODES[fill.side] or side.price is None:
+        return False
+    return fill.price <= side.price if fill.side == "buy" else fill.price >= side.price
 
 
 def _with_left(sides: list[FixOrder], qty: int) -> list[FixOrder]:

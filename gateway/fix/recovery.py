@@ -75,10 +75,12 @@ class Recoverer(Reporter):
                     return
         self.store.remove(self.name, "vague", symbol)
 
-    def hear_forgotten(self, event: events.Event, number: int) -> None:
-        if not self.record.told_to_ns and not self.may_repeat:
+    def trail(self, report: Report) -> None:
+        if not self.may_repeat:
             logger.warning("FIX session %s trails the journal, and is being rebuilt from it", self.name)
             self.may_repeat = self.is_recovering = self.record.has_trailed = True
+
+    def hear_forgotten(self, event: events.Event, number: int) -> None:
         if isinstance(event, events.Accepted):
             # Only a paired order is accepted twice, and its contra order comes second.
             self._take_in(event, self.order_id(number, is_contra=number == self._last_taken_in))

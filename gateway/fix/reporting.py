@@ -86,8 +86,11 @@ class Reporter(Counterparty):
             return
         self.is_silent = request is None and report.at_ns <= self.record.told_to_ns
         unanswered = None if request is None or request.is_answered else request
+        is_forgotten = request is None and report.number > 0
+        if is_forgotten and not self.record.told_to_ns:
+            self.trail(report)
         for event in report.events:
-            if request is None and report.number:
+            if is_forgotten:
                 self.hear_forgotten(event, report.number)
             if unanswered is not None and self._answers(event, unanswered, report.at_ns):
                 unanswered = None
@@ -105,6 +108,10 @@ class Reporter(Counterparty):
             self.answer_mass_cancel(request, None)
         elif unanswered is not None:
             self.refuse(request, Refusal("unknown_order", "too late: the order is done"))
+
+    def trail(self, report: Report) -> None:
+        """It answers a command that came after the store was copied. A quote's answer may have no events."""
+        raise NotImplementedError
 
     def hear_forgotten(self, event: events.Event, number: int) -> None:
         """It follows from a command of this session that the store does not know."""

@@ -95,6 +95,11 @@ class Store:
         else:
             self._run("DELETE FROM kept WHERE login = ? AND kind = ? AND key = ?", login, kind, key)
 
+    def remove_kinds(self, login: str, prefix: str) -> None:
+        self._run(
+            "DELETE FROM kept WHERE login = ? AND kind >= ? AND kind < ?", login, prefix, prefix + "\x7f"
+        )
+
     def commit(self) -> None:
         try:
             if not self.failure:

@@ -108,6 +108,38 @@ def test_a_subscription_outlives_a_restart_of_market_data_and_is_ended_aloud_by_
     desk.world.run_for(SECOND)
 
 
+def test_trades_from_before_a_checkpoint_of_market_data_are_said_to_be_lost(desk):
+    desk.order("rest", "sell", 5)
+    desk.watch(types="2")
+    desk.conversation.congested(True)
+    operate(desk.world, *[order("C", index, desk.call) for index in range(2)])
+    for _ in range(3):
+        operate(desk.world, *[oc.Tick()] * desk.world.checkpoint_every)
+        desk.take()
+    desk.world.stop("marketdata")
+    desk.world.start("marketdata")
+    desk.conversation.congested(False)
+    desk.world.run_until(lambda: desk.messages, "no update")
+    expect(desk.take(), "35=X|268=1|58=trades_lost")
+
+
+def test_a_list_in_42_takes_its_underlying_from_the_standard_group(world):
+    desk, stock = Desk(world, "FIX.4.2"), listed(world)
+    desk.log_on()
+    expect(desk.ask("c", f"320=l|321=3|167=OPT;146=1|311={stock}"), f"35=d|393=1|55={stock}{CALL}")
+    desk.leave()
+
+
+def test_a_list_that_is_too_long_still_costs_its_client(desk, monkeypatch):
+    monkeypatch.setattr(samples, "MOST_SYMBOLS", 1)
+    start_ns = desk.world.now_ns
+    for id in "lm":
+        desk.send("x", f"320={id}|559=4")
+    desk.world.run_until(lambda: len(desk.messages) == 2, "no answers")
+    assert all(each[58].startswith("too_many") for each in desk.messages)
+    assert desk.world.now_ns - start_ns >= SECOND  # Of simulated time.
+
+
 def test_a_long_list_comes_in_fragments(desk):
     series = [f"{desk.call[:-8]}{strike:05d}000" for strike in range(100, 220)]
     operate(desk.world, *map(oc.Series, series))

@@ -1,9 +1,21 @@
 """Quotes, ARM and mass status by FIX, on the simulated exchange."""
 
 import random
+from decimal import Decimal
 
 import pytest
-from fix_desk import CALL, Desk, exchange, expect, listed, operate, with_credentials
+from fix_desk import (
+    CALL,
+    Desk,
+    backed_up,
+    exchange,
+    expect,
+    gateway,
+    listed,
+    operate,
+    restart_with,
+    with_credentials,
+)
 from live import order
 
 import opencross as oc
@@ -171,6 +183,48 @@ def test_a_fill_and_an_engagement_are_resent_after_a_restart(maker):
     assert maker.lift(10) == []
     with_credentials(maker.world, lambda *_: ("maker", None))
     expect(maker.log_on("789=4")[:3], "35=A", "43=Y|11=q|32=10", "43=Y|35=b|297=3")
+
+
+def test_the_fill_of_an_auction_that_a_quote_ends_is_of_the_old_quote(maker):
+    maker.quote("117=old")
+    operate(maker.world, oc.Underlying(maker.stock, auction_ms=1000))
+    operate(maker.world, oc.Paired("B", "agency", "contra", maker.call, "buy", 100, Decimal("1.10")))
+    expect(maker.quote("117=new|132=1.1|133=1.2")[:2], "35=AI|117=new|297=0", "11=old|44=1.1|31=1.10|32=20")
+
+
+def test_a_native_quote_of_the_same_size_is_not_taken_for_one_at_another_price(maker):
+    maker.quote("133=1.2")
+    operate(maker.world, oc.Quote(maker.name, maker.call, ask="1.10", ask_qty=20))
+    expect(maker.lift(1), "37=QUOTE|11=|44=|31=1.10")
+
+
+@pytest.mark.parametrize("kind,cancel", [("Z", "117=z|298=4"), ("q", "11=m|530=7")])
+def test_cancelled_quotes_are_not_kept(maker, kind, cancel):
+    def kept():
+        count = "SELECT count(*) FROM kept WHERE login = ? AND kind LIKE 'quotes %'"
+        return gateway(maker.world).store._db.execute(count, [maker.name]).fetchone()[0]
+
+    maker.quote()
+    maker.ask("q", "11=bids|530=7|54=1")
+    assert kept() == 1
+    maker.ask(kind, cancel)
+    assert kept() == 0
+
+
+def test_a_quote_that_a_restored_store_lacks_is_not_entered_again_and_its_fills_are_reported():
+    with exchange() as world:
+        maker = Maker(world)
+        old, first = backed_up(world), maker.number
+        maker.quote()
+        (fill,) = maker.lift(5)
+        restart_with(world, old)
+        with_credentials(world, lambda *_: ("maker", None))
+        maker.log_on()
+        maker.number = first
+        assert expect(maker.quote("43=Y|122=20000101-00:00:00"), "297=5")[0][58].startswith("not_taken")
+        maker.number += 1
+        assert fill[17] in [each.get(17) for each in maker.ask("2", "7=2|16=0")]
+        expect(maker.lift(1), "37=QUOTE|32=1|151=14")
 
 
 def test_a_mass_status_gives_each_live_order_that_fits_and_marks_the_last(maker, monkeypatch):

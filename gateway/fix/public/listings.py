@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Final
 
+from opencross.gateway.fix.groups import RELATED
 from opencross.gateway.fix.instruments import INSTRUMENT, NO_SYMBOL, describe, read_symbol, short, unpadded
 from opencross.gateway.fix.public.watches import unavailable
 from opencross.gateway.fix.resend import Sent
@@ -34,7 +35,7 @@ class Listing:
                 raise Refusal("unsupported", "SecurityListRequestType is 0 (symbol), 1 (type) or 4 (all)")
             return self._read_filters({320, 263, 559})
         if self._version == FIX42 and request.get(321) == "3":
-            return self._read_filters({320, 321})
+            return self._read_filters({320, 321, RELATED})
         if request.get(321) not in ("0", "1"):
             text = "SecurityRequestType is 0 or 1; for a list it is 3 in 4.2, and 4.4 has SecurityListRequest"
             raise Refusal("unsupported", text)

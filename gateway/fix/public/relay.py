@@ -59,7 +59,8 @@ class Relay:
         viewer = self._viewers[login] = self._viewers.pop(login)
         self._question = viewer.turn(now_ns)
         if self._question is not None:
-            self._serial = self._question.ask.serial = self._serial + 1
+            # From the clock, so that a late answer to our predecessor cannot pass for this one's.
+            self._serial = self._question.ask.serial = max(self._serial + 1, now_ns)
             self._again_ns, self._give_up_ns = now_ns, now_ns + _GIVE_UP_NS
 
     def _hear(self, answer: Samples | Symbols) -> None:

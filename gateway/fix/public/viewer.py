@@ -30,6 +30,7 @@ MOST_WATCHED: Final = 5000  # Symbols, over all its requests.
 MOST_LISTINGS: Final = 1000  # That wait for their answers.
 _HEADER_BYTES: Final = 80
 _TAG_BYTES: Final = 5
+_ROW_BYTES: Final = 20
 
 
 class Question(NamedTuple):
@@ -141,6 +142,9 @@ class Viewer:
 
     def _hear_symbols(self, answer: Samples | Symbols) -> None:
         assert isinstance(answer, Symbols)
+        # The market data role has done the work, even if the list is refused or the client does not stay.
+        is_too_long = answer.refusal == "too_many"
+        self._allowance.spend(self._allowance.per_second if is_too_long else _ROW_BYTES * len(answer.listed))
         self._parts = self._listings.popleft()[0].answer(answer)
 
     def _send(self, messages: list[Sent]) -> None:
