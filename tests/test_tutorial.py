@@ -11,6 +11,7 @@ from functools import partial
 from io import StringIO
 from pathlib import Path
 
+import click
 from click.testing import CliRunner
 from live import OPENCROSS, cli
 
@@ -98,3 +99,28 @@ def test_the_tutorial_shows_what_a_reader_sees(tmp_path, monkeypatch):
         if (data := DataDir(tmp_path / "venue")).is_running():
             launch.stop(data)
     assert typed == PAGE.count("\n$ ") > 0
+
+
+def test_a_reader_s_own_fault_is_shown_from_its_own_line(cluster, tmp_path, monkeypatch):
+    """Even an OSError, which from our own code is bad input and has no traceback."""
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    file = tmp_path / "faulty.py"
+    file.write_text(
+        "import opencross as oc\n"
+        "class Faulty(oc.Agent):\n"
+        "    name = 'ME'\n"
+        "    def on_start(self): self.after(0, self.read)\n"
+        "    def read(self): open(__file__ + '.csv')\n"
+    )
+    done = CliRunner().invoke(main, ["trade", f"{file}:Faulty", "--data", str(cluster.path)])
+    assert done.exit_code == 1
+    assert re.findall(r'File "(.*)", line (\d+)', done.stderr) == [(str(file), "5")]
+    assert done.stderr.splitlines()[-1].startswith("FileNotFoundError")
+
+
+def test_the_help_gives_each_command_a_whole_sentence():
+    listed = " ".join(CliRunner().invoke(main, ["--help"]).stdout.split())
+    context = click.Context(main)
+    for name in main.list_commands(context):
+        sentence = " ".join(main.get_command(context, name).help.split()).split(". ")[0]
+        assert f"{name} {sentence}" in listed

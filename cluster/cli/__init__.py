@@ -60,6 +60,8 @@ class _Commands(click.Group):
         command: click.Command = getattr(
             importlib.import_module(f"opencross.cluster.cli.{_MODULES[cmd_name]}"), cmd_name
         )
+        # click would cut the summary to one line, and so in the middle of its sentence.
+        command.short_help = command.get_short_help_str(sys.maxsize)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -1,7 +1,11 @@
 """`opencross trade`."""
 
 import ssl
+import sys
 import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
 
@@ -72,8 +76,26 @@ def trade(
         raise click.UsageError("give either --data, or --address with --feed and --secret")
     floor, stopping = Floor(address, feed, seed=seed, tls=tls, tap=_Printer()), threading.Event()
     floor.seat(agent, secret)
-    with on_interrupt(stopping.set):
+    with on_interrupt(stopping.set), _faults_of(agent):
         floor.run(seconds, stopping.is_set)
+
+
+@contextmanager
+def _faults_of(agent: Agent) -> Iterator[None]:
+    """Its traceback starts in its own code, and is kept even if the fault would pass for bad input."""
+    modules = {kind.__module__ for kind in type(agent).__mro__ if kind not in Agent.__mro__}
+    try:
+        yield
+    except BrokenPipeError:
+        raise  # It printed, and the reader has gone.
+    except Exception as error:
+        own = error.__traceback__
+        while own is not None and own.tb_frame.f_globals.get("__name__") not in modules:
+            own = own.tb_next
+        if own is None:
+            raise
+        traceback.print_exception(type(error), error, own)
+        sys.exit(1)
 
 
 def _trusting(file: str) -> ssl.SSLContext:
