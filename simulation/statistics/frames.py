@@ -98,19 +98,22 @@ def fills_frame(replay: Replay, quotes: pd.DataFrame) -> pd.DataFrame:
     marks = _last_prices(replay, quotes, fills)
     shares = fills["qty"] * np.where(fills["market"] == "options", SHARES_A_CONTRACT, 1)
     gain = _gain(fills, fills["price"], fills["symbol"].map(marks).astype(float))
-    fills["profit"] = (gain * shares - fills["fee"]).round(_PLACES)
+    rates = _rates(replay, fills.pop("currency"))
+    fills["fee"] = (fills["fee"] * rates).round(_PLACES)
+    fills["profit"] = (gain * shares * rates - fills["fee"]).round(_PLACES)
     return fills
 
 
 def exercises_frame(replay: Replay, quotes: pd.DataFrame, fills: pd.DataFrame) -> pd.DataFrame:
     """Its profit is what a position brought, less the value at which the fills have counted it."""
     ended = _frame(replay.holdings.ended, ExerciseRow)
+    rates = _rates(replay, ended.pop("currency"))
     if ended.empty:
         return ended.assign(profit=ended["cash"])
     marks = _last_prices(replay, quotes, fills).combine_first(pd.Series(replay.holdings.marks, dtype=float))
     option, stock = (ended[column].map(marks).astype(float).fillna(0) for column in ("symbol", "underlying"))
     profit = ended["cash"] + ended["shares"] * stock - ended["qty"] * SHARES_A_CONTRACT * option
-    return ended.assign(profit=profit.round(_PLACES) + 0.0)
+    return ended.assign(profit=(profit * rates).round(_PLACES) + 0.0)
 
 
 def positions_frame(replay: Replay) -> pd.DataFrame:
@@ -118,6 +121,11 @@ def positions_frame(replay: Replay) -> pd.DataFrame:
     rows = sorted((by, symbol, qty) for symbol in held for by, qty in held[symbol].items() if qty)
     dtypes = {"by": _TEXT, "symbol": _TEXT, "qty": "int64"}
     return pd.DataFrame(rows, columns=list(dtypes)).astype(dtypes)
+
+
+def _rates(replay: Replay, currencies: "pd.Series[str]") -> "pd.Series[float]":
+    """Into USD, at the last `fx`, as the `profit` query converts."""
+    return currencies.map(replay.holdings.usd_per).astype(float)
 
 
 def _last_prices(replay: Replay, quotes: pd.DataFrame, fills: pd.DataFrame) -> "pd.Series[float]":

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable
 
-from opencross.commands import Mark, Underlying
+from opencross.commands import Fx, Mark, Underlying
 from opencross.events import Assigned, Exercised, Expired
 from opencross.simulation.statistics.rows import SHARES_A_CONTRACT, ExerciseRow, dollars
 from opencross.symbols import Contract
@@ -17,14 +17,25 @@ class Holdings:
         self.marks: dict[str, float] = {}
         self.at_expiry: dict[str, float] = {}
         """What each expired series was worth."""
+        self.usd_per = {"USD": 1.0, "CAD": 1.0}
+        """The latest rates. Only a pruned journal can have fills in CAD and no rate."""
         self._underlying_of = underlying_of
+        self._currencies: dict[str, str] = {}
         self._pays_cash: dict[str, bool] = {}
 
-    def note(self, command: Underlying | Mark) -> None:
+    def note(self, command: Underlying | Mark | Fx) -> None:
         if isinstance(command, Mark):
             self.marks[command.symbol] = dollars(command.price)
-        elif command.delivery is not None:
-            self._pays_cash[command.symbol] = command.delivery == "cash"
+        elif isinstance(command, Fx):
+            self.usd_per["CAD"] = dollars(command.rate)
+        else:
+            if command.delivery is not None:
+                self._pays_cash[command.symbol] = command.delivery == "cash"
+            if command.currency is not None:
+                self._currencies[command.symbol] = command.currency
+
+    def currency_of(self, symbol: str) -> str:
+        return self._currencies.get(self._underlying_of(symbol), "USD")
 
     def move(self, symbol: str, qty: int, buyer: str | None, seller: str | None) -> None:
         for by, change in ((buyer, qty), (seller, -qty)):
@@ -41,7 +52,7 @@ class Holdings:
             cash = -shares * float(contract.strike)
         self.positions[event.symbol][event.by] -= qty
         self.positions[stock][event.by] += shares
-        terms = (event.by, outcome, qty, stock, shares, round(cash, 8))
+        terms = (event.by, outcome, qty, stock, shares, round(cash, 8), self.currency_of(stock))
         self.ended.append(ExerciseRow(now_ns, event.symbol, "options", *terms))
 
     def expire(self, event: Expired, now_ns: int) -> None:
@@ -51,9 +62,8 @@ class Holdings:
         self.at_expiry[event.symbol] = _in_the_money(Contract.parse(event.symbol), price)
         for by, qty in sorted(self.positions.pop(event.symbol, Counter()).items()):
             if qty:
-                self.ended.append(
-                    ExerciseRow(now_ns, event.symbol, "options", by, "lapsed", qty, stock, 0, 0.0)
-                )
+                terms = (by, "lapsed", qty, stock, 0, 0.0, self.currency_of(stock))
+                self.ended.append(ExerciseRow(now_ns, event.symbol, "options", *terms))
 
 
 def _in_the_money(contract: Contract, stock: float) -> float:

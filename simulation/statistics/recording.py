@@ -2,12 +2,13 @@
 
 from typing import Final
 
-from opencross.commands import Away, Command, Complex, Mark, Order, Paired, Series, Underlying
+from opencross.commands import Away, Command, Complex, Fx, Mark, Order, Paired, Series, Underlying
 from opencross.events import Event, Rejected
 
-# What the events leave out: an order's terms, the away quotes, each series' class, and what an exercise pays.
+# What the events leave out: an order's terms, the away quotes, each series' class, what an exercise pays, and
+# each class's currency.
 _ORDERS: Final = frozenset({Order, Paired, Complex})
-_KEPT: Final = frozenset({Order, Paired, Complex, Away, Series, Underlying, Mark})
+_KEPT: Final = frozenset({Order, Paired, Complex, Away, Series, Underlying, Mark, Fx})
 
 
 class Recording:

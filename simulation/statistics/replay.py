@@ -3,7 +3,7 @@
 from collections import Counter
 from math import nan
 
-from opencross.commands import Away, Complex, Mark, Order, Paired, Series, Underlying
+from opencross.commands import Away, Complex, Fx, Mark, Order, Paired, Series, Underlying
 from opencross.events import (
     Accepted,
     ArmEngaged,
@@ -103,7 +103,7 @@ class Replay:
                 self.auctions += 1
             case Elected():
                 self.elections += 1
-            case Underlying() | Mark():
+            case Underlying() | Mark() | Fx():
                 self.holdings.note(message)
             case Exercised() | Assigned():
                 self.holdings.exercise(message, self._now)
@@ -181,6 +181,7 @@ class Replay:
             float(event.price),
             event.qty,
             quote.mid,
+            currency=self.holdings.currency_of(event.symbol),
         )
         if isinstance(event, Trade):
             fill.kind, fill.fee = event.kind, float((event.buy_fee if side == "buy" else event.sell_fee) or 0)

@@ -75,6 +75,8 @@ class FillRow(Row):
     kind: str | None = None
     """The trade's: `auction`, `legged`, `complex` or none."""
     fee: float = 0.0
+    currency: str = "USD"
+    """Its class's. The frame has no such column, since there its fee and its profit are in USD."""
 
 
 class ExerciseRow(Row):
@@ -89,3 +91,4 @@ class ExerciseRow(Row):
     shares: int
     cash: float
     """What its holder received, or paid if it is negative."""
+    currency: str

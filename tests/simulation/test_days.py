@@ -76,16 +76,17 @@ def test_cash_and_positions_sum_to_zero_over_all_parties(week):
 def test_the_frames_agree_with_the_ledger(week):
     run = week.run
     assert {(row.by, row.symbol): row.qty for row in run.positions.itertuples()} == week.positions
-    settled = Counter()
+    settled, rate = Counter(), float(week.all(oc.Fx)[-1].rate)
     for each in week.all(oc.Settlement):
-        settled[each.by] += float(each.amount)
+        settled[each.by] += float(each.amount) * (rate if each.currency == "CAD" else 1)
     assert run.statistics["fees"] == pytest.approx(settled["EXCHANGE"])
     assert settled["EXCHANGE"] > 0
 
     last_mids = run.quotes.groupby("symbol")["mid"].last()
     worth = defaultdict(float, settled)
     for (by, symbol), qty in week.positions.items():
-        worth[by] += qty * last_mids[symbol] * (100 if len(symbol) > 6 else 1)
+        value = qty * last_mids[symbol] * (100 if len(symbol) > 6 else 1)
+        worth[by] += value * (rate if symbol.startswith("KILO") else 1)
     for by, profit in run.participants["profit"].groupby("by").sum().items():
         assert profit == pytest.approx(worth[by], abs=0.01), by
 

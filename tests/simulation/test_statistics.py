@@ -203,6 +203,27 @@ def test_arm_pauses_and_replaced_orders_are_counted(tmp_path):
     assert oc.read_events(PROJECT / "examples/day.jsonl").statistics["pauses"] == 1
 
 
+def test_profit_and_fees_are_in_usd_at_the_last_rate(tmp_path):
+    commands = [
+        {"type": "fx", "rate": "0.5"},
+        {"type": "underlying", "symbol": "XYZ", "currency": "CAD", "fees": {"firm": ["0", "0.25"]}},
+        LISTED[1],
+        {"type": "underlying", "symbol": "US"},
+        {"type": "open"},
+        quote(0, "1.00", "1.10", 10),
+        order(0, "MM", "b", "buy", 200, "49.90", "US"),
+        order(0, "MM", "s", "sell", 200, "50.10", "US"),
+        order(1, "F", "1", "buy", 4, "1.10"),
+        order(1, "F", "2", "buy", 100, "50.10", "US"),
+        {"type": "fx", "rate": "0.8"},
+        {"type": "fx", "rate": "-1"},
+    ]
+    run = oc.read_events(write(tmp_path, commands))
+    assert run.participants.loc["F", "profit"].to_dict() == approx({"options": -21 * 0.8, "stocks": -10})
+    assert [run.statistics[name] for name in ("fees", "maker_profit")] == approx([0.8, 20 * 0.8])
+    assert run.fills["price"].tolist() == [1.10, 1.10, 50.10, 50.10]
+
+
 def test_time_counts_only_while_a_series_is_listed_and_its_class_is_in_session(tmp_path):
     commands = [
         *LISTED[:2],
