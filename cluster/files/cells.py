@@ -21,6 +21,8 @@ class Row(NamedTuple):
     """Pass it on untouched: it may be a `Position`, which names a record or a sheet's row."""
     cells: list[str]
     sheet: str = ""
+    spaced: bool = False
+    """Spaces part its cells, so an empty one leaves no trace, and a heading of two words makes two."""
 
     def cell(self, column: int | None) -> str:
         """Empty where there is no such column: some programs drop a row's last empty cells."""

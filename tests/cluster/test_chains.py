@@ -244,6 +244,36 @@ def test_an_implausible_chain_stops_and_names_the_option_that_mends_it(
         assert CliRunner().invoke(convert, ["chain", str(tmp_path / "file"), *flags]).exit_code == 0
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"Symbol Last Price Bid Ask Volume\n{CALL} 1.55 1.50 1.60 500\n",
+        f"symbol bid ask\n{CALL} 1.50 1.60\n{PUT}      0.50\n",
+        f"symbol bid ask volume\n{CALL} 1.50 1.60 9\n{PUT}      0.50 9\n",
+    ],
+)
+def test_spaces_cannot_show_an_empty_cell_or_a_heading_of_two_words(read, text):
+    with pytest.raises(ValueError, match="spaces cannot show which is missing"):
+        read(text)
+
+
+def test_a_heading_of_two_words_does_no_harm_after_the_quote(read):
+    assert read(f"Symbol Bid Ask Open Interest\n{CALL} 1.50 1.60 7\n{PUT} 0 0.50 7\n") == chain()
+
+
+@pytest.mark.parametrize("top", ["Calls\nStrike,Bid,Ask", "Strike,Bid,Ask\nCalls"])
+def test_calls_and_puts_may_share_a_header_under_their_own_titles(read, top):
+    text = f"{top}\n52.5,1.50,1.60\nPuts\n52.5,,0.50\n"
+    assert read(text, underlying="XYZ", expiry="2027-01-15") == chain()
+
+
+def test_one_given_expiry_cannot_stand_for_a_later_one(read):
+    text = "Strike,Type,Bid,Ask\n2027-01-04\n52.5,C,1.50,1.60\n52.5,P,,0.50\n"
+    assert read(text, underlying="XYZ", expiry="2027-01-15") == chain()
+    with pytest.raises(ValueError, match="line 6: this row stands under the date 2027-02-19"):
+        read(f"{text}2027-02-19\n52.5,C,2.50,2.60\n", underlying="XYZ", expiry="2027-01-15")
+
+
 def test_a_few_bad_rows_are_counted_and_kept(read, capsys):
     assert len(series(read(ladder() + "XYZ,2027-01-15,C,200,90,80\n"))) == 11
     assert "bids above their offers, kept: 1 (first at line 12)" in capsys.readouterr().err

@@ -3,12 +3,15 @@
 import re
 from collections.abc import Callable, Iterator
 from datetime import date
+from functools import cached_property
+from math import inf
 from typing import Final, TypeVar
 
 from opencross.cluster.files import contracts
 from opencross.cluster.files.chains.cells import Amounts, in_billionths, is_empty
 from opencross.cluster.files.chains.columns import Leg, Section
 from opencross.cluster.files.chains.entry import Entry, Hints
+from opencross.cluster.files.chains.headings import rights_in
 from opencross.cluster.files.chains.moments import Stamp, in_year, is_day, lacks_year, next_expiry, read_day
 from opencross.cluster.files.chains.spellings import (
     Named,
@@ -45,6 +48,7 @@ class RowReader:
         self._hints, self._titles, self._notes = hints, titles, notes
         self._line = 0
         self._security: str | None = None
+        self._right: contracts.Right | None = None  # Of the last title, where calls and puts share a header.
         self.vendor = section.vendor.name
         mark = hints.decimal or decimal_mark(self._cells("bid", "ask", "strike")) or mark
         mark = mark or decimal_mark(cell for row in section.rows for cell in row.cells)
@@ -69,9 +73,23 @@ class RowReader:
                 f"this row has {len(row.cells)} cells and its header has {len(header.cells)}; "
                 "a value that holds the delimiter needs quotation marks"
             )
+        if header and row.spaced and len(row.cells) < min(self._safe_width, len(header.cells)):
+            raise ValueError(
+                f"this row has {len(row.cells)} cells and its header has {len(header.cells)}, and spaces "
+                "cannot show which is missing; separate the cells with commas or tabs"
+            )
         for leg in legs:
             if entry := self._entry(row, leg):
                 yield entry
+
+    @cached_property
+    def _safe_width(self) -> float:
+        """Headings may outnumber the cells only if those that matter come first, and no row lacks a cell."""
+        used = {column for leg in self._legs for column in leg.columns.values()}
+        if max(used) >= len(used):
+            return inf
+        rows = (row for row in self._section.rows if any(self._is_filled(row, leg) for leg in self._legs))
+        return max(len(used), *(len(row.cells) for row in rows))
 
     def _note(self, what: str) -> None:
         self._notes.add(self._line, what)
@@ -83,6 +101,8 @@ class RowReader:
     def _hear_title(self, row: Row) -> None:
         self._note(NO_CONTRACT)
         self._titles.hear(row)
+        if len(self._legs) == 1 and len(set(rights := rights_in(row))) == 1:
+            self._right = rights[0]
         if self._legs and is_day(group := _cell(row, self._legs[0], "group")):
             self._titles.expiry = read_day(group, self._order)
 
@@ -151,8 +171,8 @@ class RowReader:
         keys = _cell(row, leg, "path").split("/")
         expiry = linked_expiry or _read(row, leg, "expiry", self._expiry) or self._titles.expiry
         expiry = expiry or next((read_day(key, None) for key in keys if "-" in key and is_day(key)), None)
-        expiry = expiry or self._hints.expiry
-        right = _read(row, leg, "right", contracts.read_right) or leg.right
+        expiry = expiry or self._given_expiry()
+        right = _read(row, leg, "right", contracts.read_right) or self._right or leg.right
         right = right or next((contracts.read_right(w[0]) for k in keys if (w := _RIGHT_KEY.match(k))), None)
         right = right or self._hints.right
         strike = _read(row, leg, "strike", self._amounts.strike)
@@ -160,6 +180,16 @@ class RowReader:
             facts = {"underlying": root, "expiry": expiry, "right": right, "strike": strike}
             raise _lacking([fact for fact, value in facts.items() if value is None], leg)
         return Named(contracts.root_of(root), expiry, right, strike, exact=False)
+
+    def _given_expiry(self) -> date | None:
+        """A date on its own may be the day of the quotes. If it is after the expiry, it is another expiry."""
+        given, dates = self._hints.expiry, self._titles.dates
+        if given and dates and min(dates) > given:
+            raise ValueError(
+                f"this row stands under the date {min(dates)}, which is after the --expiry given; "
+                "give each row its expiry in a column"
+            )
+        return given
 
     def _root_of_stock(self, row: Row, leg: Leg) -> str | None:
         if "underlying" not in leg.columns and (security := _cell(row, leg, "security")):

@@ -61,7 +61,7 @@ def _rows(path: str, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
             if reader.line_num > start and any(_holds_rows(cell, delimiter) for cell in raw):
                 raise InputError.at(path, start, "a quotation mark opens here and swallows the next rows")
             if cells := without_empty_end([trim(cell) for cell in raw]):
-                yield Row(start, cells)
+                yield Row(start, cells, spaced=delimiter == " ")
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError.at(path, start, f"{error}; is a quotation mark left open?") from None
