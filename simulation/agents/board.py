@@ -84,12 +84,17 @@ class Board:
         self._revalue()
         # A restored world's first prices are not a jump.
         if not first:
-            usual = self._sigmas * (self._turbulence() * math.sqrt(elapsed))
-            sigmas = np.abs(self._stocks / stocks - 1) / usual
-            for column in (sigmas > _JUMP).nonzero()[0].tolist():
-                self._tell(Jump(self._columns[column], sigmas.item(column), before))
-                if sigmas[column] >= SHOCK:
-                    self._spreads_due = now
+            # A plain loop: for a few stocks, each call of NumPy would cost as much as all of it.
+            scale = self._turbulence() * math.sqrt(elapsed)
+            moves = zip(
+                self._columns, stocks.tolist(), self._stocks.tolist(), self._sigmas.tolist(), strict=True
+            )
+            for chain, was, price, sigma in moves:
+                sigmas = abs(price / was - 1) / (sigma * scale)
+                if sigmas > _JUMP:
+                    self._tell(Jump(chain, sigmas, before))
+                    if sigmas >= SHOCK:
+                        self._spreads_due = now
         if now >= self._spreads_due:
             self._spreads_due = now + _SPREADS_LAST
             self._review_spreads()
