@@ -10,12 +10,15 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Final, NoReturn
 
 from opencross.clients.session import split_address
+from opencross.protocol import MAX_FRAME_BYTES
 
 if TYPE_CHECKING:
     from aiohttp.web import Application, BaseRequest
 
 MAX_CONNECTIONS: Final = 256
-MAX_REQUEST_BYTES: Final = 32 * 1024
+MAX_BODY_BYTES: Final = MAX_FRAME_BYTES
+_MAX_LINE_BYTES: Final = 32 * 1024
+MAX_REQUEST_BYTES: Final = MAX_BODY_BYTES + _MAX_LINE_BYTES
 MAX_AT_ONCE: Final = 32  # Requests of one login, or of the public on one host.
 REQUEST_S: Final = 10
 _PARTING_S: Final = 0.2  # In which a request that is too large may be told so.
@@ -103,7 +106,7 @@ class Port:
             logger=logger,
             access_log=None,
             auto_decompress=False,
-            max_line_size=MAX_REQUEST_BYTES,
+            max_line_size=_MAX_LINE_BYTES,
             max_field_size=MAX_REQUEST_BYTES,
         )
         await runner.setup()

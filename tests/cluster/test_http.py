@@ -11,8 +11,9 @@ import signal
 import socket
 import sqlite3
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AsyncExitStack, ExitStack, closing
+from contextlib import AsyncExitStack, ExitStack, closing, contextmanager
 from datetime import date, timedelta
 from decimal import Decimal
 from math import erf, inf, log, sqrt
@@ -27,8 +28,8 @@ from live import OPENCROSS, credentials, list_market, of_type, order, unique, wa
 import opencross as oc
 from opencross.clients.session import split_address
 from opencross.cluster.monitor import port
-from opencross.cluster.monitor.web import keys, streams
-from opencross.cluster.monitor.web.access import Viewer
+from opencross.cluster.monitor.web import desk, keys, streams
+from opencross.cluster.monitor.web.access import Denied, Viewer
 from opencross.cluster.monitor.web.openapi import description
 from opencross.cluster.monitor.web.shapes import Problem
 from opencross.cluster.monitor.web.upstream import Upstream
@@ -65,6 +66,17 @@ def set_up(data, *commands):
         events = [event for report in pipeline(operator, commands) for event in report.events]
     assert of_type(oc.Rejected, events) == []
     return events
+
+
+@contextmanager
+def shards_stopped(data):
+    """Meanwhile an order is journalled, and cannot be answered."""
+    pids = data.pids().processes
+    with ExitStack() as stack:
+        for name in data.layout().matchers:
+            os.kill(pids[name], signal.SIGSTOP)
+            stack.callback(os.kill, pids[name], signal.SIGCONT)
+        yield
 
 
 def basic(who):
@@ -189,7 +201,7 @@ def test_a_participant_sees_its_own_affairs_and_nobody_elses(data, operator):
         assert [event["reason"] for event in send(data, other, command)] == ["forbidden"]
 
     length = journal_length(data)
-    assert [each["by"] for each in get(data, "/api/accounts", me)] == [me[0]]
+    assert [each["by"] for each in get(data, "/api/headroom", me)] == [me[0]]
     assert [each["by"] for each in get(data, f"/api/classes/{stock}", me)["arm"]] == [me[0]]
     assert [each["by"] for each in get(data, f"/api/books/{call}", operator)["stops"]] == ["S"]
     book = wait_for(lambda: (book := get(data, f"/api/books/{call}", me))["trades"] and book)
@@ -269,6 +281,53 @@ def test_the_rate_limit_and_a_revoked_login_hold_and_orders_outlive_their_reques
     assert wait_for(lambda: sockets.read(stream, "/api/reports").get("reason")) == "login_ended"
 
 
+def test_a_body_holds_the_largest_bulk_quote_and_no_more_than_a_frame(data, operator):
+    (_, call), name = list_market(data), unique("M")
+    quotes = [oc.QuoteItem(call, Decimal("1.00"), qty, Decimal("1.10"), qty) for qty in range(1, 1001)]
+    indented = json.dumps(json.loads(to_json(oc.BulkQuote(name, quotes))), indent=4)
+    for headers in ({}, {"Idempotency_Key": name}):
+        events = send(data, operator, indented.ljust(port.MAX_BODY_BYTES), **headers)
+        assert "rejected" not in [each["type"] for each in events]
+    assert [each["qty"] for each in get(data, f"/api/orders?by={name}", operator)["orders"]] == [1000, 1000]
+
+    digits = '{"type":"mark","symbol":"A","price":"%s"}' % ("1" * (port.MAX_BODY_BYTES - 50))
+    chunks = f"{port.MAX_BODY_BYTES + 1:x}\r\n{' ' * (port.MAX_BODY_BYTES + 1)}\r\n0\r\n\r\n"
+    for body, headers, words in [
+        (digits, {}, "does not fit in a frame"),
+        (digits, {"Idempotency_Key": "digits"}, "does not fit in a frame"),
+        (chunks, {"Transfer_Encoding": "chunked"}, "at most 262,144 bytes"),
+    ]:
+        found, answer = ask(data, "/api/command", operator, body, **headers)
+        assert found == 413 and words in answer["error"]
+
+
+def test_commands_that_have_timed_out_do_not_pile_up(data, tmp_path, monkeypatch):
+    monkeypatch.setattr(desk, "ANSWER_S", 0.01)
+    monkeypatch.setattr(desk, "MAX_UNANSWERED", 2)
+    (_, call), me = list_market(data), Viewer(*login(data), "trader")
+
+    async def scene():
+        counter, statuses = desk.Desk(Upstream(data.layout()), keys.Keys(tmp_path / "http.db")), []
+        client = await counter._line(me)
+        with shards_stopped(data):
+            for id in range(3):
+                with pytest.raises(Denied) as denied:
+                    await counter.send(me, order(me.name, id, call))
+                statuses.append(denied.value.status)
+        assert await client._wait(lambda: not client.unanswered, 30)
+        return statuses
+
+    assert asyncio.run(scene()) == [504, 504, 429]
+    assert {each["id"] for each in get(data, "/api/orders", me[:2])["orders"]} == {"0", "1"}
+
+
+def test_the_monitor_starts_without_the_libraries_that_only_requests_need():
+    script = "import sys, opencross.cluster.run.roles.monitor; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "opencross.cluster.monitor.port" in loaded
+    assert not loaded & {"aiohttp", "prometheus_client", "sqlite3", "numpy"}
+
+
 def test_reports_resume_from_a_cursor(data, sockets):
     (_, call), me = list_market(data), login(data)
 
@@ -333,6 +392,9 @@ def test_a_page_from_another_site_can_do_nothing(data, sockets, operator):
         with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):
             sockets.open("/api/reports", operator, origin=origin)
     assert ask(data, "/api/classes", Host="other.example", Origin="http://other.example")[0] == 403
+    for site in ("cross-site", "same-site"):
+        for use, expected in (("image", 403), ("iframe", 403), ("document", 200)):
+            assert ask(data, "/api/classes", Sec_Fetch_Site=site, Sec_Fetch_Dest=use)[0] == expected
     assert get(data, f"/api/classes/{stock}")["state"] == "open"
     assert send(data, operator, oc.Halt(stock), Origin=ours)[0]["type"] == "halted"
 
@@ -344,7 +406,7 @@ def test_bad_requests_are_told_why(data, operator):
         (ask(data, "/../logins.json"), 404, "lists the routes"),
         (ask(data, "/api/command"), 405, "Not Allowed"),
         (ask(data, "/api/command", None, oc.Tick()), 401, "give a login"),
-        (ask(data, "/api/command", operator, "", Content_Length="100000000"), 413, "at most 30,720 bytes"),
+        (ask(data, "/api/command", operator, "", Content_Length="100000000"), 413, "at most 262,144 bytes"),
         (ask(data, "/api/command", operator, '{"type":"hlat"}'), 400, "the nearest is 'halt'"),
         (ask(data, "/api/command", operator, oc.Tick(), Idempotency_Key="k" * 200), 400, "1 to 128"),
         (ask(data, "/api/fills?last=x", operator), 400, "last"),
@@ -380,15 +442,11 @@ def test_a_key_takes_effect_once_though_the_server_dies_before_it_can_answer(dat
         with closing(sqlite3.connect(data.keys_path)) as database:
             return dict(database.execute("SELECT key, answer FROM keys WHERE login = ?", me[:1]))
 
-    # While the shards stand still, the order is journalled and cannot be answered.
     pids, length = data.pids().processes, journal_length(data)
     with (
-        ExitStack() as stack,
+        shards_stopped(data),
         closing(http.client.HTTPConnection(*split_address(data.endpoint("console")))) as lost,
     ):
-        for name in data.layout().matchers:
-            os.kill(pids[name], signal.SIGSTOP)
-            stack.callback(os.kill, pids[name], signal.SIGCONT)
         lost.request("POST", "/api/command", to_json(buy["lost"]), basic(me) | {"Idempotency-Key": "lost"})
         wait_for(lambda: journal_length(data) > length and "lost" in attempts())
         os.kill(pids["monitor"], signal.SIGKILL)

@@ -2,6 +2,7 @@
 
 import base64
 import ipaddress
+from collections.abc import Mapping
 from http import HTTPStatus
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -34,11 +35,16 @@ class Access:
         self._has_tls = layout.config.tls is not None
         self._host = split_address(layout.endpoints["console"])[0].lower()
 
-    def check_site(self, host: str, origin: str | None) -> None:
+    def check_site(self, headers: Mapping[str, str]) -> None:
         """A browser says which site a page is from. That site may also point its own name at this address."""
+        host = headers.get("Host", "").lower()
         if not self._is_ours(host):
             raise Denied(HTTPStatus.FORBIDDEN, "reach the exchange by its IP address, or as localhost")
-        if origin is not None and origin.lower() not in (f"http://{host.lower()}", f"https://{host.lower()}"):
+        ours = (f"http://{host}", f"https://{host}")
+        # An image, a script or a frame is fetched with no Origin. A link that the user follows is welcome.
+        is_embedded = headers.get("Sec-Fetch-Dest") != "document"
+        is_foreign = headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+        if headers.get("Origin", ours[0]).lower() not in ours or (is_foreign and is_embedded):
             raise Denied(HTTPStatus.FORBIDDEN, "a page from another site may not use the exchange")
 
     def viewer(self, authorization: str | None) -> Viewer | None:

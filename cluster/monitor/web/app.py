@@ -12,7 +12,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from opencross.cluster.monitor.port import MAX_REQUEST_BYTES, Crowded, Visitor
+from opencross.cluster.monitor.port import MAX_BODY_BYTES, Crowded, Visitor
 from opencross.cluster.monitor.web.access import Access, Denied, Viewer
 from opencross.cluster.monitor.web.openapi import KEY_HEADER, KEY_PATTERN, SOCKETS, description
 from opencross.cluster.monitor.web.routes import ROUTES, Route, Routes
@@ -24,7 +24,6 @@ from opencross.cluster.run.layout import Layout
 from opencross.codec import UNREADABLE, BadCommand, clip, command_from_json, to_json
 from opencross.commands import Command
 
-MAX_BODY_BYTES: Final = MAX_REQUEST_BYTES - 2048  # The rest is for the headers.
 _TYPES: Final = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS: Final = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; form-action 'none'",
@@ -51,7 +50,7 @@ class _Interface:
 
     async def _explained(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            self._access.check_site(request.headers.get("Host", ""), request.headers.get("Origin"))
+            self._access.check_site(request.headers)
             return await handler(request)
         except Denied as denied:
             return _reply(Problem(str(denied)), denied.status)
@@ -92,7 +91,7 @@ class _Interface:
 
 def application(data: DataDir, layout: Layout) -> web.Application:
     interface = _Interface(data, layout)
-    app = web.Application(middlewares=[interface.guard], client_max_size=MAX_BODY_BYTES + 1)
+    app = web.Application(middlewares=[interface.guard], client_max_size=MAX_BODY_BYTES)
     for routes, serve in ((ROUTES, interface.answer), (SOCKETS, interface.stream)):
         for route in routes:
             # A stock's symbol may hold a slash.
@@ -120,15 +119,20 @@ def _reply(answer: object, status: int = HTTPStatus.OK) -> web.Response:
 
 
 async def _body(route: Route, request: web.Request) -> Any:
-    if (request.content_length or 0) > MAX_BODY_BYTES:
-        raise Denied(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"a body may have at most {MAX_BODY_BYTES:,} bytes")
-    body = await request.read()
+    body = await _read(request)
     try:
         return (
             command_from_json(body) if route.asked == Command else msgspec.json.decode(body, type=route.asked)
         )
     except (BadCommand, *UNREADABLE) as error:
         raise Denied(HTTPStatus.BAD_REQUEST, clip(str(error), 400)) from None
+
+
+async def _read(request: web.Request) -> bytes:
+    with suppress(web.HTTPRequestEntityTooLarge):  # One that comes in chunks gives no length first.
+        if (request.content_length or 0) <= MAX_BODY_BYTES:
+            return await request.read()
+    raise Denied(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"a body may have at most {MAX_BODY_BYTES:,} bytes")
 
 
 def _parameters(route: Route, request: web.Request, viewer: Viewer | None) -> Any:

@@ -23,9 +23,12 @@ from opencross.codec import encode, to_json
 from opencross.commands import Command
 from opencross.errors import OpencrossError, Refused
 from opencross.events import Event
+from opencross.protocol import MAX_FRAME_BYTES
 
 ANSWER_S: Final = 10
 LINGER_S: Final = 60
+MAX_UNANSWERED: Final = 128  # A command stays on its line after its request has timed out.
+_MOST_COMMAND_BYTES: Final = MAX_FRAME_BYTES - 128  # The rest is for its number and the frame's own fields.
 _MOST_KEPT_BYTES: Final = 1 << 20
 _TOO_LARGE: Final = b""  # Kept in place of such an answer.
 _STATUSES: Final = {
@@ -65,12 +68,17 @@ class Desk:
         self._turns: WeakValueDictionary[tuple[str, str], asyncio.Lock] = WeakValueDictionary()
 
     async def send(self, viewer: Viewer, command: Command) -> list[Event]:
+        _packed(command)
         with _explained():
-            return await (await self._line(viewer)).send(command, timeout=ANSWER_S)
+            client = await self._line(viewer)
+            if client.unanswered >= MAX_UNANSWERED:
+                text = f"this request was not sent, since {MAX_UNANSWERED} earlier ones have had no answer"
+                raise Denied(HTTPStatus.TOO_MANY_REQUESTS, text)
+            return await client.send(command, timeout=ANSWER_S)
 
     async def send_once(self, viewer: Viewer, command: Command, key: str) -> bytes:
         """Its events, as JSON."""
-        digest = hashlib.sha256(encode(command)).digest()
+        digest = hashlib.sha256(_packed(command)).digest()
         async with self._turns.setdefault((viewer.name, key), asyncio.Lock()):
             with _explained():
                 earlier = await self._clerk.run(self._keys.find, viewer.name, key)
@@ -112,6 +120,15 @@ class Desk:
         line.used_s = time.monotonic()
         await line.connected
         return line.client
+
+
+def _packed(command: Command) -> bytes:
+    """Refuses a command that is too large for the native protocol."""
+    packed = encode(command)
+    if len(packed) > _MOST_COMMAND_BYTES:
+        text = f"a command of {len(packed):,} bytes does not fit in a frame"
+        raise Denied(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, text)
+    return packed
 
 
 @contextmanager

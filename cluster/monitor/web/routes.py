@@ -101,8 +101,8 @@ class Routes:
         """Your balances and collateral."""
         return await self._query(viewer, asked, Account)
 
-    @_route("GET", "/api/accounts", "login")
-    async def accounts(self, viewer: Viewer, asked: AskNothing) -> list[shapes.Headroom]:
+    @_route("GET", "/api/headroom", "login")
+    async def headroom(self, viewer: Viewer, asked: AskNothing) -> list[shapes.Headroom]:
         """Your collateral headroom, if you have limits. The operator is given the first 200 that do."""
         return await self._window.accounts("" if viewer.is_operator else viewer.name)
 

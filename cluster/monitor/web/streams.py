@@ -119,8 +119,8 @@ def _chosen_feed(address: str, asked: shapes.AskFeed) -> ResumedFeed:
         raise ValueError("name some symbols, underlyings or depth")
     after = {}
     for pair in pairs:
-        symbol, _, number = pair.partition(":")
-        if not (number.isdecimal() and len(number) < 19):
+        symbol, _, number = pair.rpartition(":")
+        if not (symbol and number.isdecimal() and len(number) < 19):
             raise ValueError(f"{clip(pair, 64)!r} is not of the form SYMBOL:NUMBER, such as XYZ:12")
         after[symbol] = int(number)
     feed = ResumedFeed(
