@@ -289,6 +289,105 @@ def test_spreads_stops_auctions_fees_and_an_expiry_from_the_ticket(cluster, page
     expect(page.locator("#chosen")).to_have_text("XYZ")
 
 
+def test_an_order_whose_answer_is_lost_takes_effect_once_and_reports_resume(cluster, page):
+    low, high = two_calls(cluster, "LOST")
+    streams, keys, answer = [], [], page.locator("#answer")
+    page.on("websocket", lambda stream: streams.append(stream.url))
+    page.clock.install()
+    visit(page, cluster, "LOST")
+    log_in(page, "cy", cluster.logins.issue({"cy": "trader"})["cy"])
+    expect(page.locator("#who")).to_have_text("cy (trader)")
+
+    def spoil(*failures):
+        """Each attempt reaches the exchange. In place of its answer the page gets a status, or nothing."""
+        waiting = list(failures)
+
+        def handle(route):
+            keys.append(route.request.headers["idempotency-key"])
+            response = route.fetch()
+            if not waiting:
+                route.fulfill(response=response)
+            elif status := waiting.pop(0):
+                route.fulfill(status=status, json={"error": "spoilt"})
+            else:
+                route.abort()
+
+        keys.clear()
+        page.route("**/api/command", handle)
+        return waiting
+
+    spoil(504, 429)
+    cell(page, low, "Ask").get_by_text("2.10").click()
+    page.locator("#send").click()
+    expect(answer).to_have_text("LOST 15 Jan 27 50 call: Bought 1 at 2.10.")
+    assert keys == keys[:1] * 3
+
+    waiting = spoil(*[None] * 100)
+    page.locator("#ticket [name=price]").fill("2.05")
+    page.locator("#send").click()
+    expect(answer).to_have_text("No answer yet. Trying again…")
+    page.clock.fast_forward(10_000)
+    expect(answer).to_contain_text("it may or may not have taken effect")
+    waiting.clear()
+    page.get_by_role("button", name="Try again").click()
+    expect(answer).to_contain_text("1 is waiting on the book")
+    expect(page.locator("#orders-of")).to_have_text("1 open")
+    assert len(set(keys)) == 1
+
+    # Only a stream that resumes can tell the page of a fill that came while the server was down.
+    expect(page.locator("#trouble")).to_be_empty()
+    os.kill(cluster.pids().processes["monitor"], signal.SIGKILL)
+    send(cluster, order("S", "hit", low, "sell", 1, "2.05"))
+    expect(answer).to_have_text("LOST 15 Jan 27 50 call: Bought 1 at 2.05.")
+    expect(page.locator("#trouble")).to_be_empty()
+    assert "cursor=" in streams[-1]
+    assert held(cluster, "cy") == {low: 2}
+
+    # Nothing of an order that is still being tried passes to the next login.
+    spoil(*[None] * 100)
+    cell(page, high, "Ask").click()
+    page.locator("#send").click()
+    expect(answer).to_have_text("No answer yet. Trying again…")
+    page.get_by_role("button", name="Log out").click()
+    log_in(page, "operator", cluster.operator_secret())
+    expect(page.locator("#who")).to_have_text("operator")
+    page.clock.run_for(2000)
+    expect(page.locator("#outcome")).to_be_hidden()
+    assert held(cluster, "cy") == {low: 2, high: 1}
+
+
+def test_the_operator_is_told_how_orders_in_anothers_name_end(cluster, page):
+    low, high = two_calls(cluster, "FOR")
+    stock, _ = list_market(cluster)
+    send(cluster, order("dee", "same", "FOR"), order("dee", "same", stock))
+    visit(page, cluster, "FOR")
+    log_in(page, "operator", cluster.operator_secret())
+    answer, field = page.locator("#answer"), lambda name: page.locator(f'#ticket [name="{name}"]')
+    field("by").fill("dee")
+    cell(page, high, "Ask").get_by_text("1.10").click()
+    expect(page.locator("#orders").get_by_role("button", name="Cancel")).to_have_count(2)
+
+    page.locator("#more summary").click()
+    field("stop").fill("1.50")
+    cell(page, low, "Ask").click()
+    expect(field("stop")).to_have_value("")  # It was for the other contract.
+    field("price").fill("2.05")
+    page.locator("#send").click()
+    expect(answer).to_contain_text("1 is waiting on the book")
+    send(cluster, order("S", "hit", low, "sell", 1, "2.05"))
+    page.locator("#send").click()
+    expect(page.locator("#orders tr", has_text="filled")).to_contain_text("buy 1 at 2.05")
+
+    page.get_by_role("button", name="Add a leg").click()
+    cell(page, high, "Bid").click()
+    for leg, ratio in enumerate((2, 5)):
+        page.locator("#legs tr").nth(leg).get_by_role("button", name="+").click(click_count=ratio - 1)
+    page.get_by_role("button", name="Send 1 at net -0.90").click()
+    expect(answer).to_contain_text(re.compile(r"\+2.50C -5.55C: 1 is waiting on the book"))
+    send(cluster, oc.MassCancel("dee"))
+    expect(answer).to_contain_text("It is no longer open, and Why? tells how it ended.")
+
+
 def test_a_hold_shows_as_not_firm_and_a_dead_process_as_down(cluster, page, monkeypatch):
     monkeypatch.setattr("opencross.cluster.run.vigil.FROZEN_S", 600)  # Or it would soon be replaced.
     stock, call = list_market(cluster)

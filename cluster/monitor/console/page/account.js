@@ -4,7 +4,7 @@ import * as api from "./api.js";
 import { byId, set, table } from "./draw.js";
 import { COLOURS, cents, clock, fullTitle, whole } from "./format.js";
 import * as orders from "./orders.js";
-import { poll } from "./poll.js";
+import { complain, poll } from "./poll.js";
 import { askWhy } from "./why.js";
 
 const PERIOD_MS = 3000;
@@ -48,11 +48,13 @@ async function refresh() {
   const by = participant;
   if (!by || !(hasNews || isExposed || by !== api.login())) return;
   [hasNews, isExposed] = [false, true];
-  const asked = [api.get("orders", { by }), api.get("fills", { by, last: MOST_FILLS }), api.get("profit", { by })];
-  const [open, { fills }, profit] = await Promise.all(asked);
+  const askedMs = performance.now();
+  const open = await api.get("orders", { by }); // First, so that the fills account for any order that has gone.
+  const [{ fills }, profit] = await Promise.all([api.get("fills", { by, last: MOST_FILLS }), api.get("profit", { by })]);
   if (by !== participant) return;
   isExposed = open.orders.length > 0 || profit.symbols.some(({ qty }) => qty);
-  orders.show(open);
+  if (by !== api.login()) orders.hearOfFills(by, fills);
+  orders.show(open, askedMs);
   drawFills(by, fills);
   drawProfit(profit);
 }
@@ -61,9 +63,12 @@ const refreshNow = poll(refresh, PERIOD_MS);
 const noteNews = () => ((hasNews = true), refreshNow());
 orders.connect(noteNews);
 
-// The operator may look at anybody's.
+// The operator may look at anybody's. One participant's rows never stand under another's name.
 export function show(name) {
   participant = name;
+  orders.show({ by: null, orders: [] });
+  drawFills(name, []);
+  drawProfit({ symbols: [], total: 0, realised: 0 });
   noteNews();
 }
 
@@ -71,10 +76,8 @@ export function show(name) {
 export function begin(name) {
   stopListening();
   orders.forget();
-  drawFills(name, []);
-  drawProfit({ symbols: [], total: 0, realised: 0 });
   show(name);
-  if (name) stopListening = api.listen(hear);
+  stopListening = name ? api.listen(hear, (text) => complain(hear, text)) : () => {};
 }
 
 // The answers to this page's own queries are no news.

@@ -1,6 +1,11 @@
 // The exchange's public interface, and the login that goes with each request. It is kept for this tab only.
 
-const RECONNECT_MS = 2000;
+import { sleep } from "./poll.js";
+
+const RETRY_MS = 1000;
+const PATIENCE_MS = 10_000; // After that the price may be stale, so it is for the trader to try again.
+const SILENCE_MS = 10_000;
+const IN_DOUBT = [500, 502, 504];
 
 const credentials = () => JSON.parse(sessionStorage.getItem("login"));
 export const login = () => credentials()?.id ?? null;
@@ -27,39 +32,72 @@ export const post = (route, body, headers) =>
 
 export const newId = () => crypto.getRandomValues(new BigUint64Array(1))[0].toString(36).slice(-8);
 
-// A command whose answer is lost is sent once more. Its key keeps it from taking effect twice.
-export function send(command) {
-  const headers = { "Idempotency-Key": newId() + newId() };
-  const attempt = () => post("command", command, headers);
-  return attempt().catch((error) => (error.status ? Promise.reject(error) : attempt()));
+// Gives a function that sends the command, and goes on trying for a while if the answer is lost. However often it is
+// called, the key lets the command take effect once. An error with `isInDoubt` says that it may have done so.
+export function sender(command) {
+  const [name, headers] = [login(), { "Idempotency-Key": newId() + newId() }];
+  let isInDoubt = false;
+  return async (onRetry = () => {}) => {
+    const deadline = Date.now() + PATIENCE_MS;
+    // A key belongs to one login. Under another, it would be a second command.
+    while (login() === name && Date.now() < deadline) {
+      try {
+        return await post("command", command, headers);
+      } catch (error) {
+        isInDoubt ||= !error.status || IN_DOUBT.includes(error.status);
+        // A later refusal says nothing of the attempt that was lost.
+        if (!isInDoubt) throw error;
+      }
+      onRetry();
+      await sleep(RETRY_MS);
+    }
+    throw Object.assign(new Error("No answer has come, so it may or may not have taken effect"), { isInDoubt: true });
+  };
 }
 
 // For `catch`, where a thing may rightly not exist.
 export const orNull = (error) => (error.status === 404 ? null : Promise.reject(error));
 
-// Gives `hear` the login's events, and none on each connection. The function returned stops that.
-export function listen(hear) {
+// Gives `hear` the login's events, and none on each connection. `complain` is told why they have stopped coming, and
+// null when they come again. The function returned stops both.
+export function listen(hear, complain) {
   let [socket, timer, cursor] = [];
+  const hangUp = () => {
+    clearTimeout(timer);
+    socket.onopen = socket.onclose = socket.onmessage = null;
+    socket.close();
+  };
+  const reconnect = (why) => {
+    hangUp();
+    complain(`Your reports are not arriving: ${why}.`);
+    timer = setTimeout(connect, RETRY_MS);
+  };
+  // A connection can die without closing. A live one has a heartbeat every second.
+  const expectMessage = () => {
+    clearTimeout(timer);
+    timer = setTimeout(reconnect, SILENCE_MS, "the exchange is silent");
+  };
   const connect = () => {
     const url = new URL(cursor ? `api/reports?${new URLSearchParams({ cursor })}` : "api/reports", location.href);
     url.protocol = url.protocol.replace("http", "ws");
     let isNew = true;
     socket = new WebSocket(url);
+    expectMessage();
     socket.onopen = () => socket.send(JSON.stringify(credentials()));
-    socket.onclose = () => (timer = setTimeout(connect, RECONNECT_MS));
+    socket.onclose = () => reconnect("the connection is lost");
     socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
-      cursor = message.cursor; // An error has none, so the stream then starts afresh.
+      expectMessage();
+      if (["bad_cursor", "cursor_pruned"].includes(message.reason)) cursor = null;
+      if (message.type === "error") reconnect(message.text);
       if (message.type !== "reports") return;
+      cursor = message.cursor;
+      if (isNew) complain(null);
       // The other empty messages are heartbeats.
       if (isNew || message.reports.length) hear(message.reports.flatMap((report) => report.events));
       isNew = false;
     };
   };
   connect();
-  return () => {
-    clearTimeout(timer);
-    socket.onclose = socket.onmessage = null;
-    socket.close();
-  };
+  return () => (hangUp(), complain(null));
 }

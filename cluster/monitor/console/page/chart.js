@@ -51,7 +51,9 @@ export function draw(symbol, latest) {
   const [times, prices] = [points.map(({ ms }) => ms), points.map(({ price }) => price)];
   const end = Math.max(Date.now(), ...times);
   const start = Math.min(end - LEAST_SPAN_MS, ...times);
-  const [low, high] = [Math.min(...prices) - 0.01, Math.max(...prices) + 0.01];
+  // The three lines are on whole cents, so that their labels are exact.
+  const [least, most] = [Math.round(100 * Math.min(...prices)) - 1, Math.round(100 * Math.max(...prices)) + 1];
+  const [low, high] = [least / 100, (most + ((most - least) % 2)) / 100];
   const right = width - MARGIN.right;
   const x = (ms) => MARGIN.left + ((ms - start) / (end - start)) * (right - MARGIN.left);
   const y = (price) => MARGIN.top + ((high - price) / (high - low)) * (height - MARGIN.top - MARGIN.bottom);

@@ -14,7 +14,7 @@ import { poll } from "./poll.js";
 import { stockPrice } from "./quotes.js";
 import * as session from "./session.js";
 import * as ticket from "./ticket.js";
-import { askWhy } from "./why.js";
+import { askWhy, forgetWhy } from "./why.js";
 
 // `listed` counts the series in the chain. `isSettled` says that it need not be centred again when a price comes.
 const shown = { underlying: null, chosen: null, listed: null, isSettled: false, quotes: {}, price: NaN };
@@ -31,7 +31,7 @@ async function overview() {
 async function privileged() {
   const { viewer } = session;
   const [accounts, background] = await Promise.all([
-    viewer ? api.get("accounts").catch((error) => (error.status === 503 ? null : Promise.reject(error))) : undefined,
+    viewer ? api.get("headroom").catch((error) => (error.status === 503 ? null : Promise.reject(error))) : undefined,
     viewer?.role === "operator" ? api.get("market").catch(api.orNull) : null,
   ]);
   if (viewer !== session.viewer) return;
@@ -137,6 +137,7 @@ session.connect(() => {
   const name = session.viewer?.id ?? null;
   ticket.reset(name);
   account.begin(name);
+  forgetWhy();
   refreshPrivileged();
   refreshClass();
 });

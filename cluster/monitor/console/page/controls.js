@@ -35,7 +35,7 @@ async function attempt(action, done) {
 }
 
 async function step(command) {
-  const rejected = (await api.send(command)).find(({ type }) => type === "rejected");
+  const rejected = (await api.sender(command)()).find(({ type }) => type === "rejected");
   if (rejected) throw new Error(`Rejected: ${rejected.text}.`);
 }
 

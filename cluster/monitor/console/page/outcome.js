@@ -43,6 +43,11 @@ export const ordersIn = (event) =>
 // The same event can come as a command's answer and on the stream.
 export const identity = ({ type, symbol, match, left, qty, price }) => JSON.stringify([type, symbol, match, left, qty, price]);
 
+// The participant's side of the trade, from its row in the answer to `fills`.
+export function asTrade(by, { id, symbol, side, price, qty, match, fee }) {
+  return { type: "trade", symbol, price, qty, match, [`${side}er`]: by, [`${side}_id`]: id, [`${side}_fee`]: fee };
+}
+
 function fillsOf(order, events) {
   const types = order.legs?.length ? ["complex_fill"] : ["trade", "routed"];
   return events.filter(({ type }) => types.includes(type));
@@ -51,10 +56,18 @@ function fillsOf(order, events) {
 const total = (amounts) => amounts.reduce((sum, amount) => sum + +(amount ?? 0), 0);
 const filled = (order, events) => total(fillsOf(order, events).map(({ qty }) => qty));
 
+// The page may have missed the order's first fills, or know of a spread's only by its legs.
+function isFilled(order, events) {
+  const [leg] = order.legs ?? [];
+  const isLast = (event) => (event.type === "trade" ? event[`${order.side}_left`] : event.left) === 0;
+  const packages = leg ? filled(leg, events.filter(({ symbol }) => symbol === leg.symbol)) / leg.ratio : 0;
+  return Math.max(filled(order, events), packages) >= order.qty || fillsOf(order, events).some(isLast);
+}
+
 // One word for an order that is no longer open.
 export function ending(order, events) {
   const last = events.findLast(({ type }) => type === "rejected" || type === "cancelled");
-  return last?.type ?? (filled(order, events) >= order.qty ? "filled" : "ended");
+  return last?.type ?? (isFilled(order, events) ? "filled" : "ended");
 }
 
 function dealt(order, events) {
@@ -70,14 +83,17 @@ function dealt(order, events) {
 }
 
 // `open` is its row among the open orders, if it has one.
-export function inWords(order, events, open) {
+export function inWords(order, events, { open, isOver }) {
   const rejected = events.find(({ type }) => type === "rejected");
   if (rejected) return `Rejected: ${rejected.text}.`;
   const cancels = events
     .filter(({ type }) => type === "cancelled")
     .map(({ qty, reason }) => `Cancelled ${whole(qty)}, because ${CANCELS[reason] ?? `of ${spaced(reason)}`}.`);
   // The events can be ahead of the row.
-  const left = open && ending(order, events) === "ended" && Math.min(open.left, order.qty - filled(order, events));
+  const word = ending(order, events);
+  const left = open && word === "ended" && Math.min(open.left, order.qty - filled(order, events));
   const rest = left ? `${whole(left)} ${left === 1 ? "is" : "are"} ${WAITS[open.state] ?? open.state}.` : "";
-  return [dealt(order, events), ...cancels, rest].filter(Boolean).join(" ") || "Accepted.";
+  const untold = isOver && word === "ended" ? "It is no longer open, and Why? tells how it ended." : "";
+  const said = [dealt(order, events), ...cancels, rest, untold].filter(Boolean).join(" ");
+  return said || (word === "filled" ? "Filled." : "Accepted.");
 }

@@ -98,7 +98,7 @@ export function arm({ symbol, arm: makers }) {
       [`${+limit}%`, "dim"],
     ],
   }));
-  table("arm", rows, makers ? "No quotes in this class" : "Log in to see this");
+  table("arm", rows, makers ? "A maker that quotes in this class sees its own here" : "Log in to see this");
 }
 
 export function accounts(found) {

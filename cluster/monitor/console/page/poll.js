@@ -4,7 +4,14 @@ import { byId, set } from "./draw.js";
 
 const LEAST_GAP_MS = 100;
 const troubles = new Map();
-const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+// With null, `source` is well again.
+export function complain(source, text) {
+  if (text) troubles.set(source, text);
+  else troubles.delete(source);
+  set(byId("trouble"), [[...troubles.values()][0]]);
+}
 
 // Runs `refresh` over and over, one at a time. The function returned has it run again without waiting.
 export function poll(refresh, periodMs) {
@@ -15,13 +22,12 @@ export function poll(refresh, periodMs) {
       const rested = sleep(LEAST_GAP_MS);
       try {
         if (!document.hidden) await refresh();
-        troubles.delete(refresh);
+        complain(refresh, null);
       } catch (error) {
         // A login that is refused is for the session to report.
-        if (error.status !== 401) troubles.set(refresh, error.status ? error.message : "The exchange does not answer.");
+        if (error.status !== 401) complain(refresh, error.status ? error.message : "The exchange does not answer.");
         if (!error.status) console.error(error);
       }
-      set(byId("trouble"), [[...troubles.values()][0]]);
       await Promise.all([rested, Promise.race([hurried, sleep(periodMs)])]);
     }
   })();

@@ -5,7 +5,7 @@ import { byId, onSubmit, set, table } from "./draw.js";
 import { COLOURS, cents, contract, fullTitle, title, whole } from "./format.js";
 
 const MOST_LEGS = 8;
-const MOST_RATIO = 3;
+const MOST_RATIO = 99;
 const SHARES = 100;
 const form = byId("ticket");
 const fields = form.elements;
@@ -59,7 +59,7 @@ export function fill({ symbol: picked, side, price }, asLeg) {
     return true;
   }
   if (fields.kind.value !== "paired") fields.kind.value = "limit";
-  symbol = picked;
+  follow(picked);
   fields.side.value = side;
   fields.price.value = price ?? "";
   draw();
@@ -94,13 +94,16 @@ function drawLegs() {
     key: leg.symbol,
     cells: [
       [leg.side, COLOURS[leg.side], { press: change(leg, { side: leg.side === "buy" ? "sell" : "buy" }) }],
-      [`${leg.ratio}×`, "", { press: change(leg, { ratio: (leg.ratio % MOST_RATIO) + 1 }) }],
+      ["−", "", { press: change(leg, { ratio: Math.max(leg.ratio - 1, 1) }), term: "Ratio" }],
+      [`${leg.ratio}×`, "", { term: "Ratio" }],
+      ["+", "", { press: change(leg, { ratio: Math.min(leg.ratio + 1, MOST_RATIO) }), term: "Ratio" }],
       [title(leg.symbol), "text"],
       [leg.price, "dim"],
       ["Drop", "link", { press: () => setLegs(legs.filter((each) => each !== leg)) }],
     ],
   }));
   if (legs.length < 2) rows.push({ cells: [["Click an ask in the chain to buy a leg, or a bid to sell one.", "note"]] });
+  if (legs.length === MOST_LEGS) rows.push({ cells: [[`A spread can have no more than ${MOST_LEGS} legs.`, "note"]] });
   table("legs", rows);
   byId("legs-table").hidden = !isSpread();
 }
@@ -146,7 +149,7 @@ function command() {
   return { type: "order", ...common, symbol, side, tif, ...terms };
 }
 
-// `place` sends an order. `changeParticipant` hears that the operator has named somebody else.
+// `place` sends an order in a class. `changeParticipant` hears that the operator has named somebody else.
 export function connect({ place, changeParticipant }) {
   fields.kind.oninput = changeKind;
   byId("add-leg").onclick = () => {
@@ -162,7 +165,7 @@ export function connect({ place, changeParticipant }) {
   onSubmit("ticket", async () => {
     if (isSending) return;
     isSending = true;
-    await place(command()).finally(() => (isSending = false));
+    await place(command(), market.underlying).finally(() => (isSending = false));
   });
   draw();
 }

@@ -15,6 +15,14 @@ function rowsOf({ order, steps, ending }) {
   ];
 }
 
+// Nothing that one login has been told is left for the next.
+export function forgetWhy() {
+  asked++;
+  byId("why").close();
+  set(byId("why-title"), [""]);
+  table("story", []);
+}
+
 export async function askWhy(by, id) {
   const turn = ++asked;
   set(byId("why-title"), [`What happened to order ${id}`]);
