@@ -56,9 +56,11 @@ def check_market(data):
     """It quotes, and follows a shock that is given from outside its container."""
     price = steer(data, volatility=0, shocks=[("ALFA", 50)]).stocks["ALFA"]
     with data.operator() as operator:
-        wait_for(
-            lambda: any(0.99 * price < bid.price < price for bid in operator.send(BookQuery("ALFA"))[0].bids)
-        )
+
+        def bids():  # An order at the market, or at the midpoint, may rest with no price.
+            return [bid.price for bid in operator.send(BookQuery("ALFA"))[0].bids if bid.price is not None]
+
+        wait_for(lambda: any(0.99 * price < bid < price for bid in bids()))
     assert status(data).market.ready
 
 

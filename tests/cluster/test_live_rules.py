@@ -2,8 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from itertools import count
 
-from live import cli, list_market, order, wait_for
+from live import cli, drain, events_of, list_market, order, wait_for
 
 import opencross as oc
 from opencross.cluster.run.config import Config
@@ -42,19 +43,25 @@ def test_timers_fire_on_an_idle_cluster_and_the_feed_tells(cluster):
     cli("journal", "verify", "--data", cluster.path)
 
 
-def test_a_schedule_opens_and_closes_the_day():
-    now = datetime.now(UTC)
+def rest_of_a_day(lead_s):
+    """The events of a stock up to a close that is `lead_s` away. None if it was listed too late for that."""
+    now = datetime.now(UTC).replace(microsecond=0)
     # A zone in which it is about noon, so that the short day cannot span midnight.
     zone, local = f"Etc/GMT{now.hour - 12:+d}", now.replace(hour=12)
-    bells = [f"{local + timedelta(seconds=ahead):%H:%M:%S}" for ahead in (-60, 8)]
+    bells = [f"{local + timedelta(seconds=ahead):%H:%M:%S}" for ahead in (-60, lead_s)]
     schedule = Schedule(*bells, zone, ("mon", "tue", "wed", "thu", "fri", "sat", "sun"))
     with private_cluster(Config(schedule=schedule)) as data, data.operator(watch=True) as operator:
         operator.submit(oc.Underlying("XYZ"))
-        events = []
+        events = events_of(drain(operator))
+        if datetime.now(UTC) >= now + timedelta(seconds=lead_s):
+            return None
         wait_for(
-            lambda: (
-                events.extend(e for r in operator.receive(0.1) for e in r.events)
-                or oc.Closed("XYZ") in events
-            )
+            lambda: events.extend(events_of(operator.receive(0.1))) or oc.Closed("XYZ") in events, lead_s + 30
         )
+    return events
+
+
+def test_a_schedule_opens_and_closes_the_day():
+    # The bell must ring in a cluster that is running, however long one takes to start.
+    events = next(filter(None, (rest_of_a_day(3 * 2**attempt) for attempt in count())))
     assert events[0] == oc.Opened("XYZ", None, 0)
