@@ -2,7 +2,7 @@ PYTHON ?= python3
 # .venv runs the source as it is; .venv-compiled holds an installed wheel.
 DEV := .venv/bin
 FAST := .venv-compiled/bin
-SOURCE := $(shell find compat opencross sequencer risk matcher marketdata gateway simulation cluster -type f -not -name '*.pyc')
+SOURCE := $(shell find compat opencross sequencer risk matcher marketdata gateway simulation cluster -type f -not -path '*/__pycache__/*')
 # Each process of each cluster would otherwise compile its modules again as it starts.
 unexport PYTHONDONTWRITEBYTECODE
 
