@@ -43,18 +43,18 @@ class Shard:
         self.index: i64 = index
         self.count: i64 = count
         self.position: i64 = 0
-        self.common = Common()
-        self.clock = self.common.clock
-        self.underlyings: dict[str, Underlying] = {}
+        self.common: Final = Common()
+        self.clock: Final = self.common.clock
+        self.underlyings: Final[dict[str, Underlying]] = {}
         self.checkpoint: Checkpoint | None = None  # One that the last block ended in.
         self.answers: list[Answer] = []
         self.answers_after = 0  # Nobody is waiting for the queries up to this position.
         self._published: i64 = 0  # The events up to this position are in blocks already.
         self._at_ns: i64 = 0  # Of the journal block that holds the position.
         self._blocks: list[Block] = []
-        self._out = self.common.out
-        self._reader = Reader()
-        self._underlyings = ByName(self.underlyings)
+        self._out: Final = self.common.out
+        self._reader: Final = Reader()
+        self._underlyings: Final = ByName(self.underlyings)
 
     def __del__(self) -> None:
         for underlying in self.underlyings.values():

@@ -1,6 +1,6 @@
 """One stock and its option class: turns each command into calls on the right books and rules."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -44,8 +44,8 @@ class Common:
     def __init__(self) -> None:
         self.rules_version = 1
         self.has_limits = False  # Some participant has.
-        self.clock = Clock()
-        self.out = Writer()
+        self.clock: Final = Clock()
+        self.out: Final = Writer()
         self.profiles: dict[str, Profile] = {}
         self.arm_settings: dict[str, ArmSettings] = {}
         self.faults: list[Exception] = []  # For the process to log.
@@ -57,18 +57,18 @@ class Common:
 @final
 class Underlying:
     def __init__(self, symbol: str, common: Common) -> None:
-        self.symbol = symbol
-        self.tape = Tape(common.out)
-        self.market = Market(symbol, common.clock, self.tape)
-        self.stock = Stock(self.market)
+        self.symbol: Final = symbol
+        self.tape: Final = Tape(common.out)
+        self.market: Final = Market(symbol, common.clock, self.tape)
+        self.stock: Final = Stock(self.market)
         self.market.books[symbol] = self.stock
-        self.owners: dict[str, Owner] = {}
-        self.arm = Arm(self.market, common.arm_settings)
-        self.indicator = Indicator(self.market)
-        self.day = Day(self.stock, self.owners)
-        self._common = common
+        self.owners: Final[dict[str, Owner]] = {}
+        self.arm: Final = Arm(self.market, common.arm_settings)
+        self.indicator: Final = Indicator(self.market)
+        self.day: Final = Day(self.stock, self.owners)
+        self._common: Final = common
         self._books = ByName(self.market.books)
-        self._owners = ByName(self.owners)
+        self._owners: Final = ByName(self.owners)
         self._follow_rules()
 
     def take(self, reader: Reader) -> None:

@@ -44,12 +44,12 @@ class Field(NamedTuple):
         return "_" + _snake_case(self.annotation().replace(" | ", "Or")).upper()
 
     def attribute(self) -> str:
+        if self.storage == "flag":
+            return f"_flags_{self.offset}"
         return f"_{self.name}" if self.storage in ("name", "choice") else self.name
 
     def loading(self) -> str:
-        if self.storage == "flag":
-            return f"read_i8(data, at + {self.offset}) >> {self.bit} & 1 != 0"
-        if self.storage == "choice":
+        if self.storage in ("flag", "choice"):
             return f"i64(read_i8(data, at + {self.offset}))"
         return f"i64(read_{'i32' if self.storage == 'name' else self.storage}_le(data, at + {self.offset}))"
 
@@ -96,22 +96,20 @@ class Record:
         self.size += (sizes | _INTEGER_BYTES)[storage]
 
     def reader(self) -> Iterator[str]:
-        """Numbers and flags are read together, which is cheap. Names and bytes are read when asked for."""
-        eager = [field for field in self.fields if field not in self.texts]
+        """Numbers are read together, which is cheap. The rest is worked out from them when asked for."""
+        eager = [field for field in self.fields if field not in self.texts and field.bit == 0]
         yield f"@final\nclass {self.view}:"
-        yield "    def __init__(self, reader: BatchReader) -> None:\n        self._reader = reader"
+        yield "    def __init__(self, reader: BatchReader) -> None:\n        self._reader: Final = reader"
         if self.terms:
             yield f"        self._terms = {self.terms}(reader)"
-        for field in eager:
-            declaration = "bool = False" if field.storage == "flag" else "i64 = 0"
-            yield f"        self.{field.attribute()}: {declaration}"
+        yield from (f"        self.{field.attribute()}: i64 = 0" for field in eager)
         yield f"    def load(self) -> {self.view!r}:"
         if eager:
             yield "        data, at = self._reader.data, self._reader.at"
         yield from (f"        self.{field.attribute()} = {field.loading()}" for field in eager)
         yield "        return self"
         for field in self.fields:
-            if field.storage in ("name", "choice", "bytes"):
+            if field.storage in ("name", "choice", "flag", "bytes"):
                 yield f"    @property\n    def {field.name}(self) -> {field.annotation()}:"
                 yield from (f"        {line}" for line in self._reading(field))
         if self.terms:
@@ -124,6 +122,8 @@ class Record:
     def _reading(self, field: Field) -> Iterator[str]:
         if field.storage == "choice":
             yield f"return {field.table()}[self._{field.name}]"
+        elif field.storage == "flag":
+            yield f"return self.{field.attribute()} & {1 << field.bit} != 0"
         elif field.storage == "name" and field.type is str:
             yield f"return self._reader.names[self._{field.name}]"
         elif field.storage == "name":
@@ -138,7 +138,7 @@ class Record:
 
     def writer(self) -> Iterator[str]:
         parameters = "".join(f", {field.name}: {field.annotation()}" for field in self.fields)
-        size = " + ".join([str(self.size), *(f"len({field.name})" for field in self.texts)])
+        size = " + ".join([str(self.size), *(f"i32(len({field.name}))" for field in self.texts)])
         yield f"    def {self.name}(self, lanes: i64{parameters}) -> None:"
         yield (
             f"        self.note_head({size}, lanes)"
@@ -194,7 +194,7 @@ def source() -> Iterator[str]:
     yield "@final\nclass Reader(BatchReader):"
     yield '    """`kind` says which view fits the record. A view is good until the reader moves."""'
     yield "    def __init__(self) -> None:\n        super().__init__()"
-    yield from (f"        self._{record.name} = {record.view}(self)" for record in with_fields)
+    yield from (f"        self._{record.name}: Final = {record.view}(self)" for record in with_fields)
     for record in with_fields:
         yield f"    @property\n    def {record.name}(self) -> {record.view}:"
         yield f"        return self._{record.name}.load()"

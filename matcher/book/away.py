@@ -1,7 +1,7 @@
 """Other venues' quotes in one book."""
 
 import sys
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
@@ -14,7 +14,7 @@ class VenueQuote:
     """Prices are signed as in the books: the offer is negated."""
 
     def __init__(self, venue: str) -> None:
-        self.venue = sys.intern(venue)  # One copy for all books.
+        self.venue: Final = sys.intern(venue)  # One copy for all books.
         self.bid: i64 = ABSENT
         self.bid_qty: i64 = 0
         self.ask: i64 = ABSENT
@@ -28,7 +28,7 @@ class VenueQuote:
 @final
 class AwayMarket:
     def __init__(self) -> None:
-        self.quotes: list[VenueQuote] = []
+        self.quotes: Final[list[VenueQuote]] = []
         self.bid: i64 = ABSENT
         self.ask: i64 = ABSENT
         self.crossed = False

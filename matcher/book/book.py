@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -38,19 +38,19 @@ class Market:
     """What the books of one underlying share."""
 
     def __init__(self, underlying: str, clock: Clock, tape: Tape) -> None:
-        self.underlying = underlying
-        self.clock = clock
-        self.tape = tape
+        self.underlying: Final = underlying
+        self.clock: Final = clock
+        self.tape: Final = tape
         self.rules_version: i64 = 1
         self.guarded = False  # Some participant has limits, which its orders' fills are checked against.
         self.settings = BookSettings(Settings())
-        self.books: dict[str, Book] = {}  # In listing order, the stock first.
+        self.books: Final[dict[str, Book]] = {}  # In listing order, the stock first.
         self.listings = 0  # Of books, so far. Some may have expired since.
         self.complex_book: Book | None = None  # From the first complex order.
         self.elaborate = False  # It has had stops or complex orders, which any command may set off.
         self.stamps: i64 = 0
-        self.to_publish: list[Book] = []  # Open books whose quote may have changed.
-        self.to_review: set[Book] = set()  # Unopened books that have changed.
+        self.to_publish: Final[list[Book]] = []  # Open books whose quote may have changed.
+        self.to_review: Final[set[Book]] = set()  # Unopened books that have changed.
 
     def configure(self, settings: Settings) -> None:
         self.settings = BookSettings(settings)
@@ -78,17 +78,17 @@ class Market:
 
 class Book:
     def __init__(self, market: Market, symbol: str, ticks: Ticks, option: bool) -> None:
-        self.market = market
-        self.tape = market.tape
-        self.symbol = symbol
+        self.market: Final = market
+        self.tape: Final = market.tape
+        self.symbol: Final = symbol
         self.index = market.listings
         market.listings += 1
         self.ticks = ticks
         self.option = option
-        self.bids = Ladder()
-        self.asks = Ladder()
-        self.away = AwayMarket()
-        self.stakes: dict[str, Stake] = {}  # By participant.
+        self.bids: Final = Ladder()
+        self.asks: Final = Ladder()
+        self.away: Final = AwayMarket()
+        self.stakes: Final[dict[str, Stake]] = {}  # By participant.
         self.managed: BothSides | None = None  # Most books never have any.
         self.stops: Stops | None = None  # Nor any of these.
         self.trading = False

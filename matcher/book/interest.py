@@ -93,10 +93,10 @@ class Owner:
     """What one participant has live in one underlying."""
 
     def __init__(self, name: str, profile: Profile) -> None:
-        self.name = name
-        self.profile = profile
-        self.orders: dict[bytes, Interest] = {}
-        self.equotes: dict[Interest, int] = {}  # Each with its place in the order of their acceptance.
+        self.name: Final = name
+        self.profile: Final = profile
+        self.orders: Final[dict[bytes, Interest]] = {}
+        self.equotes: Final[dict[Interest, int]] = {}  # Each with its place in the order of their acceptance.
         self.quotes: list[StandardQuote] = []
         # For each thing that a stake can have, those that have had it since it was last taken from them all.
         self.having: list[list[Stake]] = [[], [], [], []]
@@ -139,8 +139,8 @@ class Stake:
     """What one participant has live in one book, so that finding it costs nothing for the rest."""
 
     def __init__(self, owner: Owner, symbol: str) -> None:
-        self.owner = owner
-        self.symbol = symbol
+        self.owner: Final = owner
+        self.symbol: Final = symbol
         self.quote: StandardQuote | None = None
         self.newest_buy: Interest | None = None
         self.newest_sell: Interest | None = None
@@ -207,7 +207,7 @@ class Stake:
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Interest:
     """An order, or one side of a Standard quote, which has an empty id."""
 
@@ -219,9 +219,9 @@ class Interest:
         self.newer: Interest | None = None
         self.priority: i64 = 0
         self.level: Level | None = None
-        self.stake = stake
-        self.owner = stake.owner
-        self.id = id
+        self.stake: Final = stake
+        self.owner: Final = stake.owner
+        self.id: Final = id
         self.sign = sign
         self.origin = origin
         self.tif = tif
@@ -271,12 +271,12 @@ class StandardQuote:
     def __init__(self, stake: Stake) -> None:
         earlier = stake.owner.quotes
         self.index: int = earlier[-1].index + 1 if earlier else 0
-        self.bid = _quote_side(stake, BUY)
-        self.ask = _quote_side(stake, SELL)
+        self.bid: Final = _quote_side(stake, BUY)
+        self.ask: Final = _quote_side(stake, SELL)
 
 
 @final
-@mypyc_attr(acyclic=True)
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Level:
     """All that is booked at one price on one side, in time priority."""
 

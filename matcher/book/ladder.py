@@ -1,7 +1,7 @@
 """One side of a book: price levels, each a queue in time priority."""
 
 from collections.abc import Iterator
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -13,7 +13,7 @@ from opencross.ticks import Ticks
 class Ladder:
     def __init__(self) -> None:
         # Best last, where nearly all changes are. `make bench` compares this list with a SortedDict.
-        self.levels: list[Level] = []
+        self.levels: Final[list[Level]] = []
 
     def best_price(self) -> i64:
         return self.levels[-1].price if self.levels else ABSENT

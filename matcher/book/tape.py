@@ -28,7 +28,7 @@ class Tape:
         self.events: i64 = 0  # So far, as are the matches.
         self.matches: i64 = 0
         self.fees: FeeTable | None = None
-        self._out = out
+        self._out: Final = out
 
     def accepted(self, order: Interest) -> None:
         self.events += 1

@@ -38,9 +38,9 @@ class Stock(Book):
 
     def __init__(self, market: Market) -> None:
         super().__init__(market, market.underlying, _TICKS, False)
-        self.hidden_bids = Ladder()
-        self.hidden_asks = Ladder()
-        self.hidden: dict[Interest, None] = {}  # Every hidden and midpoint order, those that wait too.
+        self.hidden_bids: Final = Ladder()
+        self.hidden_asks: Final = Ladder()
+        self.hidden: Final[dict[Interest, None]] = {}  # Every hidden and midpoint order, those that wait too.
         self.midpoint: i64 = NO_MIDPOINT  # The one that their working prices come from.
         self.away_moved = False
         self.removers = BothSides()  # Those that are marked Non-Display Remove.

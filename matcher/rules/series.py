@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left, insort
 from datetime import date
-from typing import Literal, final
+from typing import Final, Literal, final
 
 from mypy_extensions import i64
 
@@ -85,7 +85,7 @@ class Series(Book):
         self.expiry: date = contract.expiry
         self.strike: i64 = to_units(contract.strike)
         self.is_call: bool = contract.right == "C"
-        self.arm = arm
+        self.arm: Final = arm
         self.opening: Opening | None = None
         self.bid_hold: Hold | None = None
         self.ask_hold: Hold | None = None

@@ -14,7 +14,7 @@ records, so that a batch can be read alone: from any position, after any restart
 
 from typing import Final, final
 
-from librt.strings import BytesWriter, read_i32_le, write_i32_le
+from librt.strings import BytesWriter, read_i32_le, read_u16_le, write_i32_le
 from msgspec import msgpack
 from mypy_extensions import i32, i64, mypyc_attr, u8
 
@@ -89,8 +89,9 @@ class BatchReader:
             raise BadBatch("a record runs past its end")
         self.at = at
         self.end = end
-        self.kind = data[at + KIND_AT]
-        self.lanes = data[at + LANES_AT]
+        kind_and_lanes = i64(read_u16_le(data, at + KIND_AT))
+        self.kind = kind_and_lanes & 0xFF
+        self.lanes = kind_and_lanes >> 8
 
     def maybe_name(self, place: i64) -> str | None:
         return None if place == _NO_NAME else self.names[place]
@@ -109,15 +110,15 @@ class _Place:
 
 class BatchWriter:
     def __init__(self) -> None:
-        self.data = BytesWriter()
+        self.data: Final = BytesWriter()
         self.taken: object = None  # The latest batch, and its table.
         self.taken_names: list[str] = []
-        self._whole = BytesWriter()
+        self._whole: Final = BytesWriter()
         self._batch: i64 = 1
         self._names: list[str] = []
-        self._places: dict[str, _Place] = {}
+        self._places: Final[dict[str, _Place]] = {}
         # By the string's address. A core passes the same few again and again, and this spares it a lookup.
-        self._recent = [_Place("", 0, 0)] * SLOTS
+        self._recent: Final = [_Place("", 0, 0)] * SLOTS
         self._head: i64 = -1  # Where the latest head begins.
         self._head_end: i64 = -1
         self._head_lanes: i64 = 0

@@ -103,7 +103,7 @@ _TRADE_KIND_OR_NONE_PLACES: Final = {choice: place for place, choice in enumerat
 @final
 class RequestRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._session: i64 = 0
         self.number: i64 = 0
         self.at_ns: i64 = 0
@@ -123,7 +123,7 @@ class RequestRecord:
 @final
 class EntryRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._underlying: i64 = 0
         self._session: i64 = 0
         self.slot: i64 = 0
@@ -151,14 +151,14 @@ class EntryRecord:
 @final
 class OutcomeRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._underlying: i64 = 0
         self._session: i64 = 0
         self.position: i64 = 0
         self.at_ns: i64 = 0
         self.first: i64 = 0
         self.number: i64 = 0
-        self.final: bool = False
+        self._flags_46: i64 = 0
 
     def load(self) -> "OutcomeRecord":
         data, at = self._reader.data, self._reader.at
@@ -168,7 +168,7 @@ class OutcomeRecord:
         self.at_ns = i64(read_i64_le(data, at + 22))
         self.first = i64(read_i64_le(data, at + 30))
         self.number = i64(read_i64_le(data, at + 38))
-        self.final = read_i8(data, at + 46) >> 0 & 1 != 0
+        self._flags_46 = i64(read_i8(data, at + 46))
         return self
 
     @property
@@ -179,11 +179,15 @@ class OutcomeRecord:
     def session(self) -> str:
         return self._reader.names[self._session]
 
+    @property
+    def final(self) -> bool:
+        return self._flags_46 & 1 != 0
+
 
 @final
 class OrderRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._terms = OrderTermsRecord(reader)
         self._symbol: i64 = 0
         self._by: i64 = 0
@@ -193,17 +197,8 @@ class OrderRecord:
         self.protection_ticks: i64 = 0
         self._tif: i64 = 0
         self._origin: i64 = 0
-        self.buy: bool = False
-        self.by_fix: bool = False
-        self.iso: bool = False
-        self.equote: bool = False
-        self.route: bool = False
-        self.hidden: bool = False
-        self.midpoint: bool = False
-        self.alo: bool = False
-        self.ndr: bool = False
-        self.has_protection_ticks: bool = False
-        self.has_terms: bool = False
+        self._flags_44: i64 = 0
+        self._flags_45: i64 = 0
 
     def load(self) -> "OrderRecord":
         data, at = self._reader.data, self._reader.at
@@ -215,17 +210,8 @@ class OrderRecord:
         self.protection_ticks = i64(read_i64_le(data, at + 34))
         self._tif = i64(read_i8(data, at + 42))
         self._origin = i64(read_i8(data, at + 43))
-        self.buy = read_i8(data, at + 44) >> 0 & 1 != 0
-        self.by_fix = read_i8(data, at + 44) >> 1 & 1 != 0
-        self.iso = read_i8(data, at + 44) >> 2 & 1 != 0
-        self.equote = read_i8(data, at + 44) >> 3 & 1 != 0
-        self.route = read_i8(data, at + 44) >> 4 & 1 != 0
-        self.hidden = read_i8(data, at + 44) >> 5 & 1 != 0
-        self.midpoint = read_i8(data, at + 44) >> 6 & 1 != 0
-        self.alo = read_i8(data, at + 44) >> 7 & 1 != 0
-        self.ndr = read_i8(data, at + 45) >> 0 & 1 != 0
-        self.has_protection_ticks = read_i8(data, at + 45) >> 1 & 1 != 0
-        self.has_terms = read_i8(data, at + 45) >> 2 & 1 != 0
+        self._flags_44 = i64(read_i8(data, at + 44))
+        self._flags_45 = i64(read_i8(data, at + 45))
         return self
 
     @property
@@ -249,6 +235,50 @@ class OrderRecord:
         return _ORIGIN_OR_NONE[self._origin]
 
     @property
+    def buy(self) -> bool:
+        return self._flags_44 & 1 != 0
+
+    @property
+    def by_fix(self) -> bool:
+        return self._flags_44 & 2 != 0
+
+    @property
+    def iso(self) -> bool:
+        return self._flags_44 & 4 != 0
+
+    @property
+    def equote(self) -> bool:
+        return self._flags_44 & 8 != 0
+
+    @property
+    def route(self) -> bool:
+        return self._flags_44 & 16 != 0
+
+    @property
+    def hidden(self) -> bool:
+        return self._flags_44 & 32 != 0
+
+    @property
+    def midpoint(self) -> bool:
+        return self._flags_44 & 64 != 0
+
+    @property
+    def alo(self) -> bool:
+        return self._flags_44 & 128 != 0
+
+    @property
+    def ndr(self) -> bool:
+        return self._flags_45 & 1 != 0
+
+    @property
+    def has_protection_ticks(self) -> bool:
+        return self._flags_45 & 2 != 0
+
+    @property
+    def has_terms(self) -> bool:
+        return self._flags_45 & 4 != 0
+
+    @property
     def id(self) -> bytes:
         reader = self._reader
         start = reader.at + 46
@@ -267,7 +297,7 @@ class OrderRecord:
 @final
 class CancelRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self._by: i64 = 0
 
@@ -295,13 +325,13 @@ class CancelRecord:
 @final
 class ReplaceRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self._by: i64 = 0
         self._bad_price: i64 = 0
         self.price: i64 = 0
         self.qty: i64 = 0
-        self.has_qty: bool = False
+        self._flags_34: i64 = 0
 
     def load(self) -> "ReplaceRecord":
         data, at = self._reader.data, self._reader.at
@@ -310,7 +340,7 @@ class ReplaceRecord:
         self._bad_price = i64(read_i32_le(data, at + 14))
         self.price = i64(read_i64_le(data, at + 18))
         self.qty = i64(read_i64_le(data, at + 26))
-        self.has_qty = read_i8(data, at + 34) >> 0 & 1 != 0
+        self._flags_34 = i64(read_i8(data, at + 34))
         return self
 
     @property
@@ -326,6 +356,10 @@ class ReplaceRecord:
         return None if self._bad_price < 0 else self._reader.names[self._bad_price]
 
     @property
+    def has_qty(self) -> bool:
+        return self._flags_34 & 1 != 0
+
+    @property
     def id(self) -> bytes:
         reader = self._reader
         start = reader.at + 35
@@ -335,7 +369,7 @@ class ReplaceRecord:
 @final
 class QuoteRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self._by: i64 = 0
         self._bad_bid: i64 = 0
@@ -377,7 +411,7 @@ class QuoteRecord:
 @final
 class BulkQuoteRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._by: i64 = 0
         self.count: i64 = 0
 
@@ -395,7 +429,7 @@ class BulkQuoteRecord:
 @final
 class CollarRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self.worst: i64 = 0
         self.highest: i64 = 0
 
@@ -409,7 +443,7 @@ class CollarRecord:
 @final
 class QueryRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._viewer: i64 = 0
 
     def load(self) -> "QueryRecord":
@@ -431,7 +465,7 @@ class QueryRecord:
 @final
 class InstructionRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
 
     def load(self) -> "InstructionRecord":
         return self
@@ -446,14 +480,13 @@ class InstructionRecord:
 @final
 class OrderTermsRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._bad_stop: i64 = 0
         self.stop: i64 = 0
         self.display: i64 = 0
         self.min_qty: i64 = 0
         self.expires_ns: i64 = 0
-        self.has_display: bool = False
-        self.has_min_qty: bool = False
+        self._flags_42: i64 = 0
 
     def load(self) -> "OrderTermsRecord":
         data, at = self._reader.data, self._reader.at
@@ -462,19 +495,26 @@ class OrderTermsRecord:
         self.display = i64(read_i64_le(data, at + 18))
         self.min_qty = i64(read_i64_le(data, at + 26))
         self.expires_ns = i64(read_i64_le(data, at + 34))
-        self.has_display = read_i8(data, at + 42) >> 0 & 1 != 0
-        self.has_min_qty = read_i8(data, at + 42) >> 1 & 1 != 0
+        self._flags_42 = i64(read_i8(data, at + 42))
         return self
 
     @property
     def bad_stop(self) -> str | None:
         return None if self._bad_stop < 0 else self._reader.names[self._bad_stop]
 
+    @property
+    def has_display(self) -> bool:
+        return self._flags_42 & 1 != 0
+
+    @property
+    def has_min_qty(self) -> bool:
+        return self._flags_42 & 2 != 0
+
 
 @final
 class AcceptedRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self._by: i64 = 0
 
@@ -502,7 +542,7 @@ class AcceptedRecord:
 @final
 class ReplacedRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self._by: i64 = 0
         self.price: i64 = 0
@@ -534,7 +574,7 @@ class ReplacedRecord:
 @final
 class CancelledRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self._by: i64 = 0
         self._reason: i64 = 0
@@ -570,7 +610,7 @@ class CancelledRecord:
 @final
 class RejectedRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._reason: i64 = 0
         self._text: i64 = 0
         self._by: i64 = 0
@@ -610,7 +650,7 @@ class RejectedRecord:
 @final
 class TradeRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._terms = TradeTermsRecord(reader)
         self._symbol: i64 = 0
         self._buyer: i64 = 0
@@ -623,8 +663,7 @@ class TradeRecord:
         self._taker: i64 = 0
         self._buy_origin: i64 = 0
         self._sell_origin: i64 = 0
-        self.iso: bool = False
-        self.has_terms: bool = False
+        self._flags_49: i64 = 0
 
     def load(self) -> "TradeRecord":
         data, at = self._reader.data, self._reader.at
@@ -639,8 +678,7 @@ class TradeRecord:
         self._taker = i64(read_i8(data, at + 46))
         self._buy_origin = i64(read_i8(data, at + 47))
         self._sell_origin = i64(read_i8(data, at + 48))
-        self.iso = read_i8(data, at + 49) >> 0 & 1 != 0
-        self.has_terms = read_i8(data, at + 49) >> 1 & 1 != 0
+        self._flags_49 = i64(read_i8(data, at + 49))
         return self
 
     @property
@@ -668,6 +706,14 @@ class TradeRecord:
         return _ORIGIN[self._sell_origin]
 
     @property
+    def iso(self) -> bool:
+        return self._flags_49 & 1 != 0
+
+    @property
+    def has_terms(self) -> bool:
+        return self._flags_49 & 2 != 0
+
+    @property
     def buy_id(self) -> bytes:
         reader = self._reader
         start = reader.at + 52
@@ -692,14 +738,13 @@ class TradeRecord:
 @final
 class BboRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self.bid: i64 = 0
         self.bid_qty: i64 = 0
         self.ask: i64 = 0
         self.ask_qty: i64 = 0
-        self.bid_firm: bool = False
-        self.ask_firm: bool = False
+        self._flags_42: i64 = 0
 
     def load(self) -> "BboRecord":
         data, at = self._reader.data, self._reader.at
@@ -708,19 +753,26 @@ class BboRecord:
         self.bid_qty = i64(read_i64_le(data, at + 18))
         self.ask = i64(read_i64_le(data, at + 26))
         self.ask_qty = i64(read_i64_le(data, at + 34))
-        self.bid_firm = read_i8(data, at + 42) >> 0 & 1 != 0
-        self.ask_firm = read_i8(data, at + 42) >> 1 & 1 != 0
+        self._flags_42 = i64(read_i8(data, at + 42))
         return self
 
     @property
     def symbol(self) -> str:
         return self._reader.names[self._symbol]
 
+    @property
+    def bid_firm(self) -> bool:
+        return self._flags_42 & 1 != 0
+
+    @property
+    def ask_firm(self) -> bool:
+        return self._flags_42 & 2 != 0
+
 
 @final
 class EventRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._by: i64 = 0
         self._other: i64 = 0
 
@@ -748,7 +800,7 @@ class EventRecord:
 @final
 class TradeTermsRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._buy_fee: i64 = 0
         self._sell_fee: i64 = 0
         self._trade_kind: i64 = 0
@@ -776,7 +828,7 @@ class TradeTermsRecord:
 @final
 class FiredRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self.started_ns: i64 = 0
         self.cause: i64 = 0
         self.listed: i64 = 0
@@ -792,7 +844,7 @@ class FiredRecord:
 @final
 class AwayNoteRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
         self._symbol: i64 = 0
         self._venue: i64 = 0
         self.bid: i64 = 0
@@ -822,7 +874,7 @@ class AwayNoteRecord:
 @final
 class NoteRecord:
     def __init__(self, reader: BatchReader) -> None:
-        self._reader = reader
+        self._reader: Final = reader
 
     def load(self) -> "NoteRecord":
         return self
@@ -840,30 +892,30 @@ class Reader(BatchReader):
 
     def __init__(self) -> None:
         super().__init__()
-        self._request = RequestRecord(self)
-        self._entry = EntryRecord(self)
-        self._outcome = OutcomeRecord(self)
-        self._order = OrderRecord(self)
-        self._cancel = CancelRecord(self)
-        self._replace = ReplaceRecord(self)
-        self._quote = QuoteRecord(self)
-        self._away = QuoteRecord(self)
-        self._bulk_quote = BulkQuoteRecord(self)
-        self._collar = CollarRecord(self)
-        self._query = QueryRecord(self)
-        self._instruction = InstructionRecord(self)
-        self._order_terms = OrderTermsRecord(self)
-        self._accepted = AcceptedRecord(self)
-        self._replaced = ReplacedRecord(self)
-        self._cancelled = CancelledRecord(self)
-        self._rejected = RejectedRecord(self)
-        self._trade = TradeRecord(self)
-        self._bbo = BboRecord(self)
-        self._event = EventRecord(self)
-        self._trade_terms = TradeTermsRecord(self)
-        self._fired = FiredRecord(self)
-        self._away_note = AwayNoteRecord(self)
-        self._note = NoteRecord(self)
+        self._request: Final = RequestRecord(self)
+        self._entry: Final = EntryRecord(self)
+        self._outcome: Final = OutcomeRecord(self)
+        self._order: Final = OrderRecord(self)
+        self._cancel: Final = CancelRecord(self)
+        self._replace: Final = ReplaceRecord(self)
+        self._quote: Final = QuoteRecord(self)
+        self._away: Final = QuoteRecord(self)
+        self._bulk_quote: Final = BulkQuoteRecord(self)
+        self._collar: Final = CollarRecord(self)
+        self._query: Final = QueryRecord(self)
+        self._instruction: Final = InstructionRecord(self)
+        self._order_terms: Final = OrderTermsRecord(self)
+        self._accepted: Final = AcceptedRecord(self)
+        self._replaced: Final = ReplacedRecord(self)
+        self._cancelled: Final = CancelledRecord(self)
+        self._rejected: Final = RejectedRecord(self)
+        self._trade: Final = TradeRecord(self)
+        self._bbo: Final = BboRecord(self)
+        self._event: Final = EventRecord(self)
+        self._trade_terms: Final = TradeTermsRecord(self)
+        self._fired: Final = FiredRecord(self)
+        self._away_note: Final = AwayNoteRecord(self)
+        self._note: Final = NoteRecord(self)
 
     @property
     def request(self) -> RequestRecord:
@@ -1041,7 +1093,7 @@ class Writer(BatchWriter):
     ) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 46 + len(id))
+        write_i32_le(data, 46 + i32(len(id)))
         write_u16_le(data, u16(ORDER | lanes << 8))
         write_i32_le(data, self.place(symbol))
         write_i32_le(data, self.place(by))
@@ -1067,7 +1119,7 @@ class Writer(BatchWriter):
     def cancel(self, lanes: i64, symbol: str, by: str, id: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 14 + len(id))
+        write_i32_le(data, 14 + i32(len(id)))
         write_u16_le(data, u16(CANCEL | lanes << 8))
         write_i32_le(data, self.place(symbol))
         write_i32_le(data, self.place(by))
@@ -1086,7 +1138,7 @@ class Writer(BatchWriter):
     ) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 35 + len(id))
+        write_i32_le(data, 35 + i32(len(id)))
         write_u16_le(data, u16(REPLACE | lanes << 8))
         write_i32_le(data, self.place(symbol))
         write_i32_le(data, self.place(by))
@@ -1165,7 +1217,7 @@ class Writer(BatchWriter):
     def query(self, lanes: i64, viewer: str | None, body: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 10 + len(body))
+        write_i32_le(data, 10 + i32(len(body)))
         write_u16_le(data, u16(QUERY | lanes << 8))
         write_i32_le(data, self.maybe_place(viewer))
         data.write(body)
@@ -1173,7 +1225,7 @@ class Writer(BatchWriter):
     def instruction(self, lanes: i64, body: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 6 + len(body))
+        write_i32_le(data, 6 + i32(len(body)))
         write_u16_le(data, u16(INSTRUCTION | lanes << 8))
         data.write(body)
 
@@ -1202,7 +1254,7 @@ class Writer(BatchWriter):
     def accepted(self, lanes: i64, symbol: str, by: str, id: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 14 + len(id))
+        write_i32_le(data, 14 + i32(len(id)))
         write_u16_le(data, u16(ACCEPTED | lanes << 8))
         write_i32_le(data, self.place(symbol))
         write_i32_le(data, self.place(by))
@@ -1211,7 +1263,7 @@ class Writer(BatchWriter):
     def replaced(self, lanes: i64, symbol: str, by: str, price: i64, qty: i64, id: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 26 + len(id))
+        write_i32_le(data, 26 + i32(len(id)))
         write_u16_le(data, u16(REPLACED | lanes << 8))
         write_i32_le(data, self.place(symbol))
         write_i32_le(data, self.place(by))
@@ -1222,7 +1274,7 @@ class Writer(BatchWriter):
     def cancelled(self, lanes: i64, symbol: str, by: str, reason: str, qty: i64, id: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 22 + len(id))
+        write_i32_le(data, 22 + i32(len(id)))
         write_u16_le(data, u16(CANCELLED | lanes << 8))
         write_i32_le(data, self.place(symbol))
         write_i32_le(data, self.place(by))
@@ -1264,7 +1316,7 @@ class Writer(BatchWriter):
     ) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 52 + len(buy_id) + len(sell_id))
+        write_i32_le(data, 52 + i32(len(buy_id)) + i32(len(sell_id)))
         write_u16_le(data, u16(TRADE | lanes << 8))
         write_i32_le(data, self.place(symbol))
         write_i32_le(data, self.place(buyer))
@@ -1307,7 +1359,7 @@ class Writer(BatchWriter):
     def event(self, lanes: i64, by: str | None, other: str | None, body: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 14 + len(body))
+        write_i32_le(data, 14 + i32(len(body)))
         write_u16_le(data, u16(EVENT | lanes << 8))
         write_i32_le(data, self.maybe_place(by))
         write_i32_le(data, self.maybe_place(other))
@@ -1356,6 +1408,6 @@ class Writer(BatchWriter):
     def note(self, lanes: i64, body: bytes) -> None:
         self.note_lanes(lanes)
         data = self.data
-        write_i32_le(data, 6 + len(body))
+        write_i32_le(data, 6 + i32(len(body)))
         write_u16_le(data, u16(NOTE | lanes << 8))
         data.write(body)

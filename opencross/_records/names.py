@@ -7,12 +7,14 @@ from typing import Final, Generic, TypeVar, final
 
 from mypy_extensions import i64
 
-SLOTS: Final = 128
+SLOTS: Final = 256
 T = TypeVar("T")
 
 
 def slot_of(name: str) -> i64:
-    return (i64(id(name)) >> 4) & (SLOTS - 1)
+    # Strings of one length lie a fixed stride apart, so the low bits alone would leave most slots unused.
+    address = i64(id(name))
+    return (address >> 4 ^ address >> 12) & (SLOTS - 1)
 
 
 @final
@@ -20,9 +22,9 @@ class ByName(Generic[T]):
     """A short cut into a dictionary whose entries are only ever added."""
 
     def __init__(self, values: dict[str, T]) -> None:
-        self._values = values
-        self._names: list[object] = [None] * SLOTS
-        self._found: list[T | None] = [None] * SLOTS
+        self._values: Final = values
+        self._names: Final[list[object]] = [None] * SLOTS
+        self._found: Final[list[T | None]] = [None] * SLOTS
 
     def get(self, name: str) -> T | None:
         slot = slot_of(name)

@@ -194,11 +194,11 @@ def _spare(account: Account) -> int:
 def _expected(position: Position) -> int:
     """The highest price at which a sell would fill now, as far as risk knows."""
     security = position.security
-    known = max(int(security.bid), int(security.away_bid), security.last)
-    if position.legs_sold:
-        # Between two complex orders a leg can trade as high as the offer.
-        return max(known, int(security.ask), int(security.away_ask), position.highest_offer())
-    return known or max(int(security.ask), int(security.away_ask), position.highest_offer())
+    known = max(int(max(security.bid, security.away_bid)), security.last)
+    if known and not position.legs_sold:
+        return known
+    # Between two complex orders a leg can trade as high as the offer.
+    return max(known, int(security.ask), int(security.away_ask), position.highest_offer())
 
 
 def _margin(position: Position) -> int:
