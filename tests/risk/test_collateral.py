@@ -89,6 +89,15 @@ def test_a_market_order_stops_at_its_collar():
     assert account(market).reserved == 0
 
 
+@pytest.mark.parametrize(("offer", "resting"), [("0.05", ["0.01", "0.05"]), ("0.10", ["0.01", "0.10"])])
+def test_an_old_price_does_not_keep_the_order_monitor_from_converting_a_checked_sell(offer, resting):
+    market = limited(fund=10_000, protection="miax")
+    market.send(oc.Mark(CALL, Decimal("1.00")))
+    market.sell("S", 1, offer)
+    market.sell("A", 1)
+    assert [str(each.price) for each in market.events(oc.BookQuery(CALL))[0].asks] == resting
+
+
 def test_orders_from_before_the_cap_are_reserved_for():
     market = Market()
     market.buy("A", 6, "1.00", id="early")
