@@ -1,11 +1,14 @@
 """The files that a role keeps. Roles see only the protocols, so a simulation can lose their writes."""
 
 import os
+import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import Final, Protocol
 
 # macOS has no fdatasync.
 _sync_data = getattr(os, "fdatasync", os.fsync)
+_WRITE_BEHIND_BYTES: Final = 256 * 1024
 
 
 class File(Protocol):
@@ -31,6 +34,7 @@ class Folder(Protocol):
 class DiskFile:
     def __init__(self, path: Path, flags: int) -> None:
         self._fd = os.open(path, flags, 0o600)
+        self._dirty_bytes = 0
 
     def size(self) -> int:
         return os.fstat(self._fd).st_size
@@ -39,6 +43,9 @@ class DiskFile:
         return os.pread(self._fd, length, offset)
 
     def write(self, offset: int, data: bytes) -> None:
+        if self._dirty_bytes >= _WRITE_BEHIND_BYTES:
+            self._write_behind(offset)
+        self._dirty_bytes += len(data)
         written = os.pwrite(self._fd, data, offset)
         while written < len(data):
             written += os.pwrite(self._fd, data[written:], offset + written)
@@ -47,10 +54,22 @@ class DiskFile:
         os.ftruncate(self._fd, size)
 
     def sync(self) -> None:
+        self._dirty_bytes = 0
         _sync_data(self._fd)
 
     def close(self) -> None:
         os.close(self._fd)
+
+    def _write_behind(self, end: int) -> None:
+        """Has Linux start to write what it holds, and does not wait.
+
+        Left for one sync, a whole file of events would hold up its shard, and the journal on the same disk.
+        """
+        if sys.platform == "linux":
+            start = max(end - self._dirty_bytes, 0)
+            with suppress(OSError):  # It is only advice.
+                os.posix_fadvise(self._fd, start, end - start, os.POSIX_FADV_DONTNEED)
+        self._dirty_bytes = 0
 
 
 class DiskFolder:
