@@ -1,12 +1,19 @@
+from collections import deque
+from contextlib import suppress
 from decimal import Decimal
 from types import SimpleNamespace
 
 import msgpack
+import msgspec
 import pytest
 from batches import batch_of
 from fakes import FakeFolder
 
 from opencross import Accepted, Bbo, Closed, Opened, Trade
+from opencross.clients.feed_choice import Choice
+from opencross.clients.feed_link import Reply
+from opencross.clients.feed_stream import Stream
+from opencross.codec import encode
 from opencross.marketdata.depth import SAMPLES, DepthDesk
 from opencross.marketdata.node import MarketDataNode
 from opencross.marketdata.requests import PAGE_SYMBOLS
@@ -174,3 +181,17 @@ def test_a_bad_request_is_told_why(data, cause):
     reply = msgpack.unpackb(Rig().node.answer(data))
     assert reply["reason"] == "bad_request"
     assert cause in reply["text"]
+
+
+def test_a_symbol_that_is_also_followed_by_its_class_is_not_repeated_in_a_recovery():
+    rig, messages = Rig(), deque()
+    choice = Choice(["A"], ["XYZ"], (), nbbo=False, away=False, notices=False)
+    choice.after = {"A": 1}
+    rig.play(1, [bbo("A"), bbo("A")])
+    work = Stream("feed", choice, messages, print).handle([b"! " + encode(rig.step()[1])])
+    page = rig.node.answer(encode(next(work)))
+    rig.play(2, [bbo("A")])  # So the replay goes further than the page.
+    with suppress(StopIteration):
+        while request := work.send(msgspec.msgpack.decode(page, type=Reply)):
+            page = rig.node.answer(encode(request))
+    assert [message.number for message in messages] == [2, 3]
