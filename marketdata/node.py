@@ -176,7 +176,7 @@ class MarketDataNode:
         if source.board.has_shrunk:
             # Whoever was between two pages may have missed a symbol.
             source.board.has_shrunk = False
-            self._quotes.start_over()
+            self._quotes.begin_run()
             self._skip_beat()
 
     def _skip_beat(self) -> None:

@@ -43,7 +43,7 @@ class QuoteDesk:
 
     def __init__(self, shards: int, run: str) -> None:
         self._shards = shards
-        self._run = run
+        self._process = self._run = run
         self._boards: list[Board] = []
         self._stamp = 0
         self._joined = 0  # The stamp at which it last started over. Who is behind it needs everything.
@@ -57,18 +57,15 @@ class QuoteDesk:
     def join(self, board: Board) -> None:
         """A shard's symbols have become live."""
         self._boards.append(board)
-        self.start_over()
+        self._start_over()
 
-    def start_over(self) -> None:
-        """Everybody's next pass is to give every symbol."""
-        self._joined = self._stamp = self._stamp + 1
-        self._stamps.clear()
-        self._look_again()
+    def begin_run(self) -> None:
+        """After symbols have been forgotten. As at a restart, askers withdraw what they are not given."""
+        self._run = f"{self._process}-{self._stamp}"
+        self._start_over()
 
     def ask(self, asker: Hashable, request: QuotesRequest, reply: Callable[[bytes], None]) -> None:
         """It takes the place of any that the asker has waiting."""
-        if request.run != self._run or request.after > self._stamp:
-            request.after = request.start = 0
         self._held.pop(asker, None)
         self._new[asker] = _Held(request, reply)
 
@@ -90,6 +87,12 @@ class QuoteDesk:
             return now_ns
         return min(self._expiry_ns, self._due_ns if self._held and self._has_changes() else NEVER)
 
+    def _start_over(self) -> None:
+        """Everybody's next pass is to give every symbol."""
+        self._joined = self._stamp = self._stamp + 1
+        self._stamps.clear()
+        self._look_again()
+
     def _look_again(self) -> None:
         self._new.update(self._held)
         self._held, self._expiry_ns = {}, NEVER
@@ -106,6 +109,8 @@ class QuoteDesk:
     def _answer(self, held: _Held, now_ns: int) -> bool:
         """False if there is nothing to say yet."""
         request = held.request
+        if request.run != self._run or request.after > self._stamp:
+            request.after = request.start = 0
         # On a grid, so that many quiet askers are looked at together.
         held.until_ns = held.until_ns or (now_ns // _HOLD_NS + 2) * _HOLD_NS
         quotes, following = self._recent_changes(held), None

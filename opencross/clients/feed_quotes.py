@@ -26,7 +26,7 @@ class QuoteWatch:
         self.has_passed = False
         self._messages = messages
         self._standing: dict[_Key, _Sides] = {}
-        self._unconfirmed: set[_Key] = set()  # What only an earlier publisher has told us.
+        self._unconfirmed: set[_Key] = set()  # What only an earlier run has told us.
         self._began = (0, False)  # The stamp of this pass's first page, and whether it was complete.
         self._at_ns = 0
 
@@ -62,7 +62,7 @@ class QuoteWatch:
             self._messages.append(quote)
 
     def _withdraw_unconfirmed(self) -> None:
-        """There are some if another market has taken the address, or this one was restored from a backup."""
+        """There are some if a series was forgotten, or the address has another market or a restored one."""
         for symbol, venue in list(self._unconfirmed):
             if venue is None:
                 self._offer(FeedNbbo(symbol, 0, self._at_ns, *_EMPTY))

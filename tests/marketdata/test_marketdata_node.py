@@ -9,9 +9,10 @@ import pytest
 from batches import batch_of
 from fakes import FakeFolder
 
-from opencross import Accepted, Bbo, Closed, Opened, Trade
+from opencross import Accepted, Bbo, Closed, Expired, Opened, Trade
 from opencross.clients.feed_choice import Choice
 from opencross.clients.feed_link import Reply
+from opencross.clients.feed_quotes import QuoteWatch
 from opencross.clients.feed_stream import Stream
 from opencross.codec import encode
 from opencross.marketdata.depth import SAMPLES, DepthDesk
@@ -19,6 +20,9 @@ from opencross.marketdata.node import MarketDataNode
 from opencross.marketdata.requests import PAGE_SYMBOLS
 from opencross.sequencer.log.checkpoints import Checkpoints
 from opencross.sequencer.stream.wire import SECOND, Blocks, Health
+
+CALL = "XYZ270115C00050000"
+EXPIRY = [Closed(CALL), Expired(CALL, Decimal(51))]
 
 
 def bbo(symbol, qty=1):
@@ -195,3 +199,14 @@ def test_a_symbol_that_is_also_followed_by_its_class_is_not_repeated_in_a_recove
         while request := work.send(msgspec.msgpack.decode(page, type=Reply)):
             page = rig.node.answer(encode(request))
     assert [message.number for message in messages] == [2, 3]
+
+
+def test_the_nbbo_of_a_series_that_was_forgotten_between_two_passes_is_withdrawn():
+    rig, messages, replies = Rig(), deque(), []
+    watch = QuoteWatch(Choice((), (), (), nbbo=True, away=False, notices=False), messages)
+    for position, events in enumerate([[bbo(CALL)], [*EXPIRY, Opened("XYZ", None, 0)]], 1):
+        rig.play(position, events)
+        rig.node.answer(encode(watch.request), "me", replies.append)
+        rig.step()
+        watch.hear(msgspec.msgpack.decode(replies.pop(), type=Reply))
+    assert [(each.symbol, each.bid_qty) for each in messages] == [(CALL, 1), (CALL, 0)]
