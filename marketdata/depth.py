@@ -18,7 +18,7 @@ _PERIOD_NS: Final = 100 * MS
 
 
 class DepthDesk:
-    """`locate` gives a symbol's shard and underlying, once it is known."""
+    """`locate` gives a symbol's shard and underlying, while it is listed."""
 
     def __init__(
         self,
@@ -65,6 +65,9 @@ class DepthDesk:
             for symbol in self._next_symbols():
                 if (found := self._locate(symbol)) is not None:
                     self._network.send(found[0], AskDepth(found[1], symbol))
+                elif (latest := self._latest[symbol]) is not None:
+                    # It has expired, perhaps before its closed book was sampled. No shard has it now.
+                    self.receive(Depth(symbol, latest.at_ns, [], []))
         return self._due_ns if self._latest else NEVER
 
     def _next_symbols(self) -> dict[str, None]:

@@ -19,7 +19,7 @@ from opencross.marketdata.depth import SAMPLES, DepthDesk
 from opencross.marketdata.node import MarketDataNode
 from opencross.marketdata.requests import PAGE_SYMBOLS
 from opencross.sequencer.log.checkpoints import Checkpoints
-from opencross.sequencer.stream.wire import SECOND, Blocks, Health
+from opencross.sequencer.stream.wire import SECOND, Blocks, Depth, Health
 
 CALL = "XYZ270115C00050000"
 EXPIRY = [Closed(CALL), Expired(CALL, Decimal(51))]
@@ -210,3 +210,13 @@ def test_the_nbbo_of_a_series_that_was_forgotten_between_two_passes_is_withdrawn
         rig.step()
         watch.hear(msgspec.msgpack.decode(replies.pop(), type=Reply))
     assert [(each.symbol, each.bid_qty) for each in messages] == [(CALL, 1), (CALL, 0)]
+
+
+def test_the_depth_of_a_series_that_expires_between_two_samples_is_emptied_once():
+    rig = Rig()
+    rig.node.depth.subscribe(CALL, 1)
+    rig.play(1, [bbo(CALL)])
+    rig.node.receive("matcher-0", Depth(CALL, 10, [(10**6, 1)], []))
+    rig.play(2, EXPIRY)
+    packets = rig.step()[0] + rig.step()[0]
+    assert [len(first["bids"]) for first, *_ in packets if first["type"] == "depth"] == [1, 0]
