@@ -61,6 +61,7 @@ class MarketDataNode:
         self.broadcaster: Broadcaster | None = None
         self._network = network
         self._heard = True
+        self._sends_packets = True
         self._sources: dict[Peer, Source] = {
             matcher_name(index): Source(network, index, len(checkpoints), own)
             for index, own in enumerate(checkpoints)
@@ -125,11 +126,14 @@ class MarketDataNode:
         uncarried = 0 if self.broadcaster is None else self.broadcaster.uncarried
         return Health(position, self._desk.complete, behind=behind, uncarried=uncarried)
 
-    def set_heard(self, heard: bool) -> None:
-        """Says whether anyone subscribes. If nobody does, packets are only kept."""
+    def set_heard(self, heard: bool, takes_packets: bool) -> None:
+        """Says whether anyone subscribes, and whether to any symbol. If nobody does, packets are only kept.
+
+        Heartbeats list them as long as anyone subscribes, since that is how a class's series are found.
+        """
         if heard and not self._heard:
             self._skip_beat()
-        self._heard = heard
+        self._heard, self._sends_packets = heard, takes_packets
 
     def beat_soon(self) -> None:
         """For a new subscriber, which can do nothing until it has had a heartbeat."""
@@ -168,7 +172,8 @@ class MarketDataNode:
                 self._history.add(ticker.symbol, first, packet)
                 if source.live and self._heard:
                     self._moved.add(ticker)
-                    self._publish(topic(ticker.symbol) + packet)
+                    if self._sends_packets:
+                        self._publish(topic(ticker.symbol) + packet)
         if source.live and self._heard:
             for notice in source.board.notices:
                 self._publish(NOTICE_TOPIC + encode([notice]))

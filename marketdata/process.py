@@ -5,13 +5,20 @@ import secrets
 import socket
 from contextlib import suppress
 from functools import partial
-from typing import Final, NoReturn
+from typing import Any, Final, NoReturn
 from zoneinfo import ZoneInfo
 
 import zmq
+from zmq import backend
 
 from opencross.codec import encode
-from opencross.feed_messages import DEPTH_PREFIX, HEARTBEAT_TOPIC, MAX_REQUEST_BYTES, RequestError
+from opencross.feed_messages import (
+    DEPTH_PREFIX,
+    HEARTBEAT_TOPIC,
+    MAX_REQUEST_BYTES,
+    NOTICE_TOPIC,
+    RequestError,
+)
 from opencross.marketdata.destinations import UdpFeeds
 from opencross.marketdata.door import Door
 from opencross.marketdata.limits import FeedLimits
@@ -36,6 +43,8 @@ _UNLISTED_CHARGE_BYTES: Final = 400
 _SUBSCRIPTION_BYTES: Final = 1024
 _SUBSCRIBE: Final = b"\x01"
 _UNSUBSCRIBE: Final = b"\x00"
+_NOT_SYMBOLS: Final = (HEARTBEAT_TOPIC[:1], NOTICE_TOPIC[:1], DEPTH_PREFIX)
+_send: Final[Any] = backend.Socket.send  # Without the Python wrapper around it.
 
 
 class _Publisher:
@@ -67,13 +76,14 @@ class _Publisher:
         self._replay_door.open(replay_port)
         self._is_skipping = False
         self._topics: set[bytes] = set()
+        self._packet_topics: set[bytes] = set()  # Those of them that a symbol's packets could match.
         self.node = MarketDataNode(shell, checkpoints, self._publish, secrets.token_hex(8), replay_port)
-        self.node.set_heard(False)
+        self.node.set_heard(False, False)
         shell.watch(self._feed, self._read_subscriptions)
         shell.watch(self._requests, self._read_requests)
 
     def _publish(self, frame: bytes) -> None:
-        self._feed.send(frame)  # Never blocks.
+        _send(self._feed, frame)  # Never blocks.
 
     def _read_subscriptions(self) -> None:
         with suppress(zmq.Again):
@@ -86,16 +96,19 @@ class _Publisher:
                     charge = _LISTED_CHARGE_BYTES if is_listed else _UNLISTED_CHARGE_BYTES
                     self._feed_door.credit(_sender(notice), -charge)
                     self._topics.add(prefix)
+                    if not prefix.startswith(_NOT_SYMBOLS):
+                        self._packet_topics.add(prefix)
                     if HEARTBEAT_TOPIC.startswith(prefix):
                         self.node.beat_soon()
                     elif prefix.startswith(DEPTH_PREFIX):
                         self.node.depth.subscribe(bare[1:].decode("latin-1"), _sender(notice))
                 elif action == _UNSUBSCRIBE:
                     self._topics.discard(prefix)
+                    self._packet_topics.discard(prefix)
                     # Somebody else may have asked for the same depth with the topic's space, or without it.
                     if prefix.startswith(DEPTH_PREFIX) and self._topics.isdisjoint((bare, bare + b" ")):
                         self.node.depth.unsubscribe(bare[1:].decode("latin-1"))
-        self.node.set_heard(bool(self._topics))
+        self.node.set_heard(bool(self._topics), bool(self._packet_topics))
 
     def _read_requests(self) -> None:
         with suppress(zmq.Again):

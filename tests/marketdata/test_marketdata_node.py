@@ -220,3 +220,15 @@ def test_the_depth_of_a_series_that_expires_between_two_samples_is_emptied_once(
     rig.play(2, EXPIRY)
     packets = rig.step()[0] + rig.step()[0]
     assert [len(first["bids"]) for first, *_ in packets if first["type"] == "depth"] == [1, 0]
+
+
+def test_packets_that_nobody_takes_are_not_sent_but_are_listed_and_kept():
+    rig = Rig()
+    rig.node.set_heard(True, False)
+    rig.play(1, [bbo("A"), Opened("XYZ", None, 0)])
+    notices, beat = rig.step()
+    assert (numbers(notices), beat["latest"]) == ([[("XYZ", 1)]], {"XYZ": {"A": 1, "XYZ": 1}})
+    rig.node.set_heard(True, True)
+    rig.play(2, [bbo("A")])
+    assert numbers(rig.step()[0]) == [[("A", 2)]]
+    assert numbers(rig.ask(type="replay", symbol="A", after=0)["packets"]) == [[("A", 1)], [("A", 2)]]
