@@ -21,7 +21,7 @@ from opencross.cluster.stored.survey import Hole, Survey
 from opencross.matcher.history import log_names
 from opencross.sequencer.log.block import Block
 from opencross.sequencer.log.checkpoints import complete, parts_in
-from opencross.sequencer.log.disk import DiskFolder, read_whole
+from opencross.sequencer.log.disk import DiskFolder, make_folder, read_whole, sync_folder
 from opencross.sequencer.log.segment import segment_name
 
 
@@ -58,6 +58,7 @@ class Repair:
 
     def carry_out(self, kept: Path) -> None:
         journal, cut = self.journal, self.cut
+        sync_folder(kept.parent)  # What is kept must outlast a power cut before anything is removed.
         if journal.bad_mark:
             self._keep(journal.folder, "pruned", kept)
             journal.folder.remove("pruned")
@@ -116,7 +117,7 @@ class Repair:
         for name in log_names(data.events):
             log = Survey(data.events.child(str(name)), name.start, expendable=True)
             if name.start > head:
-                (kept / "events").mkdir(parents=True, exist_ok=True)
+                make_folder(kept / "events")
                 log.folder.path.replace(kept / "events" / str(name))
             elif log.files and max(log.head(), log.files[-1] - 1) > head:
                 file = max([each for each in log.files if each <= head + 1], default=log.files[0])
@@ -134,11 +135,12 @@ class Repair:
     def _keep(self, folder: DiskFolder, name: str, kept: Path) -> None:
         source, target = folder.path / name, DiskFolder(kept / folder.path.relative_to(self._data.path))
         if source.exists():
-            target.path.mkdir(parents=True, exist_ok=True)
+            make_folder(target.path)
             try:
                 (target.path / name).hardlink_to(source)  # It needs no room, and no read of a bad sector.
             except OSError:
                 target.create(name, read_whole(folder, name))
+            sync_folder(target.path)
 
 
 def plan_repairs(data: DataDir, sources: list[DiskFolder]) -> list[Repair]:

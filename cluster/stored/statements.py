@@ -9,6 +9,7 @@ from msgspec import structs
 
 from opencross import Profit, Routed, Settlement, Trade
 from opencross._records.decoded import Outcome
+from opencross.cluster.cli.common import printable
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.stored.business import Closed, Item, business
 from opencross.prices import to_decimal
@@ -29,15 +30,19 @@ def write_statement(data: DataDir, kind: str, day: int | None, by: str | None, o
     headings, rows_of = _KINDS[kind]
     writer, count = csv.DictWriter(out, ["day", *headings.split()]), 0
     writer.writeheader()
+    on_terminal = out.isatty()
     for its_day, item in business(data):
         for row in rows_of(item, by) if day in (None, its_day) else ():
-            writer.writerow({"day": its_day} | {name: _as_text(cell) for name, cell in row.items()})
+            cells = {name: _as_text(cell, on_terminal) for name, cell in row.items()}
+            writer.writerow({"day": its_day} | cells)
             count += 1
     return count
 
 
-def _as_text(cell: object) -> object:
+def _as_text(cell: object, on_terminal: bool) -> object:
     """A name or id must not run as a formula. Numbers are not strings here, so they keep their sign."""
+    if on_terminal and isinstance(cell, str):
+        cell = printable(cell)
     dangerous = isinstance(cell, str) and (
         cell.startswith(_FORMULA_STARTS) or cell.lstrip().startswith(_FORMULA_STARTS)
     )
