@@ -111,9 +111,13 @@ def diff(before: str, after: str, top: int, exit_code: bool, as_json: bool) -> N
             (name, f"{one:,}", f"{other:,}", f"{other - one:+,}" if one != other else "")
             for name, (one, other) in found.totals.items()
         ]
-        if any(found.fees):
-            one, other = found.fees
-            totals.append(("fees", f"{one:,f}", f"{other:,f}", f"{other - one:+,f}" if one != other else ""))
+        fees = [
+            (f"fees in {root}", f"{one:,f}", f"{other:,f}", f"{other - one:+,f}" if one != other else "")
+            for root, (one, other) in found.fees.items()
+        ]
+        totals += fees[: top or None]
+        if 0 < top < len(fees):
+            totals.append((f"and fees in {len(fees) - top:,} more", "", "", ""))
         print_table(("", "BEFORE", "AFTER", "CHANGE"), totals, "<>>>")
         _changes("SYMBOL", found.symbols, top)
         _changes("ORDER", found.orders, top)

@@ -25,6 +25,7 @@ from opencross.events import (
     RouteNotice,
     Trade,
 )
+from opencross.symbols import Contract
 
 _AVERAGE: Final = Decimal("0.0001")
 _decode: Final = msgspec.json.Decoder(Event).decode
@@ -63,8 +64,8 @@ class Comparison(Struct):
     symbols: list[Change]
     orders: list[Change]
     """The largest change of size comes first."""
-    fees: tuple[Decimal, Decimal]
-    """All that was paid, less rebates."""
+    fees: dict[str, tuple[Decimal, Decimal]]
+    """What was paid, less rebates, by stock or option root. Events do not say which share a currency."""
 
 
 class Run:
@@ -72,7 +73,7 @@ class Run:
 
     def __init__(self, path: str, lines: Iterable[tuple[int, str]]) -> None:
         self.totals = Counter({"trades": 0, "volume": 0})
-        self.fees = Decimal(0)
+        self.fees: defaultdict[str, Decimal] = defaultdict(Decimal)
         self.symbols: defaultdict[str, Fills] = defaultdict(Fills)
         self.orders: defaultdict[tuple[str, str | None, str | None, str], Fills] = defaultdict(Fills)
         for number, line in lines:
@@ -87,7 +88,8 @@ class Run:
             self.totals.update(trades=1, volume=event.qty)
             if event.kind is not None:
                 self.totals[f"{event.kind} volume"] += event.qty
-            self.fees += (event.buy_fee or 0) + (event.sell_fee or 0)
+            if event.buy_fee or event.sell_fee:
+                self.fees[_root(event.symbol)] += (event.buy_fee or 0) + (event.sell_fee or 0)
             self.symbols[event.symbol].by_price[event.price] += event.qty
             self.orders[event.symbol, event.buyer, event.buy_id, "buy"].by_price[event.price] += event.qty
             self.orders[event.symbol, event.seller, event.sell_id, "sell"].by_price[event.price] += event.qty
@@ -116,12 +118,20 @@ def compare(before: Run, after: Run) -> Comparison:
         for key in before.orders | after.orders
         if before.orders[key] != after.orders[key]
     ]
+    fees = {root: (before.fees[root], after.fees[root]) for root in before.fees | after.fees}
     return Comparison(
         {name: (before.totals[name], after.totals[name]) for name in names},
         sorted(symbols, key=_smaller),
         sorted(orders, key=_smaller),
-        (before.fees, after.fees),
+        dict(sorted(fees.items(), key=lambda each: -abs(each[1][1] - each[1][0]))),
     )
+
+
+def _root(symbol: str) -> str:
+    try:
+        return Contract.parse(symbol).root
+    except ValueError:
+        return symbol
 
 
 def _smaller(change: Change) -> int:
