@@ -24,7 +24,7 @@ class ComplexStory(Story):
         super().__init__(terms, command)
         self._step: Trade | None = None  # The last of its legs' trades.
 
-    def receipt(self, underlying: Underlying) -> list[Told]:
+    def receipt(self, underlying: Underlying, collar: int) -> list[Told]:
         return [(reasons.ENTRY, "accepted as a package, which has no bound")]
 
     def follow(self, underlying: Underlying, cause: Instruction, events: list[Event]) -> list[Told]:

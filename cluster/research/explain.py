@@ -17,7 +17,7 @@ from opencross.cluster.research.reasons import Told
 from opencross.cluster.research.story import Step, Story
 from opencross.codec import type_name
 from opencross.commands import Cancel, Command, Complex, Order, Paired, Replace, Side
-from opencross.events import Event, Rejected
+from opencross.events import Accepted, Event, Rejected
 from opencross.matcher.shard import Shard, due_by
 from opencross.prices import to_decimal
 from opencross.sequencer.log.block import Block
@@ -99,29 +99,31 @@ class Witness:
             and self._by in (None, command.by)
         )
         story = _story(command, self._id) if ours else None
-        receipt = story.receipt(shard.underlyings[entry.underlying]) if story and entry.underlying else []
+        receipt = []
+        if story is not None and entry.underlying:
+            receipt = story.receipt(shard.underlyings[entry.underlying], entry.collar)
         self._play(entry.at_ns, entry)
         happened = self._happened()
         answer = [*entry.events, *happened.get(entry.underlying, [])]
-        rejection = answer[0] if ours and answer and isinstance(answer[0], Rejected) else None
+        rejection = _rejection(answer) if ours else None
         if story is not None:
             story.names_others = self._names_others
             self.stories.append(story)
             if rejection is not None:
                 story.rejected = True
-                self._tell(story, [story.refusal(rejection, "rejected")])
-                return
-            self._live[entry.underlying, story.order.by] = story
-            if entry.collar:
-                collar = to_decimal(entry.collar)
-                receipt.append((reasons.COLLATERAL, f"its owner has limits, so it is collared at {collar}"))
+                receipt = [story.refusal(rejection, "rejected")]
+            else:
+                self._live[entry.underlying, story.order.by] = story
+                if entry.collar:
+                    text = f"its owner has limits, so it is collared at {to_decimal(entry.collar)}"
+                    receipt.append((reasons.COLLATERAL, text))
             self._tell(story, receipt)
-        elif rejection is not None:
+        self._follow(command, happened)
+        if story is None and rejection is not None:
             for earlier in [
                 each for each in self.stories if each.order.by == rejection.by and not each.rejected
             ][-1:]:
                 self._tell(earlier, [earlier.refusal(rejection, f"a {type_name(command)} is rejected")])
-        self._follow(command, happened)
 
     def _play(self, at_ns: int, entry: Entry | None) -> None:
         """As a block of its own."""
@@ -147,6 +149,12 @@ class Witness:
 
     def _tell(self, story: Story, told: list[Told]) -> None:
         story.steps += [Step(self._place, self._shard.clock.now_ns, rule, text) for rule, text in told]
+
+
+def _rejection(answer: list[Event]) -> Rejected | None:
+    """It may follow the trades of an auction that the command ended, but never the command's acceptance."""
+    decided = next((each for each in answer if isinstance(each, Accepted | Rejected)), None)
+    return decided if isinstance(decided, Rejected) else None
 
 
 def _story(command: Instruction, id: str) -> Story | None:

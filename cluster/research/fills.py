@@ -68,12 +68,13 @@ def in_book(order: Order, total: int, trade: Trade, moment: Moment, names_others
     if trade.taker is None:
         return reasons.OPENING, "at the price that paired the most contracts"
     contra = _party(trade, order.side != "buy")
-    # An ALO that is taken in its own command has met Non-Display Remove.
+    # An ALO that is taken in its own command has met Non-Display Remove, or a stop that it has elected.
     if (
         isinstance(cause, Order)
         and cause.alo
         and trade.taker != cause.side
-        and cause.id in (order.id, contra[1])
+        and (cause.by, cause.id) == _party(trade, cause.side == "buy")
+        and not _is_new(_party(trade, trade.taker == "buy"), moment)
     ):
         return reasons.MIDPOINT, "as Non-Display Remove takes an ALO that comes to rest at its price"
     settings, led = book.market.settings, _lead_had_share(trade, moment)

@@ -16,6 +16,7 @@ from msgspec import json
 from opencross._records.decoded import Entry
 from opencross._records.lanes import ALL_SHARDS, NO_SHARD, shard_of
 from opencross.cluster.research.explain import Witness, from_journal
+from opencross.cluster.research.story import Step
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.lifeline import end_with_parent
 from opencross.cluster.stored import logs
@@ -27,6 +28,7 @@ from opencross.sequencer.stream.wire import NEVER
 
 CPU_S: Final = 15
 _MOST_ORDERS: Final = 10  # An id may be used again.
+_END_STEPS: Final = 250  # A pegged order takes steps whenever the market moves, and the monitor reads all.
 _SHARDS: Final = 65_521  # So many that a class has one to itself.
 
 
@@ -62,7 +64,17 @@ def inquire(data: DataDir, by: str, id: str, names_others: bool) -> list[dict[st
         if not witness.stories:
             raise
         cut_short = f" That was at position {block.last:,}, and there was no time to follow it further."
-    return [witness.summary(story, cut_short) for story in witness.stories[-_MOST_ORDERS:]]
+    stories = witness.stories[-_MOST_ORDERS:]
+    return [witness.summary(story, cut_short) | {"steps": abridged(story.steps)} for story in stories]
+
+
+def abridged(steps: list[Step]) -> list[Step]:
+    middle = steps[_END_STEPS:-_END_STEPS]
+    if len(middle) < 2:
+        return steps
+    text = f"{len(middle):,} steps are left out; the operator can run `opencross explain`"
+    gap = Step(middle[0].place, middle[0].at_ns, "", text)
+    return [*steps[:_END_STEPS], gap, *steps[-_END_STEPS:]]
 
 
 def _find(data: DataDir, by: str, id: str) -> tuple[int, deque[Entry]]:

@@ -70,7 +70,7 @@ class Story:
         self._interest: Interest | None = None  # Kept, since the book forgets one that has ended.
         self._obstacle: Told | None = None  # What kept it, on receipt, from prices that it would pay.
 
-    def receipt(self, underlying: Underlying) -> list[Told]:
+    def receipt(self, underlying: Underlying, collar: int) -> list[Told]:
         """The market that it meets, and its bound. Call it before the order is applied."""
         order = self.order
         book = underlying.market.books.get(order.symbol, underlying.stock)
@@ -93,6 +93,8 @@ class Story:
             stand_in = read_order(book, Stake(Owner("", Profile()), book.symbol), _as_record(order))
         except Refusal:
             return []  # The shard is about to reject it.
+        if collar:
+            stand_in.limit = self._sign * collar
         if book.option and order.tif != "aoc":
             set_bound(book, stand_in)
         self._obstacle = _obstacle(book, stand_in)
@@ -256,7 +258,8 @@ def _obstacle(book: Book, order: Interest) -> Told | None:
     if hold is not None and order.tif in ("ioc", "fok"):
         return reasons.HOLDS[hold.kind], "an IOC or FOK on the side of a running hold does not trade"
     away = book.away.facing(order.sign)
-    levels = list(book.levels_facing(order.sign, order.limit))
+    # Not the hidden ones, or a trader could find their prices by asking why its IOCs did not trade.
+    levels = book.ladder(-order.sign).down_to(-order.limit)
     if not levels or -levels[-1].price <= min(away, order.bound):
         return None
     if away <= order.bound:

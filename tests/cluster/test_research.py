@@ -1,5 +1,6 @@
 """`explain`, `run --set`, `diff` and `send --speed`."""
 
+import io
 import json
 import os
 import pty
@@ -13,14 +14,16 @@ from pathlib import Path
 import pytest
 from expectations import commands_in
 from flows import elaborate_scenario
-from live import OPENCROSS, cli, list_market, log_in, order
+from live import OPENCROSS, cli, list_market, log_in, order, wait_for
 
 import opencross as oc
 from opencross import Away, Cancel, Halt, Open, Order, Quote, Replace, Series, Underlying
 from opencross.cluster.inprocess.transcript import run_here
 from opencross.cluster.research.comparison import Run, compare
 from opencross.cluster.research.explain import Witness, from_scenario
+from opencross.cluster.research.inquiry import abridged
 from opencross.cluster.research.overrides import overridden, read_override, split_setting
+from opencross.cluster.stored.statements import write_statement
 from opencross.matcher.shard import Shard
 
 DAY = Path(__file__).parents[2] / "examples" / "day.jsonl"
@@ -177,6 +180,70 @@ def test_the_rule_that_decided_is_the_one_named(expected):
     assert any(step.rule.startswith(rule) and words in step.text for step in told), told
 
 
+def stories_of(*commands, id="x"):
+    witness = Witness(id, None, Shard())
+    for recorded in from_scenario(enumerate(commands)):
+        witness.watch(recorded)
+    return witness.stories
+
+
+@pytest.mark.parametrize("tif", ["ioc", "fok"])
+def test_a_story_does_not_betray_a_hidden_order_that_it_never_met(tif):
+    def told(*resting):
+        (story,) = stories_of(*STOCK, *resting, order("A", "x", "XYZ", price="21", tif=tif))
+        return [(step.rule, step.text) for step in story.steps]
+
+    assert told(order("S", "s", "XYZ", "sell", 5, "20.09", hidden=True)) == told()
+
+
+def test_an_order_that_ends_an_auction_and_is_then_rejected_is_not_live():
+    resting, late = stories_of(
+        *QUOTED,
+        oc.Arm("E", percent=Decimal(50)),
+        OTHERS,
+        order("E", "e", CALL, "sell", 2, "2.05", equote=True),
+        order("R", "x", CALL, "sell", 4, "2.06", tif="aoc"),
+        order("E", "x", CALL, price="2.10", equote=True),
+    )
+    assert [step.text.partition(":")[0] for step in late.steps] == ["rejected (arm_engaged)"]
+    assert late.ending(None) == "It never reached the book."
+    assert resting.ending(None) == "It is done, with 4 filled."
+
+
+def test_a_stop_that_takes_an_alo_is_not_called_non_display_remove():
+    (story,) = stories_of(
+        *STOCK,
+        order("S", "s", "XYZ", "sell", 1, "20.03"),
+        Order("T", "t", "XYZ", "sell", 1, stop=Decimal("20.03")),
+        order("A", "x", "XYZ", qty=2, price="20.05", alo=True),
+    )
+    assert story.steps[-1].text.startswith("bought 1 at 20.05 from T's order t, as first in line")
+
+
+def test_the_away_price_is_not_blamed_for_what_a_collar_stopped():
+    (story,) = stories_of(
+        Underlying("XYZ"),
+        Open(),
+        oc.Mark("XYZ", Decimal(20)),
+        oc.Participant("A", net_debit_cap=Decimal(100_000)),
+        oc.Deposit(by="A", kind="fund", amount=Decimal(10_000)),
+        Away("V", "XYZ", None, 0, Decimal(30), 100),
+        *(order("S", price, "XYZ", "sell", 100, price) for price in ("20", "31")),
+        Order("A", "x", "XYZ", "buy", 101),
+    )
+    assert story.filled == 100
+    assert story.steps[-1].text.endswith("nothing more was within its reach")
+
+
+def test_a_long_story_is_abridged_for_the_monitor():
+    moves = [Away("V", "XYZ", Decimal(20), 100, Decimal(21 + n % 2), 100) for n in range(300)]
+    (story,) = stories_of(*STOCK, order("A", "x", "XYZ", price="30", midpoint=True), *moves)
+    steps = abridged(story.steps)
+    assert (steps[:250], steps[251:]) == (story.steps[:250], story.steps[-250:])
+    assert steps[250].text.startswith(f"{len(story.steps) - 500} steps are left out")
+    assert abridged(story.steps[:501]) == story.steps[:501]
+
+
 @pytest.mark.parametrize("path", CASES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_the_story_of_every_order_agrees_with_the_run(path):
     scenario = commands_in(path.read_text())
@@ -221,9 +288,26 @@ def test_diff_shows_what_a_lead_maker_and_fees_change():
         return Run("-", enumerate(line.decode() for line in run_here(overridden(scenario, overrides))))
 
     found = compare(run("lead_maker=", "fees={}"), run())
-    assert found.fees == (0, Decimal("3.50"))
+    assert found.fees == {"XYZ": (0, Decimal("3.50"))}
     assert found.totals["legged volume"] == (4, 4)
     assert {each.by: (each.before.qty, each.after.qty) for each in found.orders} == {"L": (6, 7), "M": (6, 5)}
+
+
+def test_diff_does_not_add_fees_of_two_currencies(tmp_path):
+    scenario = [Underlying("XYZ", fees=FEES), Underlying("RY", fees=FEES, currency="CAD"), Open()]
+    scenario.append(oc.Fx(Decimal("0.75")))
+    for stock, qty in (("XYZ", 100), ("RY", 200)):
+        scenario += [order("S", "s", stock, "sell", qty), order("B", "b", stock, "buy", qty)]
+    before, after = tmp_path / "before", tmp_path / "after"
+    before.write_bytes(b"")
+    after.write_bytes(b"\n".join(run_here(enumerate(scenario))))
+    rows = [line.split() for line in cli("diff", before, after).stdout.splitlines() if "fees" in line]
+    assert [(row[2], Decimal(row[4])) for row in rows] == [("RY", Decimal("0.30")), ("XYZ", Decimal("0.15"))]
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
 
 
 def test_a_journal_is_explained_and_an_id_cannot_drive_the_terminal(cluster):
@@ -243,6 +327,14 @@ def test_a_journal_is_explained_and_an_id_cannot_drive_the_terminal(cluster):
         f"a cancel is rejected (unknown_order): no order with this id is live in {stock}",
     ]
     assert cli("explain", "--data", cluster.path, id).stdout.startswith("A's order a\\x1b[2J\\nb: buy 9")
+    with log_in(cluster, "A") as client:
+        client.send(order("A", id, stock))
+        client.send(order("A", "s", stock, "sell"))
+    terminal, file = Terminal(), io.StringIO()
+    wait_for(lambda: write_statement(cluster, "trades", None, "A", file))
+    write_statement(cluster, "trades", None, "A", terminal)
+    assert id in file.getvalue()
+    assert ",a\\x1b[2J\\nb," in terminal.getvalue()
 
 
 def test_a_day_is_replayed_under_another_setting_and_compared(tmp_path):
