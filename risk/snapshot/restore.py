@@ -70,10 +70,12 @@ def _restore_ledger(ledger: Ledger, stored: records.Stored) -> None:
 
 
 def _restore_basis(position: Position, stored: records.BasisState | None) -> None:
-    basis = position.basis
-    basis.qty = position.qty
-    if stored is not None:
-        basis.cost, basis.paid = int(stored.cost), int(stored.paid)
+    basis, security = position.basis, position.security
+    if stored is None:
+        # A checkpoint from before costs were kept: profit counts from the price that it holds.
+        basis.add(position.qty, security.price * security.shares)
+    else:
+        basis.qty, basis.cost, basis.paid = position.qty, int(stored.cost), int(stored.paid)
         basis.former_profit = int(stored.former_profit)
         basis.fees, basis.expired = int(stored.fees), int(stored.expired)
 
