@@ -154,7 +154,7 @@ def test_a_late_key_in_json_lines_brings_a_longer_header(saved):
 
 def test_a_stored_number_is_never_ambiguous_but_text_in_a_workbook_is(saved):
     table = read_table(saved(xlsx(A=[[1.234, "1.234"]])))
-    ((_, (number, text), _),) = table.rows
+    ((number, text),) = [row.cells for row in table.rows]
     assert (table.mark, decimal_mark([number])) == (None, None)
     assert read_number(number, None) == read_number(number, "comma") == Decimal("1.234")
     with pytest.raises(ValueError, match="--decimal"):
