@@ -11,7 +11,7 @@ from typing import Final
 import click
 
 from opencross._records.decoder import Decoder
-from opencross.cluster.cli.common import data_option
+from opencross.cluster.cli.common import data_option, printable
 from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.errors import ClusterError
 from opencross.cluster.stored.backup import FILES
@@ -52,7 +52,7 @@ def repair(data: DataDir, sources: tuple[Path, ...], dry_run: bool, yes: bool) -
             return
         for plan in plans:
             for line in _describe(data, plan, None if dry_run else _SHOWN):
-                click.echo(line)
+                click.echo(printable(line))
         if dry_run:
             click.echo("this was a dry run, and nothing has changed")
             return
