@@ -20,7 +20,7 @@ from opencross.risk.arm import ArmSettings, Execution
 _INTEREST_FIELDS = [
     name
     for name in records.InterestState.__struct_fields__
-    if name not in ("symbol", "booked", "timer", "legs")
+    if name not in ("symbol", "id", "booked", "timer", "legs")
 ]
 
 
