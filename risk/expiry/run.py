@@ -27,7 +27,7 @@ from opencross.risk.pretrade.checks import Checks
 from opencross.risk.pretrade.listings import Listings
 from opencross.risk.sessions import SCHEDULE
 
-STEP_SIZE: Final = 250  # Series and closings.
+STEP_SIZE = 250  # Series and closings. Tests shrink it, and the compiler would build a `Final` in.
 _MOST_UNANSWERED: Final = 4  # Steps, so that a shard's other classes never queue behind many.
 
 
