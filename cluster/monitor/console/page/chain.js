@@ -72,7 +72,7 @@ function figures(right, quote) {
     quote.state === "open" ? [""] : badge(quote.state),
     [quote.last],
     [quote.iv == null ? "" : `${(100 * quote.iv).toFixed(quote.iv < 1 ? 1 : 0)}%`, "dim"],
-    [quote.delta?.toFixed(2), "dim"],
+    [quote.delta?.toFixed(2).replace("-0.00", "0.00"), "dim"],
   ];
   return arrange(right, outer, [
     [quote.away_bid, "dim"],
