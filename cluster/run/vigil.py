@@ -16,6 +16,7 @@ from opencross.cluster.run.records import Records
 
 LOOK_S: Final = 0.1
 FROZEN_S: Final = 3.0
+_OVERDUE_S: Final = 0.4  # Asking the kernel between every two pulses would cost more than an idle role does.
 _NAMED_S: Final = 1.5
 _LONG_S: Final = 5.0  # A shorter step, or wait for the disk, is no trouble.
 _STARTING_S: Final = 60.0  # It may wait that long for a server, before its first pulse.
@@ -89,6 +90,7 @@ class Vigil:
         self._warn = warn
         self._silence = Silence()
         self._stopwatch = Stopwatch()
+        self._quiet_s = self._judged_s = 0.0  # Since the last pulse, and the part that has been judged.
         self._pulses, self.pipe = os.pipe()
         os.set_blocking(self._pulses, False)
 
@@ -96,17 +98,22 @@ class Vigil:
         """Before each child is started. It is to send its pulse to `pipe`."""
         self._has_pulse()
         self.verdict, self._silence, self._stopwatch = "", Silence(self._silence.cpu_allowed_s), Stopwatch()
+        self._quiet_s = self._judged_s = 0.0
 
     def look(self, pid: int) -> None:
         """Every `LOOK_S`, while the child has not been reaped."""
-        silence, passed_s = self._silence, self._stopwatch.lap()
+        silence = self._silence
+        self._quiet_s += self._stopwatch.lap()
         before = silence.text, silence.working
         if self.verdict:
             return
         if self._has_pulse():
             silence.hear()
-        elif seen := activity(pid):
-            self.verdict = silence.judge(seen, passed_s)
+            self._quiet_s = self._judged_s = 0.0
+        elif self._quiet_s >= _OVERDUE_S:
+            passed_s, self._judged_s = self._quiet_s - self._judged_s, self._quiet_s
+            if seen := activity(pid):
+                self.verdict = silence.judge(seen, passed_s)
         if self.verdict:
             os.kill(pid, signal.SIGKILL)
         elif (silence.text, silence.working) != before:

@@ -14,6 +14,7 @@ from opencross.sequencer.stream.wire import MS, NEVER, SECOND
 _GIVEN_UP_NS: Final = 200 * MS
 _CUT_OFF_NS: Final = 2 * SECOND
 _FIRST_CONTACT_NS: Final = 10 * SECOND  # The peer may be starting too.
+_POLLIN: Final = int(zmq.POLLIN)
 _REFUSED: Final = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 _EVENTS: Final = _REFUSED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
 
@@ -40,7 +41,8 @@ class Link:
     def tend(self, now_ns: int, trouble: Trouble) -> None:
         if self._cut_off_ns is None:
             self._cut_off_ns = now_ns + _FIRST_CONTACT_NS
-        while self._events.poll(0):
+        # Not `poll`, which builds a poller at each call, and would be much of an idle role's work.
+        while int(self._events.getsockopt(zmq.EVENTS)) & _POLLIN:
             event = int.from_bytes(self._events.recv_multipart()[0][:2], sys.byteorder)
             # After a wrong greeting libzmq disconnects, and that is the last that it does.
             self._redial_ns = now_ns + _GIVEN_UP_NS if event == zmq.EVENT_DISCONNECTED else NEVER

@@ -19,7 +19,7 @@ from opencross.cluster.run.pipeline import pipeline
 from opencross.cluster.run.procfs import Activity
 from opencross.cluster.run.status import status
 from opencross.cluster.run.supervisor import Supervisor
-from opencross.cluster.run.vigil import Silence, Stopwatch
+from opencross.cluster.run.vigil import Silence, Stopwatch, Vigil
 from opencross.sequencer.log.checkpoints import complete, parts_in
 
 
@@ -141,6 +141,20 @@ def test_an_endless_step_is_ended_and_a_long_one_is_finished_by_a_successor():
     first, step = running(), ["working"] * 2000
     assert verdict(first, step, cpu_share=1) == (120, "hung")
     assert verdict(running(cpu_allowed_s=first.cpu_allowed_s), step, cpu_share=1) is None
+
+
+def test_the_kernel_is_asked_only_when_a_pulse_is_overdue(monkeypatch, tmp_path):
+    now_s, asked = 0.0, []
+    monkeypatch.setattr(time, "monotonic", lambda: now_s)
+    monkeypatch.setattr("opencross.cluster.run.vigil.activity", lambda _: asked.append(now_s))
+    vigil = Vigil("risk", DataDir(tmp_path).records, print)
+    for look in range(1, 13):
+        now_s = look / 8
+        if look in (1, 4, 7):
+            os.write(vigil.pipe, b".")
+        vigil.look(os.getpid())
+    vigil.close()
+    assert asked == [11 / 8, 12 / 8]
 
 
 def test_the_time_that_the_watcher_was_suspended_does_not_count(monkeypatch):
