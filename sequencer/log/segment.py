@@ -1,6 +1,5 @@
 """One file of a log, and the difference between a torn tail and damage."""
 
-from array import array
 from bisect import bisect_right
 from collections.abc import Callable
 from typing import Final
@@ -13,6 +12,8 @@ _READABLE_FORMATS: Final = (1, 2)  # Their blocks are alike, and a payload says 
 _MAGIC: Final = b"opencross log\n"
 PREAMBLE: Final = _MAGIC + FORMAT.to_bytes(2, "big")
 _SECTOR_BYTES: Final = 512
+# Small blocks share an entry of the index. One each would take megabytes, for all the files that are open.
+_STRETCH_BYTES: Final = 16 * 1024
 
 
 class DamagedLog(Exception):
@@ -37,8 +38,9 @@ class Segment:
         self.format = FORMAT
         self.torn_bytes = 0
         self.last_block: Block | None = None
-        self._lasts = array("Q")
-        self._ends = array("Q")
+        # Each stretch of blocks: its first position, and where it begins.
+        self._firsts: list[int] = []
+        self._offsets: list[int] = []
         try:
             self._scan(self.file.read(0, self.file.size()), may_cut)
         except BaseException:
@@ -46,21 +48,27 @@ class Segment:
             raise
 
     def index(self, block: Block) -> None:
-        self.size += HEADER_BYTES + len(block.payload)
+        size = HEADER_BYTES + len(block.payload)
+        if not self._offsets or self.size + size - self._offsets[-1] > _STRETCH_BYTES:
+            self._firsts.append(block.first)
+            self._offsets.append(self.size)
+        self.size += size
         self.last = block.last
         self.last_block = block
-        self._lasts.append(self.last)
-        self._ends.append(self.size)
 
     def read(self, after: int, most_bytes: int) -> list[Block]:
         """At least one block, from that which holds the next position."""
-        start = bisect_right(self._lasts, after)
-        offset = self._ends[start - 1] if start else len(PREAMBLE)
-        end = max(start, bisect_right(self._ends, offset + most_bytes) - 1)
+        offsets = [*self._offsets, self.size]
+        start = bisect_right(self._firsts, after + 1) - 1
+        offset = offsets[start]
+        end = max(start + 1, bisect_right(offsets, offset + most_bytes) - 1)
         try:
-            return unpack_all(self.file.read(offset, self._ends[end] - offset))
+            blocks = unpack_all(self.file.read(offset, offsets[end] - offset))
         except BadBlock as error:
             raise DamagedLog(f"{self.path} is damaged after offset {offset}: {error}") from None
+        if not blocks or blocks[-1].last <= after:
+            raise DamagedLog(f"{self.path} is damaged after offset {offset}: it has been cut short")
+        return [block for block in blocks if block.last > after]
 
     def damage(self, cause: str) -> DamagedLog:
         return DamagedLog(f"{self.path} is damaged at offset {self.size}: {cause}")

@@ -1,3 +1,6 @@
+import random
+import tracemalloc
+
 import pytest
 
 from opencross.sequencer.log.block import Block
@@ -23,6 +26,30 @@ def test_blocks_are_read_from_any_position_across_segments(tmp_path):
     assert len(list(tmp_path.iterdir())) > 10
     for after in range(61):
         assert positions(tmp_path, after) == list(range(after + 1, 61))
+
+
+def test_a_read_begins_at_its_block_among_small_and_large_ones(tmp_path):
+    draw, log = random.Random(1), Log(DiskFolder(tmp_path))
+    sizes = [draw.choice([0, 100, 100, 3000, 40_000]) for _ in range(300)]
+    log.append([Block(3 * n + 1, 3 * n + 3, n, bytes(size)) for n, size in enumerate(sizes)], sync=False)
+    stored = Log(DiskFolder(tmp_path), writable=False)
+    for after in range(900):
+        most = draw.choice([0, 50_000])
+        blocks = stored.read(after, most)
+        assert [block.at_ns for block in blocks] == list(range(after // 3, after // 3 + len(blocks)))
+        assert len(blocks) == 1 or sum(len(block.payload) for block in blocks) <= max(most, 16 * 1024)
+
+
+def test_open_files_of_small_blocks_take_little_memory(tmp_path):
+    log = Log(DiskFolder(tmp_path), segment_bytes=200_000)
+    for first in range(1, 40_000, 1000):
+        log.append([Block(n, n, n, b"") for n in range(first, first + 1000)], sync=False)
+    tracemalloc.start()
+    stored = Log(DiskFolder(tmp_path), writable=False)
+    assert sum(1 for _ in stored.blocks()) == 40_000
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held < 100_000
 
 
 def test_a_tail_torn_at_any_byte_is_cut_and_reported(tmp_path, caplog):
