@@ -17,6 +17,8 @@ from opencross.cluster.run.market.steering import market_state
 from opencross.cluster.run.pipeline import pipeline
 from opencross.cluster.stored.logs import journal_length
 
+pytestmark = pytest.mark.xdist_group("interfaces")  # Never beside a test that starts containers.
+
 HOSTILE = "<img src=x onerror=alert(1)>"
 expect.set_options(timeout=20_000)
 

@@ -16,7 +16,8 @@ from opencross.cluster.run.datadir import DataDir
 from opencross.cluster.run.market.steering import steer
 from opencross.cluster.run.status import status
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(900), pytest.mark.xdist_group("containers")]
+# Chromium drops its requests whenever the machine's interfaces change, so its tests share this group.
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(900), pytest.mark.xdist_group("interfaces")]
 
 
 @pytest.fixture(scope="module")

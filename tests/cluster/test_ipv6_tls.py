@@ -112,6 +112,7 @@ def test_a_client_gets_in_past_handshakes_that_never_end_and_the_feed_shows_its_
         connection.close()
 
 
+@pytest.mark.xdist_group("interfaces")  # Never beside a test that starts containers.
 def test_the_operator_halts_a_class_from_a_browser(data):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if chromium is None:
